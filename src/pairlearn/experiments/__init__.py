@@ -1,0 +1,1 @@
+"""The numerical experiments of the workflow. Each returns a tidy table."""

@@ -1,0 +1,1 @@
+"""Bases, normal equations, solvers and the estimate."""

@@ -1,0 +1,1 @@
+"""Trajectory files in, estimates and tables out."""

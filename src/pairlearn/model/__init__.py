@@ -1,0 +1,1 @@
+"""Kernels, systems and trajectories: plain data and formulas."""

@@ -1,0 +1,1 @@
+"""Euler-Maruyama and its random streams."""

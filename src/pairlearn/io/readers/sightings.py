@@ -1,0 +1,113 @@
+"""What every reader returns: rows as the file has them, before time and box are settled."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pairlearn.model.checks import Floats, InputError, Integers
+
+MAX_ROWS = 50_000_000
+
+
+class Labels(NamedTuple):
+    """A column of names, stored as indices into `names`."""
+
+    codes: Integers
+    names: list[str]
+
+    def at(self, row: int) -> str:
+        return self.names[self.codes[row]]
+
+    def take(self, rows: np.ndarray | slice) -> "Labels":
+        return Labels(self.codes[rows], self.names)
+
+    def in_use(self) -> list[str]:
+        return [self.names[code] for code in np.flatnonzero(np.bincount(self.codes))]
+
+
+@dataclass
+class Sightings:
+    """One row for each particle in each frame."""
+
+    positions: Floats  # (rows, d), NaN where the particle was not seen
+    track: Labels
+    place: Callable[[int], str]  # where a row stands in the file, such as "line 12"
+    frame: np.ndarray | None = None  # frame or step numbers
+    time: Floats | None = None
+    types: Labels | None = None
+    trajectory: Labels | None = None
+    box: Floats | None = None  # (d,) periods, 0 along an open axis
+    dt: float | None = None  # the time step, if the file states one
+    notes: list[str] = field(default_factory=list)
+
+    def take(self, rows: Integers) -> "Sightings":
+        place = self.place  # not `self`, which would keep the other rows in memory
+        return replace(
+            self,
+            positions=self.positions[rows],
+            track=self.track.take(rows),
+            place=lambda row: place(int(rows[row])),
+            frame=None if self.frame is None else self.frame[rows],
+            time=None if self.time is None else self.time[rows],
+            types=self.types and self.types.take(rows),
+            trajectory=self.trajectory and self.trajectory.take(rows),
+        )
+
+
+def labels_of(values: np.ndarray) -> Labels:
+    """The labels in an array of numbers, text or bytes."""
+    distinct, codes = np.unique(values, return_inverse=True)
+    return Labels(codes.astype(np.int32), [name_of(value) for value in distinct.tolist()])
+
+
+def name_of(value: object) -> str:
+    if isinstance(value, bytes):
+        return value.decode(errors="replace").strip()
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return str(value).strip()
+
+
+def numbered(count: int, codes: Integers) -> Labels:
+    return Labels(codes, [str(number) for number in range(count)])
+
+
+def join_labels(parts: list[Labels]) -> Labels:
+    """The parts end to end, with names in an order that does not depend on that of the rows."""
+    names = sorted({name for part in parts for name in part.names}, key=_numbers_first)
+    index = {name: code for code, name in enumerate(names)}
+    codes = [np.array([index[name] for name in part.names], np.int32)[part.codes] for part in parts]
+    return Labels(np.concatenate(codes), names)
+
+
+def _numbers_first(name: str) -> tuple[float, str]:
+    try:
+        number = float(name)
+    except ValueError:
+        return np.inf, name
+    return (np.inf if number != number else number), name
+
+
+def check_size(rows: float) -> None:
+    if rows > MAX_ROWS:
+        raise InputError(
+            f"about {rows:,.0f} positions or more, and the limit is {MAX_ROWS:,}; "
+            "keep fewer frames or a smaller region"
+        )
+
+
+def quoted(text: object, longest: int = 40) -> str:
+    """The user's text, made short and safe for a message of one line."""
+    text = str(text)
+    return repr(text if len(text) <= longest else text[:longest] + "...")
+
+
+def listed(items: Iterable[str], most: int = 12) -> str:
+    items = list(items)
+    return ", ".join(items[:most]) + (", ..." if len(items) > most else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" + ("" if count == 1 else "s")

@@ -101,7 +101,7 @@ def _frame_times(rows: Sightings, time: Floats, ticks: Ticks) -> Floats:
         )
 
     if not np.isfinite(times).all():
-        raise fault(~np.isfinite(times), "has no time")
+        raise fault(~np.isfinite(times), "has no finite time")
     if len(times) == 1:
         return times
     if (blurred := high - low > 1.5 * np.ptp(times) / (len(times) - 1)).any():

@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from pairlearn.io.readers.columns import Choice
+from pairlearn.io.readers.naming import roles_named
 from pairlearn.io.readers.sightings import Sightings, quoted
 from pairlearn.io.readers.streams import TextFile, check_bytes, decompressor, open_bytes
 from pairlearn.model.checks import InputError
@@ -71,15 +72,19 @@ def _text_format(file: TextFile) -> Format:
         raise InputError("the file is empty; export the tracks again")
     if lines[0].upper().startswith("ITEM:"):
         return _LAMMPS
-    if lines[0].isdecimal():
-        # A table may open with a count too, but it has no comment line and its rows are not spaced.
-        has_xyz_name = {".xyz", ".extxyz"} & {suffix.lower() for suffix in file.path.suffixes}
-        rows = file.head[2 : 2 + int(lines[0][:9])]
-        if has_xyz_name or all(len(row.split()) >= 3 and "," not in row for row in rows):
-            return _XYZ
+    if lines[0].isdecimal() and _is_xyz(file, int(lines[0][:9])):
+        return _XYZ
     if lines[0].startswith(("<", "{", "[{")):
         raise InputError("XML, HTML or JSON, not a table; export the tracks as CSV")
     return _TABLE
+
+
+def _is_xyz(file: TextFile, count: int) -> bool:
+    """A table may open with a number too, but then its header follows, or rows with commas."""
+    if {".xyz", ".extxyz"} & {suffix.lower() for suffix in file.path.suffixes}:
+        return True
+    spaced = all(len(row.split()) >= 3 and "," not in row for row in file.head[2 : 2 + count])
+    return spaced and roles_named("".join(file.head[1:2]).split()) < 3
 
 
 def _call(kind: Format, source: Path | TextFile, choice: Choice) -> Sightings:

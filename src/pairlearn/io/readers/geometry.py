@@ -32,6 +32,8 @@ def set_space(rows: Sightings, box: Floats | None, drop_z: bool) -> None:
         rows.positions = rows.positions[:, :2]
         rows.box = None if rows.box is None else rows.box[:2]
         box = box[:2] if box is not None and len(box) == 3 else box
+    if rows.positions.shape[1] == 1:
+        rows.notes.append("There is no y, so the data are 1-D.")
     if box is not None:
         own, rows.box = rows.box, periods(box.tolist(), rows.positions.shape[1])
         differs = own is not None and own.any() and not np.allclose(own, rows.box, atol=0)

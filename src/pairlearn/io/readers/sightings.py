@@ -1,5 +1,6 @@
 """What every reader returns: rows as the file has them, before time and box are settled."""
 
+import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -64,10 +65,11 @@ def labels_of(values: np.ndarray) -> Labels:
 
 def name_of(value: object) -> str:
     if isinstance(value, bytes):
-        return value.decode(errors="replace").strip()
+        value = value.decode(errors="replace")
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
-    return str(value).strip()
+    # Names that look the same are the same, whichever space or form of accent they use.
+    return " ".join(unicodedata.normalize("NFC", str(value)).split())
 
 
 def numbered(count: int, codes: Integers) -> Labels:

@@ -12,6 +12,7 @@ from pairlearn.io.readers.sightings import Labels, Sightings, counted
 from pairlearn.model.checks import InputError
 
 Values = dict[int, Any]  # a column's position: its Labels or its numbers
+_NO_TRACK = ("", "none", "nan", "null", "total", "sum", "mean", "average")
 
 
 def from_columns(
@@ -94,8 +95,8 @@ def _tracked_rows(rows: Sightings) -> Sightings:
 
 
 def _words_for_no_track(names: list[str]) -> set[str]:
-    """Among numbered tracks, "None" marks a detection that was not linked."""
-    words = {name for name in names if name.lower() in ("", "none", "nan", "null")}
+    """Among numbered tracks, "None" marks an unlinked detection, and "Total" a sheet's footer."""
+    words = {name for name in names if name.lower() in _NO_TRACK}
     numeric = all(re.fullmatch(r"[-+.,\deE]+", name) for name in names if name not in words)
     return words if numeric else {""}
 

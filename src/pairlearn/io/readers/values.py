@@ -41,7 +41,7 @@ def as_values(
         row = int(np.argmax(np.array([number is None for number in numbers])[labels.codes]))
         raise InputError(
             f"{place(row)}: {role} is {quoted(labels.at(row))}, not a number like 1234{decimal}5; "
-            "correct it, or choose another column with --columns"
+            "write plain numbers with one decimal mark, or choose another column with --columns"
         )
     return np.array(numbers, float)[labels.codes]
 

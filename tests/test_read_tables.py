@@ -140,7 +140,7 @@ def test_two_possible_identities_are_asked_about(read, refusal):
     text = table("cell,track,frame,x,y", "{i},{i},{f},{x},{y}")
     assert_allclose(read(text).positions[0], TRUTH)  # they agree, so there is nothing to ask
     text = text.replace("\n0,0,7", "\n9,0,7")
-    assert "could be 'cell' or 'track'" in refusal(text)
+    assert "'cell' (position 0) or 'track' (position 1)" in refusal(text)
     assert_allclose(read(text, columns={"id": "TRACK"}).positions[0], TRUTH)
 
 
@@ -186,6 +186,7 @@ def test_trajectories_in_one_dimension(read):
         (table(row="{n},{f},{x},{y}"), "detections, not tracks"),
         (table("id,frame,x,type", "{i},{f},{x},{f}"), "8 types of particle"),
         ("id,frame,x,y\n", "no rows of numbers"),
+        ("frame,x1,x2\n0,1.5,2.5\n", "reshape the table"),
         (" \n", "empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "binary"),
         (b"\x80\x04\x95\0\0", "pickle"),

@@ -101,6 +101,11 @@ def _check_complete(header: Header, found: Found, choice: Choice) -> None:
         missing.append("y")
     if missing and not any(header.names):
         raise header.ask(f"no header says which columns are {listed(missing)}", found)
+    if "x" in missing and {"x1", "x2"} <= set(map(stem, header.names)):
+        raise InputError(
+            "each particle has columns of its own (x1, x2, ...); reshape the table to one row for "
+            "each particle in each frame, as pandas.wide_to_long does, or choose with --columns"
+        )
     if missing:
         raise header.ask(f"no column was recognised as {', nor as '.join(missing)}", found)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pairlearn.io.readers.columns import Choice, Header, find_columns
-from pairlearn.io.readers.sightings import Sightings, check_size
+from pairlearn.io.readers.sightings import Sightings, check_size, quoted
 from pairlearn.io.readers.tables import from_columns
 from pairlearn.io.readers.values import as_values, join_values
 from pairlearn.model.checks import InputError
@@ -33,7 +33,10 @@ def read_parquet(path: Path, choice: Choice) -> Sightings:
         names = file.schema_arrow.names
 
         def column(place: int) -> pd.Series:
-            return file.read([names[place]]).column(0).to_pandas()
+            values = file.read([names[place]]).column(0)
+            if len(values) != file.metadata.num_rows:
+                raise InputError(f"column {quoted(names[place])} is corrupt; export the file again")
+            return values.to_pandas()
 
         return read_columns(names, column, file.metadata.num_rows, choice)
 

@@ -41,7 +41,7 @@ def _settle(header: Header, found: Found, role: str, values: Values) -> int:
         places = [one for one in places if _repeats(values[one])] or places
     if all(_agree(values[places[0]], values[other]) for other in places[1:]):
         return places[0]
-    titles = " or ".join(header.title(one) for one in places)
+    titles = " or ".join(f"{header.title(one)} (position {one})" for one in places)
     subject = "the identity of a particle" if role == "id" else role
     example = {one: found[one][0] for one in AXES if one in found} if role in AXES else None
     raise header.ask(f"{subject} could be {titles}", found, example or {role: places[0]})

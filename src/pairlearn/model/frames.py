@@ -35,11 +35,10 @@ class Frames(NamedTuple):
 
     def increments(self) -> Floats:
         """Each row's displacement to its successor, by the nearest image; 0 without one."""
-        moved = self.positions[self.successor] - self.positions
+        moved = self.positions.take(self.successor, axis=0) - self.positions
         moved[self.successor < 0] = 0
         if self.box.any():
-            period = np.repeat(self.box, self.sizes, axis=0)
-            moved -= period * np.rint(moved / np.where(period > 0, period, np.inf))
+            return nearest_images(moved, np.repeat(self.box, self.sizes, axis=0))
         return moved
 
     def window(self, first: int, stop: int) -> "Frames":
@@ -49,25 +48,24 @@ class Frames(NamedTuple):
         step = self.step[first:stop].copy()
         step[-1] = 0
         return Frames(
-            self.positions[low:high],
-            self.kind[low:high],
+            self.positions[low:high].copy(),
+            self.kind[low:high].copy(),
             np.where((successor < 0) | (successor >= high), -1, successor - low).astype(np.int32),
             self.start[first : stop + 1] - low,
             step,
-            self.box[first:stop],
+            self.box[first:stop].copy(),
         )
 
-    def sample(self, rows: int, shortest: int = 16) -> "Frames":
-        """About `rows` rows, in runs of at least `shortest` frames spread over all the data."""
-        wanted = max(shortest, int(self.n_frames * rows / len(self.positions)))
-        if wanted >= self.n_frames:
-            return self
-        runs = min(256, wanted // shortest)
-        length, share = wanted // runs, self.n_frames // runs
-        # Golden-ratio offsets keep the runs from falling in step with the trajectories' length.
-        offsets = (np.arange(runs) * (np.sqrt(5) - 1) / 2) % 1 * (share - length + 1)
-        firsts = np.arange(runs) * share + offsets.astype(int)
-        return concatenate([self.window(first, first + length) for first in firsts])
+
+def nearest_images(apart: Floats, periods: Floats) -> Floats:
+    return apart - periods * np.rint(apart / np.where(periods > 0, periods, np.inf))
+
+
+def snapshots(positions: Floats, kind: Integers, box: Floats) -> Frames:
+    """Frames that no step joins, from positions of shape (frames, N, d)."""
+    frames = complete_frames(np.array(positions[:, None], dtype=float), 0.0)
+    count = len(positions)
+    return frames._replace(kind=np.tile(kind.astype(np.int8), count), box=frames.box + box)
 
 
 def concatenate(parts: list[Frames]) -> Frames:

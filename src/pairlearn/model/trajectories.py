@@ -1,6 +1,7 @@
 """Observed trajectories, from a dense array or from rows."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -33,8 +34,8 @@ class Trajectories:
     """
 
     dt: float
-    _frames: Frames
-    _type_names: tuple[str, ...]
+    _type_names: tuple[str, ...] = ("all",)
+    _n_trajectories: int
     _n_tracks: int
     _notes: tuple[str, ...] = ()  # what a reader decided, for the user to check
     _dense: Floats | None = None
@@ -53,8 +54,7 @@ class Trajectories:
         if types is not None and np.shape(types) != (particles,):
             raise InputError(f"types must hold one label for each of the {particles} particles")
         if box is None and types is None and np.isfinite(dense).all():
-            self._frames, self._type_names = complete_frames(dense, dt), ("all",)
-            self._n_tracks = count * particles
+            self._n_trajectories, self._n_tracks = count, count * particles
         else:
             time = np.repeat(np.arange(length) * dt, particles)
             track = np.tile(np.arange(particles), length)
@@ -73,6 +73,10 @@ class Trajectories:
             self._dense = np.full(shape, np.nan)
             self._dense[tuple(self._slots.T)] = self._frames.positions
         return self._dense
+
+    @cached_property
+    def _frames(self) -> Frames:
+        return complete_frames(self.positions, self.dt)
 
     def __repr__(self) -> str:
         frames = self._frames
@@ -93,6 +97,7 @@ class Trajectories:
         for trajectory, (_, slots) in enumerate(linked):
             slots[:, 0] = trajectory
         self._slots = np.concatenate([slots for _, slots in linked])
+        self._n_trajectories = len(linked)
         self._n_tracks = sum(int(slots[:, 2].max()) + 1 for _, slots in linked)
         steps = self._frames.step[self._frames.step > 0]
         if not (self._frames.successor >= 0).any():
@@ -105,6 +110,14 @@ def from_recordings(recordings: Sequence[Recording], notes: Sequence[str] = ()) 
     data = Trajectories.__new__(Trajectories)
     data._link(recordings, None)
     data._notes = tuple(notes)
+    return data
+
+
+def from_complete(positions: Floats, dt: float) -> Trajectories:
+    """Trajectories from an (M, L + 1, N, d) array that is known to be finite."""
+    data = Trajectories.__new__(Trajectories)
+    data._dense, data.dt = positions, dt
+    data._n_trajectories, data._n_tracks = len(positions), len(positions) * positions.shape[2]
     return data
 
 
@@ -141,7 +154,9 @@ def _index_types(recordings: Sequence[Recording]) -> tuple[tuple[str, ...], list
         raise InputError("some trajectories have types and others have none")
     names, kinds = np.unique(np.concatenate(labels), return_inverse=True)
     if len(names) > MAX_TYPES:
-        raise InputError(f"{len(names)} types of particle, and the limit is {MAX_TYPES}: merge some")
+        raise InputError(
+            f"{len(names)} types of particle, and the limit is {MAX_TYPES}: merge some"
+        )
     ends = np.cumsum([len(one) for one in labels])[:-1]
     return tuple(str(name) for name in names), list(np.split(kinds.astype(np.int8), ends))
 

@@ -1,0 +1,122 @@
+# Every parameter of the paper, at full size. workflow/schemas/config.yaml describes each key.
+run: paper # the folder under results/
+seed: 0 # every sample's seed derives from this one and from what the sample is for
+trials: 10
+threads: 2 # for each computing job
+
+systems:
+  opinion:
+    title: Opinion dynamics
+    numbers: { kernel: 2, paths: 3, rates: 4, gaps: 5, parameters: 3, prediction: 4 }
+    model:
+      kernel: { name: opinion }
+      n_particles: 10
+      dim: 1
+      initial: { uniform: [0, 8] }
+      dt: 0.01
+      duration: 5
+    basis: { degree: 0, constant: 40, span: [0, 10], partition: uniform, tail: 50 }
+    sigmas: [0.1, 0.5]
+    reference_size: 50000
+    showcase: { sizes: [32, 4096], final_time: 50, predictions: 512, sensitivity: 32 }
+    sizes: [32, 64, 128, 256, 512, 1024, 2048, 4096]
+    long_runs:
+      sigma: 0.5
+      sizes: [1, 2, 4, 8]
+      durations: [100, 200, 400, 800, 1500]
+      constant: 4
+      span: [0, 10]
+      reference_size: 1024
+      autocorrelation_size: 32
+    gaps:
+      curves: { sigma: 0.1, gaps: [11, 20, 35, 50, 70, 100] }
+      orders:
+        size: 1024
+        sigmas: [0.1, 0.2, 0.35, 0.5]
+        gaps: [1, 2, 3, 5, 7, 10, 14, 20, 25, 35, 50, 70, 100]
+      slope_from: 0.1
+    theory:
+      coercivity: &coercivity
+        size: 1024
+        trials: 3
+        intervals: [10, 20, 40, 80, 160]
+        sigmas: [0.05, 0.1, 0.25, 0.5, 1.0]
+        particles: [2, 3, 5, 10, 20]
+      split: &split
+        size: 1024
+        limit_size: 32768
+        trials: 4
+        gaps: [5, 10, 20, 50, 100]
+        gap: 20
+        intervals: [20, 40, 80, 160]
+      dimensions: &dimensions
+        shapes: [[5, 1], [10, 1], [20, 1], [10, 2]]
+        sizes: [32, 64, 128, 256, 512, 1024]
+        reference_size: 2048
+        trials: 4
+
+  lennard_jones:
+    title: Lennard-Jones
+    numbers: { kernel: 6, paths: 7, rates: 8, gaps: 9, kernel_parameters: 5, parameters: 6, prediction: 7 }
+    model:
+      kernel: { name: lennard_jones, p: 8, q: 2, epsilon: 1, r_m: 1, r_trunc: 0.95 }
+      n_particles: 10
+      dim: 2
+      initial: { normal: [0, 1] }
+      dt: 0.001
+      duration: 0.5
+    basis: { degree: 1, constant: 30, partition: uniform, tail: 50 } # up to the largest distance seen
+    sigmas: [0.05, 0.25]
+    reference_size: 50000
+    showcase: { sizes: [128, 1024], final_time: 20, predictions: 512, sensitivity: 32 }
+    sizes: [32, 64, 128, 256, 512, 1024, 2048, 4096]
+    long_runs:
+      sigma: 0.35
+      sizes: [1, 2, 4, 8]
+      durations: [75, 150, 300, 600, 1200]
+      constant: 4
+      span: [0, 5]
+      reference_size: 256
+      autocorrelation_size: 32
+    gaps:
+      curves: { sigma: 0.05, gaps: [5, 10, 15, 20, 25, 30] }
+      orders:
+        size: 1024
+        sigmas: [0.05, 0.1, 0.25, 0.35]
+        gaps: [5, 10, 15, 20, 25, 30, 35, 40, 45]
+      slope_from: 0
+    theory:
+      coercivity: *coercivity
+      split: *split
+      dimensions:
+        <<: *dimensions
+        shapes: [[5, 2], [10, 2], [20, 2], [10, 1], [10, 3], [10, 5]]
+
+# Your own files, for the target `datasets`. The options are those of `pairlearn fit`:
+#   colloids: { files: [a.csv, b.csv], dt: 0.04, cutoff: 30 }
+datasets: {}
+
+# The target `beyond`: our estimator beside the paper's.
+beyond:
+  sizes: [32, 128, 256, 1024]
+  gaps: { size: 1024, gaps: [5, 10, 20, 45, 100] }
+  noise: { size: 256, levels: [0.1, 0.25, 0.5, 1.0] } # sd of the error, over σ√dt
+  coverage: { trials: 50, sizes: [32, 256, 1024], size: 128, gap: 5, level: 0.5, long_run: 64 }
+  peer: { size: 32, gaps: [1, 20], trials: 3, intervals: [12, 24, 48] }
+  other_kernels:
+    sigma: 0.3
+    sizes: [32, 256]
+    model: { n_particles: 10, dim: 2, initial: { normal: [0, 1] }, dt: 0.002, duration: 1 }
+    basis: { degree: 1, constant: 30 }
+    formulas:
+      smooth: 2 / (1 + r**2)**1.5
+      stepped: where(r < 0.8, -2, where(r < 2, 1, 0))
+      oscillating: 2 * cos(5 * r) / (1 + r**2)
+      steep: 1 / (1 + r**4) - 1 / (0.01 + r**8)
+      zero: "0"
+
+# The target `million`: one fit, split over jobs.
+million: { system: opinion, sigma: 0.1, sizes: [15625, 62500, 250000, 1000000], shares: 8 }
+
+# The target `benchmark`.
+benchmark: { size: 1024, small_size: 32, repeats: 5, rows: 1000000, crowd: [10000, 200] }

@@ -1,0 +1,128 @@
+"""Reasons not to believe a fit, in plain words."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pairlearn.inference.equations import NormalEquations
+from pairlearn.inference.planning import PERSISTENT
+from pairlearn.inference.residuals import SIGNIFICANT, Residuals
+
+_NOISY = -0.05
+_FEWEST_PAIRS = 500
+_MOST_CHANGE = 0.3
+
+
+class Doubt(NamedTuple):
+    code: str
+    message: str
+
+
+def doubts_about(
+    residuals: Residuals, equations: NormalEquations, smoothed: bool
+) -> tuple[Doubt, ...]:
+    messages = {
+        "persistent-motion": _persistence(residuals),
+        "localisation-noise": _localisation_noise(residuals),
+        "coarse-sampling": _coarse_sampling(residuals, equations.edges[-1], smoothed),
+        "ill-conditioned": _ill_conditioning(equations),
+        "tracks-lost-at-contact": _loss_at_contact(residuals),
+    }
+    return tuple(Doubt(code, message) for code, message in messages.items() if message)
+
+
+def _persistence(residuals: Residuals) -> str | None:
+    correlation = residuals.noise().correlation
+    if correlation < PERSISTENT:
+        return None
+    if correlation > 0.3:  # a shutter open for the whole frame gives 1/4
+        cause = "The particles have inertia or propel themselves, so this model does not apply"
+    else:
+        cause = "Motion blur does this, and so does slight inertia or self-propulsion"
+    message = f"Each step resembles the one before (correlation {correlation:+.2f}). {cause}."
+    if (variance := residuals.long_run_variance()) is not None:
+        message += f" Over 2 to 10 steps the particles spread with σ = {np.sqrt(variance):.3g}."
+    return message
+
+
+def _localisation_noise(residuals: Residuals) -> str | None:
+    correlation = residuals.noise().correlation
+    if correlation > _NOISY:
+        return None
+    return (
+        f"Each step tends to undo the one before (correlation {correlation:+.2f}): errors in the "
+        f"positions make up {min(-2 * correlation, 1):.0%} of a step's variance. They mimic a force. "
+        "The lagged scheme removes most of that bias, but detail finer than the errors is lost."
+    )
+
+
+def _coarse_sampling(residuals: Residuals, cutoff: float, smoothed: bool) -> str | None:
+    field, frames = residuals.field, residuals.frames
+    step = np.sqrt(frames.dim * residuals.noise().variance * np.median(residuals.steps))
+    closest, spacing = np.quantile(np.minimum(field.nearest, cutoff), [0.01, 0.5])
+    # Only particles that keep one another at a distance have a force on the scale of their spacing.
+    scale = spacing if closest > 0.4 * spacing else cutoff / 2
+    before, after = field.velocity[residuals.rows], field.velocity[frames.successor[residuals.rows]]
+    strength = np.sum(before**2) + np.sum(after**2)
+    # A rough fit changes from step to step by its own noise, and so does a fit to no force.
+    felt = smoothed and strength * np.median(residuals.steps) > 100 * residuals.noise().variance
+    if step > scale / 2:
+        finding = (
+            f"a particle moves about {step:.3g} in one, and neighbours are {spacing:.3g} apart"
+        )
+    elif felt and (change := np.sum((after - before) ** 2) / strength) > _MOST_CHANGE:
+        finding = f"the force on a particle keeps a correlation of only {1 - change:.2f} over one"
+    else:
+        return None
+    return f"The steps are too long: {finding}. The force is blurred or missed; record more often."
+
+
+def _ill_conditioning(equations: NormalEquations) -> str | None:
+    pairs = equations.pairs.sum() / 2
+    if pairs < _FEWEST_PAIRS:
+        return f"Only {pairs:.0f} pairs were seen in range, too few to pin a force down."
+    if (share := min(_least_visible(equations, on) for on in range(equations.types))) > 0.02:
+        return None
+    return (
+        f"The neighbours' pulls cancel: some shapes of force keep only {max(share, 0):.1%} of their "
+        "effect on the motion, as in a crystal or a fixed pattern. The data cannot tell those "
+        "shapes apart; add trajectories from other starts."
+    )
+
+
+def _least_visible(equations: NormalEquations, on: int) -> float:
+    """The coercivity of broad shapes: 1 if the pulls of a particle's neighbours never cancel."""
+    own = equations.sums.own[on][:, 0, 0].reshape(equations.types, -1)
+    pairs = equations.pairs[on]
+    shares = (np.cumsum(pairs, axis=1) - pairs / 2) / np.maximum(
+        pairs.sum(axis=1, keepdims=True), 1
+    )
+    groups = (np.minimum(shares * 12, 11).astype(int) + 12 * np.arange(len(own))[:, None]).ravel()
+    merge = (groups[:, None] == np.unique(groups[own.ravel() > 0])).astype(float)
+    merge /= np.sqrt(own.ravel() @ merge)
+    size = equations.degree + 1
+    gram = merge.T @ equations.products(on)[::size, ::size] @ merge
+    return float(np.linalg.eigvalsh(gram).min(initial=np.inf))
+
+
+def _loss_at_contact(residuals: Residuals) -> str | None:
+    frames, nearest = residuals.frames, residuals.field.nearest
+    watched = np.repeat(frames.step > 0, frames.sizes) & np.isfinite(nearest)
+    lost, nearest = frames.successor[watched] < 0, nearest[watched]
+    if not lost.any():
+        return None
+    for share in (0.002, 0.01, 0.05):
+        contact = np.quantile(nearest, share)
+        close = nearest <= contact
+        if close.all():
+            break
+        usual, count = lost[~close].mean(), lost[close].sum()
+        expected = usual * close.sum()
+        if count > max(2 * expected, expected + SIGNIFICANT * np.sqrt(expected) + 5):
+            return (
+                f"Tracks break off when particles are close: {lost[close].mean():.1%} of those "
+                f"within {contact:.3g} of another vanish in the next frame, against {usual:.1%} "
+                "elsewhere. Pairs that approach are lost and those that part are kept, which looks "
+                "like repulsion. Do not believe the force near that distance."
+            )
+    return None

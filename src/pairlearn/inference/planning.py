@@ -1,0 +1,188 @@
+"""The choices that precede assembly: cutoff, knots, scheme and flow, from pilot fits."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pairlearn.inference.bases import PiecewisePolynomial, partition_edges, spline_knots, tail_pairs
+from pairlearn.inference.equations import SCHEMES, assemble
+from pairlearn.inference.residuals import Residuals, without_flow
+from pairlearn.inference.solvers import Noise, Solution, smoothed_spline
+from pairlearn.inference.survey import Survey
+from pairlearn.model.checks import Floats, InputError, positive
+from pairlearn.model.frames import Frames
+from pairlearn.model.spacing import distances_within, largest_distance, reach_of
+
+_SPLINE_INTERVALS = 128
+_FIRST_NEIGHBOURS, _MOST_NEIGHBOURS = 20, 320  # the first is for each dimension
+_NOISY, PERSISTENT = -0.01, 0.1  # lag-1 correlations past which the lagged scheme is worth it
+
+
+class Plan(NamedTuple):
+    """All that the shares of a fit must agree on."""
+
+    edges: Floats
+    degree: int
+    scheme: str
+    tail: float | None  # the pairs that least squares leaves out; None for the smoothed spline
+    noise: list[Noise]
+    reasons: tuple[str, ...] = ()
+    flow_edges: Floats | None = None  # the pilot fit, where there is a flow to take from
+    flow_coefficients: Floats | None = None
+
+
+class _Pilot(NamedTuple):
+    solution: Solution
+    residuals: Residuals
+    noise: list[Noise]
+
+
+def make_plan(
+    survey: Survey,
+    basis: PiecewisePolynomial | None,
+    scheme: str,
+    cutoff: float | None,
+    whole: Frames | None = None,
+) -> Plan:
+    """`whole` is all the data, if at hand: a basis's span ends at their largest distance."""
+    if scheme not in (*SCHEMES, "auto"):
+        raise InputError(f"scheme must be auto, {', '.join(SCHEMES)}; got {scheme!r}")
+    if cutoff is not None:
+        cutoff = _inside_box(survey.sample, positive("cutoff", cutoff))
+    if basis is None:
+        return _spline_plan(survey, scheme, cutoff)
+    edges = _basis_edges(survey, basis, cutoff, whole or survey.sample)
+    tail = tail_pairs(basis.tail, survey.rows / survey.tracks - 1)
+    if scheme == "euler":
+        return Plan(edges, basis.degree, scheme, tail, [Noise(1.0)] * len(survey.types))
+    return _spline_plan(survey, scheme, edges[-1])._replace(
+        edges=edges, degree=basis.degree, tail=tail
+    )
+
+
+def _basis_edges(
+    survey: Survey, basis: PiecewisePolynomial, cutoff: float | None, frames: Frames
+) -> Floats:
+    if basis.span is not None and cutoff is not None:
+        raise InputError("give either the basis's span or a cutoff, not both")
+    if basis.span is not None:
+        span = basis.span[0], _inside_box(frames, basis.span[1])
+    else:
+        span = 0.0, cutoff or _widest(frames)
+    sample = distances_within(survey.sample, span[1]) if basis.partition == "adaptive" else None
+    return partition_edges(basis, survey.trajectories, span, sample)
+
+
+def _half_box(frames: Frames) -> float:
+    return float(frames.box[frames.box > 0].min(initial=np.inf) / 2)
+
+
+def _inside_box(frames: Frames, cutoff: float) -> float:
+    if cutoff > _half_box(frames):
+        raise InputError(f"r = {cutoff:g} is past half the box: use at most {_half_box(frames):g}")
+    return cutoff
+
+
+def _widest(frames: Frames) -> float:
+    """The largest distance at which a pair is seen once only."""
+    if np.isfinite(half := _half_box(frames)):
+        return half
+    if (largest := largest_distance(frames)) == 0:
+        raise InputError("all particles are at one place: there are no distances to learn from")
+    return largest * (1 + 1e-12)
+
+
+def _spline_plan(survey: Survey, scheme: str, cutoff: float | None) -> Plan:
+    frames, types = survey.sample, len(survey.types)
+    if cutoff is None:
+        edges, pilot, reason = _choose_cutoff(frames, types)
+    else:
+        edges, pilot = _first_pilot(frames, types, cutoff)
+        reason = f"Cutoff {cutoff:.4g}, as given."
+    reasons, flow = [reason], None
+    if pilot.residuals.has_flow:
+        flow = pilot.solution
+        reasons.append("The particles share a flow, which was removed frame by frame.")
+    steady = frames if flow is None else without_flow(frames, flow.edges, flow.coefficients)
+    if scheme == "auto":
+        scheme, pilot, reason = _choose_scheme(steady, frames, edges, pilot)
+        reasons.append(f"Scheme {scheme}: {reason}.")
+    elif scheme != "euler":
+        pilot = _pilot(steady, frames, edges, scheme, pilot.noise)
+    plan = Plan(edges, 1, scheme, None, pilot.noise, tuple(reasons))
+    return (
+        plan._replace(flow_edges=flow.edges, flow_coefficients=flow.coefficients) if flow else plan
+    )
+
+
+def _pilot(
+    steady: Frames, frames: Frames, edges: Floats, scheme: str, noise: list[Noise]
+) -> _Pilot:
+    """A fit to the sample without its flow, and the residuals of the sample as it is."""
+    equations = assemble(steady, edges, 1, scheme, len(noise))
+    for _ in range(4):
+        solution = smoothed_spline(equations, noise)
+        residuals = Residuals.of(frames, solution.edges, solution.coefficients, scheme)
+        assumed, noise = noise, [residuals.noise(kind) for kind in range(len(noise))]
+        # With far less noise than was assumed, the spline was smoothed too much.
+        if all(new.variance > old.variance / 2 for new, old in zip(noise, assumed, strict=True)):
+            break
+    return _Pilot(solution, residuals, noise)
+
+
+def _first_pilot(frames: Frames, types: int, cutoff: float) -> tuple[Floats, _Pilot]:
+    intervals = round(_SPLINE_INTERVALS / np.sqrt(types))
+    edges = spline_knots(distances_within(frames, cutoff), cutoff, intervals)
+    stepping = frames.successor >= 0
+    moved = (
+        frames.increments()[stepping] ** 2 / np.repeat(frames.step, frames.sizes)[stepping, None]
+    )
+    if not moved.any():
+        raise InputError("no particle ever moves: there is nothing to learn from")
+    return edges, _pilot(frames, frames, edges, "euler", [Noise(moved.mean())] * types)
+
+
+def _choose_cutoff(frames: Frames, types: int) -> tuple[Floats, _Pilot, str]:
+    """Take in more and more neighbours, until the force dies out well inside the cutoff."""
+    neighbours = _FIRST_NEIGHBOURS * min(frames.dim, 3)
+    while True:
+        reach = reach_of(frames, neighbours)
+        if reach >= _half_box(frames):
+            cutoff = _widest(frames)
+            why = "half the box" if frames.box.any() else "the largest distance in a sample"
+            return *_first_pilot(frames, types, cutoff), f"Cutoff {cutoff:.4g}: {why}."
+        edges, pilot = _first_pilot(frames, types, reach)
+        reason = f"Cutoff {reach:.4g}: it takes in {neighbours} neighbours"
+        if not _acts_near_end(pilot.solution):
+            return edges, pilot, f"{reason}, and no force is seen near it."
+        if 2 * neighbours > _MOST_NEIGHBOURS:
+            return edges, pilot, f"{reason}. A force still acts there: try a larger cutoff."
+        neighbours *= 2
+
+
+def _acts_near_end(solution: Solution) -> bool:
+    r = solution.edges[1:]
+    force = np.abs(solution.coefficients[..., 0]) * r
+    clear = np.abs(solution.centre[..., 0]) > 3 * np.sqrt(np.abs(solution.covariance[..., 0, 0]))
+    acts = clear & (force > 0.01 * np.sqrt(np.mean(force**2)))
+    return bool(acts[..., r > 0.8 * r[-1]].any())
+
+
+def _choose_scheme(
+    steady: Frames, frames: Frames, edges: Floats, euler: _Pilot
+) -> tuple[str, _Pilot, str]:
+    """The simplest scheme that the residuals do not contradict."""
+
+    def correlated(pilot: _Pilot) -> bool:
+        return not _NOISY < pilot.residuals.noise().correlation < PERSISTENT
+
+    if abs(euler.residuals.stiffness_score()) < 3 and not correlated(euler):
+        return "euler", euler, "the residuals look like those of Euler steps"
+    trapezoid = _pilot(steady, frames, edges, "trapezoid", euler.noise)
+    closer = euler.residuals.noise().variance <= trapezoid.residuals.noise().variance
+    if euler.residuals.deterministic and closer:
+        return "euler", euler, "there is next to no noise, and Euler steps fit best"
+    if not correlated(trapezoid):
+        return "trapezoid", trapezoid, "the force changes within a step"
+    lagged = _pilot(steady, frames, edges, "lagged", trapezoid.noise)
+    return "lagged", lagged, "the residuals of successive steps are correlated"

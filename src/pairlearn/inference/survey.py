@@ -1,0 +1,72 @@
+"""A first look at the data: their size, and a bounded sample for choices and diagnostics."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pairlearn.model.checks import InputError
+from pairlearn.model.frames import Frames, concatenate
+from pairlearn.model.trajectories import MAX_TYPES, Trajectories
+
+_SAMPLE_ROWS = 160_000
+_RUN_FRAMES, _FEWEST_FRAMES = 64, 16
+
+
+class Survey(NamedTuple):
+    sample: Frames
+    types: tuple[str, ...]
+    trajectories: int
+    tracks: int
+    frames: int
+    rows: int
+    dt: float
+    notes: tuple[str, ...]
+
+
+def survey_of(shares: Sequence[Callable[[], Trajectories]]) -> Survey:
+    """The same survey however the data are shared out. One share is in memory at a time."""
+    sizes, names, notes, dims = [], set(), [], set()
+    for load in shares:
+        data = load()
+        frames = data._frames
+        sizes.append((data._n_trajectories, data._n_tracks, frames.n_frames, len(frames.positions)))
+        names |= set(data._type_names)
+        dims.add(frames.dim)
+        notes += data._notes
+    if len(dims) > 1 or len(names) > MAX_TYPES:
+        raise InputError("the files differ in their number of coordinates, or in their types")
+    types = data._type_names if len(shares) == 1 else tuple(sorted(names))
+    trajectories, tracks, n_frames, rows = (int(total) for total in np.sum(sizes, axis=0))
+    runs, windows = _runs(n_frames, rows), []
+    for load, (_, _, count, _) in zip(shares, sizes, strict=True):
+        frames = frames_with_types(load(), types)
+        windows += [frames.window(a, b) for a, b in np.clip(runs, 0, count) if a < b]
+        runs = runs - count
+    sample = concatenate(windows)
+    if not (sample.successor >= 0).any() or sample.sizes.max() < 2:
+        raise InputError("a fit needs two particles in one frame, and one of them in the next too")
+    dt = float(f"{np.median(sample.step[sample.step > 0]):.12g}")
+    return Survey(sample, types, trajectories, tracks, n_frames, rows, dt, tuple(notes))
+
+
+def frames_with_types(data: Trajectories, types: tuple[str, ...]) -> Frames:
+    """The data's frames, with kinds that count in `types`."""
+    frames = data._frames
+    if data._type_names == types:
+        return frames
+    index = np.array([types.index(name) for name in data._type_names], np.int8)
+    return frames._replace(kind=index[frames.kind])
+
+
+def _runs(frames: int, rows: int) -> np.ndarray:
+    """The first and the stop of runs of frames, spread over all the data."""
+    wanted = max(_FEWEST_FRAMES, frames * _SAMPLE_ROWS // rows)
+    if wanted >= frames:
+        return np.array([[0, frames]])
+    count = int(np.clip(wanted // _RUN_FRAMES, 1, 256))
+    length, share = wanted // count, frames // count
+    # Golden-ratio offsets keep the runs from falling in step with the trajectories' length.
+    offsets = np.arange(count) * (np.sqrt(5) - 1) / 2 % 1 * (share - length + 1)
+    firsts = np.arange(count) * share + offsets.astype(int)
+    return np.column_stack([firsts, firsts + length])

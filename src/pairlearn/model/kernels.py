@@ -1,0 +1,140 @@
+"""Interaction kernels φ(r), as NumPy functions."""
+
+import ast
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pairlearn.model.checks import Floats, InputError
+
+Kernel = Callable[[Floats], Any]
+
+
+@dataclass(frozen=True)
+class OpinionKernel:
+    """0.4 up to 1/√2, then 1 up to 1, then 0, with cosine ramps of width 0.1 (Section 5.1)."""
+
+    def __call__(self, r: ArrayLike) -> Floats:
+        r = np.asarray(r, dtype=float)
+        rise = np.clip(r - (np.sqrt(0.5) - 0.05), 0, 0.1)
+        fall = np.clip(r - 0.95, 0, 0.1)
+        up, down = 0.7 - 0.3 * np.cos(10 * np.pi * rise), 0.5 + 0.5 * np.cos(10 * np.pi * fall)
+        return np.where(r < 0.95, up, down)[()]
+
+
+@dataclass(frozen=True)
+class LennardJonesKernel:
+    """Φ′(r)/r for Φ = pε/(p − q) [(q/p)(r_m/r)^p − (r_m/r)^q], with a bounded core (Section 5.2)."""
+
+    p: float = 8
+    q: float = 2
+    epsilon: float = 1.0
+    r_m: float = 1.0
+    r_trunc: float = 0.95
+
+    def __post_init__(self) -> None:
+        if not (self.p > self.q > 0 and self.epsilon > 0 and 0 < self.r_trunc < self.r_m):
+            raise InputError("Lennard-Jones needs p > q > 0, epsilon > 0 and 0 < r_trunc < r_m")
+
+    @property
+    def strength(self) -> float:
+        return self.p * self.q * self.epsilon / (self.p - self.q)
+
+    @property
+    def core(self) -> tuple[float, float]:
+        """a and b, such that a exp(−b r¹²) meets the kernel at r_trunc in value and slope."""
+        r, ratio = self.r_trunc, self.r_m / self.r_trunc
+        value = float(self._untruncated(np.array(r)))
+        slope = self.strength * ((self.p + 2) * ratio**self.p - (self.q + 2) * ratio**self.q) / r**3
+        b = -slope / (12 * r**11 * value)
+        return float(value * np.exp(b * r**12)), b
+
+    def __call__(self, r: ArrayLike) -> Floats:
+        r = np.asarray(r, dtype=float)
+        a, b = self.core
+        inside = a * np.exp(-b * np.minimum(r, self.r_trunc) ** 12)
+        return np.where(r < self.r_trunc, inside, self._untruncated(np.maximum(r, self.r_trunc)))[
+            ()
+        ]
+
+    def _untruncated(self, r: Floats) -> Floats:
+        ratio = self.r_m / r
+        return self.strength * (ratio**self.q - ratio**self.p) / r**2
+
+
+@dataclass(frozen=True, eq=False)
+class Polyline:
+    """Straight lines through `values` at `knots`, constant outside them, and zero past `end`."""
+
+    knots: Floats
+    values: Floats
+    end: float
+
+    def __call__(self, r: ArrayLike) -> Floats:
+        r = np.asarray(r, dtype=float)
+        return np.interp(r, self.knots, self.values) * (r <= self.end)
+
+
+_FORMULA_NAMES = {
+    name: getattr(np, name)
+    for name in (
+        "abs",
+        "cos",
+        "exp",
+        "log",
+        "maximum",
+        "minimum",
+        "pi",
+        "sin",
+        "sqrt",
+        "tanh",
+        "where",
+    )
+}
+
+
+@dataclass(frozen=True)
+class FormulaKernel:
+    """A kernel written as text, such as "exp(-r**2)", for configuration files."""
+
+    formula: str
+
+    def __post_init__(self) -> None:
+        try:
+            nodes = list(ast.walk(ast.parse(self.formula, mode="eval")))
+        except SyntaxError as error:
+            raise InputError(f"the formula {self.formula!r} is not valid: {error.msg}") from None
+        for node in nodes:
+            unknown = isinstance(node, ast.Name) and node.id not in {"r", *_FORMULA_NAMES}
+            if unknown or isinstance(node, ast.Attribute):
+                raise InputError(
+                    f"the formula {self.formula!r} uses {ast.unparse(node)!r}; "
+                    f"it may use r, {', '.join(_FORMULA_NAMES)}"
+                )
+
+    def __call__(self, r: ArrayLike) -> Floats:
+        r = np.asarray(r, dtype=float)
+        return eval(self.formula, {"__builtins__": {}, **_FORMULA_NAMES}, {"r": r}) + 0 * r
+
+
+def named_kernel(settings: Mapping[str, Any]) -> Kernel:
+    """From {"name": "opinion"}, {"name": "lennard_jones", "p": ...} or {"formula": ...}."""
+    options = dict(settings)
+    kinds = {"opinion": OpinionKernel, "lennard_jones": LennardJonesKernel, None: FormulaKernel}
+    return kinds[options.pop("name", None)](**options)
+
+
+def values_of(kernel: Kernel, r: Floats) -> Floats:
+    """A user's kernel at the distances `r`. It may return a scalar, and overflow far away."""
+    try:
+        with np.errstate(all="ignore"):
+            values = np.asarray(kernel(r.ravel()), dtype=float)
+        return np.broadcast_to(values, (r.size,)).reshape(r.shape)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            "the kernel must map an array of any positive distances to an array of numbers "
+            f"(write np.where in place of if): {error}"
+        ) from error

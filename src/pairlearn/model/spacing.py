@@ -1,0 +1,68 @@
+"""How far apart the particles of some frames are."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+from numba import uint64
+
+from pairlearn.compiling import compiled
+from pairlearn.model.checks import Floats, InputError, Integers
+from pairlearn.model.frames import Frames, nearest_images
+from pairlearn.model.neighbours import axes_of, batches, find_neighbours
+
+
+def distances_within(frames: Frames, cutoff: float, about: int = 300_000) -> Floats:
+    """The distances of the pairs in range, thinned evenly if there are many more than `about`."""
+    cuts, kept, stride = batches(frames, 4096), [], 0
+    for first, stop in pairwise(cuts):
+        found = find_neighbours(frames, axes_of(frames), first, stop, float(cutoff)).distance
+        stride = stride or len(found) * (len(cuts) - 1) // about
+        kept.append(found[:: stride | 1].copy())
+    distances = np.concatenate(kept)
+    if not distances.any():
+        raise InputError(f"no pairs within r = {cutoff:g}: use a larger cutoff or span")
+    return distances
+
+
+def reach_of(frames: Frames, neighbours: float) -> float:
+    """The distance within which a particle has so many neighbours, on average; inf if never."""
+    probes = int(np.clip(5e6 // frames.sizes.max(), 16, 400))
+    rows = np.unique(np.linspace(0, len(frames.positions) - 1, probes).astype(int))
+    homes, wanted = np.searchsorted(frames.start, rows, "right") - 1, (neighbours + 1) * len(rows)
+    if frames.sizes[homes].sum() <= wanted:
+        return np.inf
+    distances = []
+    for row, frame in zip(rows, homes, strict=True):
+        apart = (
+            frames.positions[frames.start[frame] : frames.start[frame + 1]] - frames.positions[row]
+        )
+        distances.append(np.linalg.norm(nearest_images(apart, frames.box[frame]), axis=1))
+    return float(np.partition(np.concatenate(distances), int(wanted))[int(wanted)])
+
+
+def largest_distance(frames: Frames) -> float:
+    """Between two particles of one frame, in open space."""
+    return _largest_distance(frames.positions, frames.start, axes_of(frames))
+
+
+@compiled
+def _largest_distance(x: Floats, start: Integers, axes: tuple[int, ...]) -> float:
+    flat, dim, largest = x.reshape(x.size), uint64(len(axes)), 0.0
+    for frame in range(len(start) - 1):
+        low, high, diagonal = uint64(start[frame]), uint64(start[frame + 1]), 0.0
+        for axis in range(len(axes)):
+            least, most = np.inf, -np.inf
+            for i in range(low, high):
+                here = flat[i * dim + uint64(axis)]
+                least, most = min(least, here), max(most, here)
+            diagonal += (most - least) ** 2
+        if diagonal <= largest:  # no pair is further apart than the corners of its bounding box
+            continue
+        for j in range(low, high):
+            for i in range(low, j):
+                square = 0.0
+                for axis in range(len(axes)):
+                    square += (flat[j * dim + uint64(axis)] - flat[i * dim + uint64(axis)]) ** 2
+                largest = max(largest, square)
+    return math.sqrt(largest)

@@ -1,0 +1,117 @@
+"""Euler-Maruyama steps for a group of trajectories at once.
+
+Each axis of the state is one flat array, particle after particle, with the group's trajectories
+(the lanes) innermost. All pairs (i, i + k) of all lanes are then that array against itself,
+shifted by k × lanes: one contiguous loop, which vectorises for any N and any number of lanes.
+"""
+
+import numpy as np
+from numba import uint64
+
+from pairlearn.compiling import compiled
+from pairlearn.intrinsics import fma
+from pairlearn.model.checks import Floats, Integers
+from pairlearn.simulation.forces import CompiledKernel, evaluate
+from pairlearn.simulation.streams import draw_normals
+
+_BATCH = 1024  # pairs that go through the kernel together, while they stay in the first cache
+
+
+@compiled
+def advance(
+    state: Floats,
+    axes: tuple[int, ...],
+    kernel: CompiledKernel,
+    noise: Integers,
+    steps_before: int,
+    gap: int,
+    dt: float,
+    sigma: float,
+    out: Floats,
+) -> None:
+    """Move `state` (d, N × lanes) on, and write every `gap`-th to `out` (lanes, frames, N, d)."""
+    lanes, frames, particles, _ = out.shape
+    flat_x, flat_pull = _aligned_zeros(state.size), _aligned_zeros(state.size)
+    x, pull = flat_x.reshape(state.shape), flat_pull.reshape(state.shape)
+    kicks, phi = _aligned_zeros(2 * noise.shape[1]), _aligned_zeros(_BATCH + x.shape[1])
+    _copy(state.reshape(state.size), flat_x)
+    drift_scale, noise_scale = dt / particles, sigma * np.sqrt(dt)
+    for frame in range(frames):
+        for step in range(0 if frame == 0 else gap):
+            sum_pulls(x, kernel, lanes, phi, pull)
+            if sigma > 0:
+                draw_normals(noise, steps_before + (frame - 1) * gap + step, kicks)
+            for k in range(x.size):
+                flat_x[k] += fma(drift_scale, flat_pull[k], noise_scale * kicks[k])
+        _record(x, axes, out, frame)
+    _copy(flat_x, state.reshape(state.size))
+
+
+@compiled
+def _aligned_zeros(size: int) -> Floats:
+    """Zeros that begin a cache line, so that no vector load straddles two."""
+    room = np.zeros(size + 8)
+    skip = (8 - np.int64(room.ctypes.data) // 8 % 8) % 8
+    return room[skip : skip + size]
+
+
+@compiled
+def _copy(source: Floats, target: Floats) -> None:
+    for k in range(len(source)):
+        target[k] = source[k]
+
+
+@compiled
+def sum_pulls(x: Floats, kernel: CompiledKernel, lanes: int, phi: Floats, pull: Floats) -> None:
+    """Σ_j φ(|x_j − x_i|)(x_j − x_i) into `pull`; `phi` is scratch space."""
+    size = x.shape[1]
+    pull[:] = 0.0
+    shift = lanes
+    while shift < size:
+        first, filled = shift, 0
+        while shift < size and filled < _BATCH:
+            _square_distances(x, uint64(shift), phi, uint64(filled))
+            filled, shift = filled + size - shift, shift + lanes
+        evaluate(kernel, phi[:filled])
+        filled = 0
+        for again in range(first, shift, lanes):
+            _add_pulls(x, uint64(again), phi, uint64(filled), pull)
+            filled += size - again
+
+
+# Indices are unsigned below: a signed one is checked for wrapping, and that prevents vectorising.
+
+
+@compiled
+def _square_distances(x: Floats, shift: int, squares: Floats, at: int) -> None:
+    count = uint64(x.shape[1]) - shift
+    for k in range(count):
+        apart = x[0, k + shift] - x[0, k]
+        squares[at + k] = apart * apart
+    for axis in range(1, x.shape[0]):
+        for k in range(count):
+            apart = x[axis, k + shift] - x[axis, k]
+            squares[at + k] = fma(apart, apart, squares[at + k])
+
+
+@compiled
+def _add_pulls(x: Floats, shift: int, phi: Floats, at: int, pull: Floats) -> None:
+    count = uint64(x.shape[1]) - shift
+    for axis in range(x.shape[0]):
+        for k in range(count):
+            pull[axis, k] = fma(phi[at + k], x[axis, k + shift] - x[axis, k], pull[axis, k])
+        for k in range(count):
+            j = k + shift
+            pull[axis, j] = fma(phi[at + k], x[axis, k] - x[axis, j], pull[axis, j])
+
+
+@compiled
+def _record(x: Floats, axes: tuple[int, ...], out: Floats, frame: int) -> None:
+    lanes, frames, particles, dim = out.shape
+    flat = out.reshape(out.size)
+    for lane in range(lanes):
+        source, target = uint64(lane), uint64((lane * frames + frame) * particles * dim)
+        for _ in range(particles):
+            for axis in range(len(axes)):
+                flat[target + uint64(axis)] = x[axis, source]
+            source, target = source + uint64(lanes), target + uint64(dim)

@@ -1,0 +1,61 @@
+"""Threads over compiled loops, with results that do not depend on their number."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+import numba
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_worker = threading.local()
+_progress_shown: ContextVar[bool] = ContextVar("progress_shown", default=False)
+
+
+def thread_map(
+    work: Callable[[Item], Result], items: Sequence[Item], label: str | None = None
+) -> Iterator[Result]:
+    """`work` on each item, in order, on as many threads as numba is allowed.
+
+    Only a few results wait at a time, so summing them takes flat memory. Inside another
+    `thread_map` the work stays on the calling thread.
+    """
+    nested = getattr(_worker, "busy", False)
+    threads = 1 if nested else min(numba.get_num_threads(), len(items))
+    results = map(work, items) if threads <= 1 else _in_order(work, items, threads)
+    if label and _progress_shown.get():
+        from tqdm import tqdm
+
+        return iter(tqdm(results, label, len(items), leave=False, delay=1, disable=None))
+    return results
+
+
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    """Draw a bar on the terminal for labelled work that lasts over a second."""
+    token = _progress_shown.set(True)
+    try:
+        yield
+    finally:
+        _progress_shown.reset(token)
+
+
+def _in_order(
+    work: Callable[[Item], Result], items: Iterable[Item], threads: int
+) -> Iterator[Result]:
+    pool = ThreadPoolExecutor(threads, initializer=lambda: setattr(_worker, "busy", True))
+    waiting: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            waiting.append(pool.submit(work, item))
+            if len(waiting) > 2 * threads:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)

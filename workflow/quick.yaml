@@ -1,0 +1,43 @@
+# Laid over config.yaml: smaller samples, the same outputs.
+run: quick
+trials: 3
+threads: 1
+
+systems:
+  opinion:
+    reference_size: 512
+    showcase: { sizes: [32, 128], predictions: 32, sensitivity: 8 }
+    sizes: &sizes [32, 64, 128, 256]
+    long_runs: { sizes: [1, 4], durations: [25, 50, 100], reference_size: 32, autocorrelation_size: 8 }
+    gaps:
+      curves: { gaps: [11, 35, 100] }
+      orders: { size: 128, sigmas: [0.1, 0.5], gaps: [1, 10, 35, 100] }
+    theory:
+      coercivity: &coercivity
+        { size: 64, trials: 2, intervals: [10, 20, 40], sigmas: [0.1, 0.25, 0.5], particles: [2, 5, 10] }
+      split: &split { size: 64, limit_size: 1024, trials: 2, gaps: [10, 50], intervals: [20, 80] }
+      dimensions: { shapes: [[5, 1], [10, 1]], sizes: [32, 64, 128], reference_size: 128, trials: 2 }
+  lennard_jones:
+    reference_size: 512
+    showcase: { sizes: [32, 128], predictions: 32, sensitivity: 8 }
+    sizes: *sizes
+    long_runs: { sizes: [1, 4], durations: [5, 10, 20], reference_size: 32, autocorrelation_size: 8 }
+    gaps:
+      curves: { gaps: [5, 15, 30] }
+      orders: { size: 128, sigmas: [0.05, 0.25], gaps: [5, 15, 30, 45] }
+    theory:
+      coercivity: *coercivity
+      split: *split
+      dimensions: { shapes: [[5, 2], [10, 2]], sizes: [32, 64, 128], reference_size: 128, trials: 2 }
+
+beyond:
+  sizes: [32, 64]
+  gaps: { size: 64, gaps: [10, 45] }
+  noise: { size: 32, levels: [0.25, 1.0] }
+  coverage: { trials: 2, sizes: [32], size: 32, long_run: 8 }
+  peer: { size: 4, gaps: [20], trials: 2, intervals: [12] }
+  other_kernels: { sizes: [32] }
+
+million: { sizes: [512, 2048], shares: 2 }
+
+benchmark: { size: 64, small_size: 4, repeats: 1, rows: 20000, crowd: [500, 20] }

@@ -30,26 +30,30 @@ def write_csv(table: pd.DataFrame, path: PathLike) -> None:
 
 def write_formats(numbers: pd.DataFrame, shown: pd.DataFrame, paths: Iterable[PathLike]) -> None:
     """`numbers` to the .csv among `paths`, and its readable form `shown` to the .md and .tex."""
-    text = shown.map(lambda cell: "" if pd.isna(cell) else brief(cell))
     for path in map(str, paths):
         if path.endswith(".csv"):
             write_csv(numbers, path)
         else:
-            write_text(path, markdown(text) if path.endswith(".md") else _latex(text))
+            write_text(path, markdown(shown) if path.endswith(".md") else _latex(shown))
 
 
-def brief(cell: object) -> str:
+def _brief(cell: Any) -> str:
+    if pd.isna(cell):
+        return ""
     if not isinstance(cell, float):
         return str(cell)
     return f"{cell:.0f}" if 100 <= abs(cell) < 1e7 else f"{cell:.3g}"
 
 
-def markdown(text: pd.DataFrame) -> str:
+def markdown(table: pd.DataFrame) -> str:
+    text = table.map(_brief)
     rows = [list(text.columns), ["---"] * text.shape[1], *text.to_numpy().tolist()]
     return "".join("| " + " | ".join(c.replace("|", r"\|") for c in row) + " |\n" for row in rows)
 
 
-def _latex(text: pd.DataFrame) -> str:
+def _latex(table: pd.DataFrame) -> str:
+    text = table.map(_brief)
+
     def line(cells: Iterable[str]) -> str:
         escaped = " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in cells)
         # After a line break, LaTeX would take a leading bracket for an argument.

@@ -1,0 +1,26 @@
+"""Replicate Lu, Maggioni and Tang (arXiv:2007.15174). README.md lists the targets."""
+
+from snakemake.utils import min_version
+
+min_version("9.20")
+
+
+configfile: "config.yaml"
+
+
+report: "workflow/report/workflow.rst"
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/showcase.smk"
+include: "workflow/rules/sweeps.smk"
+include: "workflow/rules/theory.smk"
+include: "workflow/rules/figures.smk"
+include: "workflow/rules/tables.smk"
+include: "workflow/rules/targets.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        everything(RUN),

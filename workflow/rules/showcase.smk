@@ -1,0 +1,134 @@
+"""ρ_T, and the cases that the paper shows in full: simulate, fit, predict."""
+
+
+rule measure_rho:
+    input:
+        code=modules_of("measure_rho"),
+    output:
+        CASE + "reference.csv",
+    log:
+        CASE_LOGS + "measure_rho.log",
+    conda:
+        ENVIRONMENT
+    threads: setting("threads")
+    resources:
+        mem_mb=growing(1000),
+        runtime=growing(10),
+    params:
+        study=study(),
+        size=own("reference_size"),
+    script:
+        "../scripts/measure_rho.py"
+
+
+rule simulate:
+    input:
+        code=modules_of("simulate"),
+    output:
+        temp(directory(CASE + "trajectories")),
+    log:
+        CASE_LOGS + "simulate.log",
+    conda:
+        ENVIRONMENT
+    threads: setting("threads")
+    resources:
+        mem_mb=growing(1000),
+        runtime=growing(10),
+    params:
+        study=study(),
+        size=lambda wildcards: max(own("showcase", "sizes")(wildcards)),
+        trials=setting("trials"),
+    script:
+        "../scripts/simulate.py"
+
+
+rule fit:
+    input:
+        folder=CASE + "trajectories",
+        code=modules_of("fit"),
+    output:
+        CASE + "fits.csv",
+    log:
+        CASE_LOGS + "fit.log",
+    priority: 1  # the sooner it runs, the sooner its trajectories leave the disk
+    conda:
+        ENVIRONMENT
+    threads: setting("threads")
+    resources:
+        mem_mb=growing(2000),
+        runtime=growing(10),
+    params:
+        study=study(),
+        basis=own("basis"),
+        sizes=own("showcase", "sizes"),
+        trials=setting("trials"),
+    script:
+        "../scripts/fit.py"
+
+
+rule describe_kernels:
+    input:
+        fits=CASE + "fits.csv",
+        reference=CASE + "reference.csv",
+        code=modules_of("describe_kernels"),
+    output:
+        CASE + "kernels.csv",
+    log:
+        CASE_LOGS + "describe_kernels.log",
+    conda:
+        ENVIRONMENT
+    threads: setting("threads")
+    resources:
+        mem_mb=growing(1000),
+        runtime=growing(10),
+    params:
+        study=study(),
+    script:
+        "../scripts/describe_kernels.py"
+
+
+rule predict:
+    input:
+        fits=CASE + "fits.csv",
+        reference=CASE + "reference.csv",
+        code=modules_of("predict"),
+    output:
+        errors=CASE + "predictions.csv",
+        paths=CASE + "paths.csv",
+    log:
+        CASE_LOGS + "predict.log",
+    conda:
+        ENVIRONMENT
+    threads: setting("threads")
+    resources:
+        mem_mb=growing(1000),
+        runtime=growing(10),
+    params:
+        study=study(),
+        final_time=own("showcase", "final_time"),
+        most=own("showcase", "predictions"),
+    script:
+        "../scripts/predict.py"
+
+
+rule vary_choices:
+    input:
+        fits=CASE + "fits.csv",
+        reference=CASE + "reference.csv",
+        code=modules_of("vary_choices"),
+    output:
+        CASE + "sensitivity.csv",
+    log:
+        CASE_LOGS + "vary_choices.log",
+    conda:
+        ENVIRONMENT
+    threads: setting("threads")
+    resources:
+        mem_mb=growing(1000),
+        runtime=growing(10),
+    params:
+        study=study(),
+        final_time=own("showcase", "final_time"),
+        size=own("showcase", "sensitivity"),
+    script:
+        "../scripts/vary_choices.py"

@@ -1,0 +1,24 @@
+"""Names to ask for. None of these rules does any work."""
+
+TARGETS = {
+    "quick": everything("quick"),
+    "paper": paper_outputs(RUN),
+    "fig1": diagram(RUN),
+    "sweep_M": tables_of(RUN, "sizes"),
+    "sweep_T": tables_of(RUN, "lengths"),
+    "sweep_dt": tables_of(RUN, "gaps"),
+    "theory": theory_figures(RUN),
+    "sensitivity": f"results/{RUN}/tables/sensitivity.md",
+    "scorecard": f"results/{RUN}/scorecard.md",
+}
+for system in RUNS[RUN]["systems"]:
+    TARGETS[system] = system_outputs(RUN, system)
+    TARGETS |= {label: paths for label, paths in exhibits(RUN, system) if label[-1].isdigit()}
+
+for target, paths in TARGETS.items():
+
+    rule:
+        name:
+            target
+        input:
+            paths,

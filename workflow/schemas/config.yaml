@@ -1,0 +1,197 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: The configuration of the workflow. A key that is not named here is refused.
+
+$defs:
+  count: &count { type: integer, minimum: 1 }
+  several: &several { type: integer, minimum: 2 }
+  positive: &positive { type: number, exclusiveMinimum: 0 }
+  name: &name { type: string, pattern: "^[A-Za-z][A-Za-z0-9_]*$" }
+  some_counts: &some_counts { type: array, items: *count, minItems: 1, uniqueItems: true }
+  counts: &counts { <<: *some_counts, minItems: 2 }
+  sizes: &sizes { <<: *counts, items: *several }
+  some_numbers: &some_numbers { type: array, items: *positive, minItems: 1, uniqueItems: true }
+  numbers: &numbers { <<: *some_numbers, minItems: 2 }
+  couple: &couple { type: array, items: { type: number }, minItems: 2, maxItems: 2 }
+  span: &span { <<: *couple, items: { type: number, minimum: 0 } }
+  section: &section { type: object, additionalProperties: false }
+
+  model: &model
+    <<: *section
+    required: [kernel, n_particles, dim, initial, dt, duration]
+    properties:
+      kernel:
+        <<: *section
+        description: A built-in kernel by `name`, or a NumPy `formula` in r.
+        oneOf: [{ required: [name] }, { required: [formula] }]
+        properties:
+          name: { enum: [opinion, lennard_jones] }
+          formula: { type: string }
+          p: *positive
+          q: *positive
+          epsilon: *positive
+          r_m: *positive
+          r_trunc: *positive
+      n_particles: *several
+      dim: *count
+      initial:
+        <<: *section
+        description: The law of each coordinate, as [low, high] or [mean, sd].
+        minProperties: 1
+        maxProperties: 1
+        properties: { uniform: *couple, normal: *couple }
+      dt: { <<: *positive, description: The step of Euler-Maruyama. }
+      duration: { <<: *positive, description: T. }
+
+  basis: &basis
+    <<: *section
+    description: The arguments of pairlearn.PiecewisePolynomial.
+    required: [degree, constant]
+    properties:
+      degree: { type: integer, minimum: 0, maximum: 10 }
+      constant: *positive
+      span: *span
+      partition: { enum: [uniform, adaptive] }
+      tail: { type: number, minimum: 0 }
+
+  system:
+    <<: *section
+    required: [title, model, basis, sigmas, reference_size, showcase, sizes, long_runs, gaps, theory]
+    properties:
+      title: { type: string }
+      numbers:
+        <<: *section
+        description: The numbers of the system's figures and tables, if they have any.
+        properties:
+          { kernel: *several, paths: *several, rates: *several, gaps: *several,
+            parameters: *count, kernel_parameters: *count, prediction: *count }
+      model: *model
+      basis: *basis
+      sigmas: { <<: *some_numbers, description: The noise levels of the showcase and the sweep over M. }
+      reference_size: { <<: *count, description: The trajectories behind ρ_T. }
+      showcase:
+        <<: *section
+        required: [sizes, final_time, predictions, sensitivity]
+        properties:
+          sizes: *some_counts
+          final_time: { <<: *positive, description: T_f. }
+          predictions: { <<: *count, description: "Each trial predicts M trajectories, or this many." }
+          sensitivity: { <<: *count, description: "The same, for the sensitivity table." }
+      sizes: { <<: *sizes, description: The values of M in the sweeps. }
+      long_runs:
+        <<: *section
+        required: [sigma, sizes, durations, constant, span, reference_size, autocorrelation_size]
+        properties:
+          sigma: *positive
+          sizes: *some_counts
+          durations: *numbers
+          constant: { <<: *positive, description: "C in n, with MT/dt for M." }
+          span: *span
+          reference_size: *count
+          autocorrelation_size: *several
+      gaps:
+        <<: *section
+        description: Gaps are in steps of dt. `curves` run over M, and `orders` over σ at one M.
+        required: [curves, orders, slope_from]
+        properties:
+          curves:
+            <<: *section
+            required: [sigma, gaps]
+            properties: { sigma: *positive, gaps: *some_counts }
+          orders:
+            <<: *section
+            required: [size, sigmas, gaps]
+            properties: { size: *count, sigmas: *numbers, gaps: *counts }
+          slope_from: { type: number, minimum: 0, description: The least Δt that a slope is fitted to. }
+      theory:
+        <<: *section
+        required: [coercivity, split, dimensions]
+        properties:
+          coercivity:
+            <<: *section
+            required: [size, trials, intervals, sigmas, particles]
+            properties:
+              { size: *count, trials: *several, intervals: *counts, sigmas: *numbers, particles: *sizes }
+          split:
+            <<: *section
+            description: "`gaps` vary at the usual n, and `intervals` at `gap`. `limit_size` stands for M = ∞."
+            required: [size, limit_size, trials, gaps, gap, intervals]
+            properties:
+              { size: *count, limit_size: *count, trials: *count, gaps: *counts, gap: *count, intervals: *counts }
+          dimensions:
+            <<: *section
+            required: [shapes, sizes, reference_size, trials]
+            properties:
+              shapes:
+                description: Couples [N, d].
+                type: array
+                minItems: 1
+                uniqueItems: true
+                items: { type: array, prefixItems: [*several, *count], minItems: 2, maxItems: 2 }
+              sizes: *sizes
+              reference_size: *count
+              trials: *several
+
+<<: *section
+required: [run, seed, trials, threads, systems, datasets, beyond, million, benchmark]
+properties:
+  run: { <<: *name, not: { const: reference } }
+  seed: { type: integer, minimum: 0 }
+  trials: *several
+  threads: *count
+  systems:
+    type: object
+    minProperties: 1
+    propertyNames: *name
+    additionalProperties: { $ref: "#/$defs/system" }
+  datasets:
+    type: object
+    propertyNames: *name
+    additionalProperties:
+      <<: *section
+      description: The options of `pairlearn fit`. Each file is assembled by a job of its own.
+      required: [files]
+      properties:
+        files: { type: array, items: { type: string }, minItems: 1, uniqueItems: true }
+        dt: *positive
+        box: { type: [number, array], minimum: 0, items: { type: number, minimum: 0 } }
+        columns: { type: [string, object] }
+        cutoff: *positive
+        scheme: { enum: [auto, euler, trapezoid, lagged] }
+  beyond:
+    <<: *section
+    required: [sizes, gaps, noise, coverage, peer, other_kernels]
+    properties:
+      sizes: *some_counts
+      gaps: { <<: *section, required: [size, gaps], properties: { size: *count, gaps: *some_counts } }
+      noise: { <<: *section, required: [size, levels], properties: { size: *count, levels: *some_numbers } }
+      coverage:
+        <<: *section
+        description: >-
+          Many short runs at each of `sizes`. Then, at `size`: a gap, a level of noise, and no force.
+          Last, one run that is `long_run` times as long as T.
+        required: [trials, sizes, size, gap, level, long_run]
+        properties:
+          { trials: *several, sizes: *some_counts, size: *count, gap: *count, level: *positive, long_run: *count }
+      peer:
+        <<: *section
+        required: [size, gaps, trials, intervals]
+        properties: { size: *count, gaps: *some_counts, trials: *count, intervals: *some_counts }
+      other_kernels:
+        <<: *section
+        required: [sigma, sizes, model, basis, formulas]
+        properties:
+          sigma: *positive
+          sizes: *some_counts
+          model: { <<: *model, required: [n_particles, dim, initial, dt, duration] }
+          basis: *basis
+          formulas: { type: object, propertyNames: *name, additionalProperties: { type: string } }
+  million:
+    <<: *section
+    description: The largest of `sizes` is cut into `shares`, and so is each of the others.
+    required: [system, sigma, sizes, shares]
+    properties: { system: *name, sigma: *positive, sizes: *sizes, shares: *count }
+  benchmark:
+    <<: *section
+    required: [size, small_size, repeats, rows, crowd]
+    properties:
+      { size: *count, small_size: *count, repeats: *count, rows: *count, crowd: { <<: *couple, items: *several } }

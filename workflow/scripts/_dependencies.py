@@ -1,0 +1,35 @@
+"""The package's files that a script imports, so that editing one reruns just its users."""
+
+import ast
+import functools
+import os
+from pathlib import Path
+
+SCRIPTS = Path(__file__).parent
+SOURCE = SCRIPTS.parents[1] / "src"
+
+
+@functools.cache
+def modules_of(script):
+    found, waiting = set(), [SCRIPTS / f"{script}.py"]
+    while waiting:
+        new = _imports(waiting.pop()) - found
+        found |= new
+        waiting += [path for path in new if path.suffix == ".py"]
+    return sorted(os.path.relpath(path) for path in found)
+
+
+@functools.cache
+def _imports(path):
+    """The modules that a file imports, and the styles and templates beside it that it names."""
+    candidates = set()
+    for node in ast.walk(ast.parse(path.read_bytes())):
+        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("pairlearn"):
+            module = SOURCE / node.module.replace(".", "/")
+            candidates |= {
+                module.with_suffix(".py"),
+                *(module / f"{n.name}.py" for n in node.names),
+            }
+        elif isinstance(node, ast.Constant) and str(node.value).endswith((".mplstyle", ".jinja")):
+            candidates.add(path.parent / node.value)
+    return frozenset(filter(Path.is_file, candidates))

@@ -1,0 +1,13 @@
+from _job import start
+
+from pairlearn.experiments.showcase import fit_trajectories
+from pairlearn.experiments.study import Study, basis_from
+from pairlearn.io.tables import write_csv
+
+start(snakemake)
+params, inputs = snakemake.params, snakemake.input
+study = Study.of(**params.study)
+table = fit_trajectories(
+    study, basis_from(params.basis), params.sizes, params.trials, inputs.folder
+)
+write_csv(table, snakemake.output[0])

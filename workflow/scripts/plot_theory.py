@@ -1,0 +1,9 @@
+from _job import start
+
+from pairlearn.io.tables import read_tables
+from pairlearn.plotting import theory
+
+start(snakemake)
+tables = [read_tables(paths) for name, paths in snakemake.input.items() if name != "code"]
+plot = getattr(theory, f"plot_{snakemake.wildcards.topic}")
+plot(*tables, snakemake.params.titles, snakemake.output)

@@ -1,0 +1,9 @@
+from _job import start
+
+from pairlearn.experiments.showcase import write_trajectories
+from pairlearn.experiments.study import Study
+
+start(snakemake)
+params = snakemake.params
+study = Study.of(**params.study)
+write_trajectories(study, params.size, params.trials, snakemake.output[0])

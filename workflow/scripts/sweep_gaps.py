@@ -1,0 +1,13 @@
+from _job import start
+
+from pairlearn.experiments.reference import laws_from
+from pairlearn.experiments.study import Study, basis_from
+from pairlearn.experiments.sweeps import sweep_gaps
+from pairlearn.io.tables import read_tables, write_csv
+
+start(snakemake)
+params, inputs = snakemake.params, snakemake.input
+study = Study.of(**params.study)
+laws = laws_from(read_tables(inputs.reference))
+table = sweep_gaps(study, basis_from(params.basis), params.panels, laws, params.trials)
+write_csv(table, snakemake.output[0])

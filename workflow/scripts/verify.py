@@ -1,0 +1,15 @@
+import sys
+from pathlib import Path
+
+import yaml
+from _job import start
+
+from pairlearn.reporting.reference import differences
+
+start(snakemake)
+params = snakemake.params
+tolerances = yaml.safe_load(Path(snakemake.input.tolerances).read_bytes())
+moved = differences(Path(params.results), Path(params.reference), tolerances)
+if moved:
+    sys.exit("\n".join([*moved, f"{len(moved)} differences from {params.reference}"]))
+print(f"{params.results} agrees with {params.reference}", file=sys.__stdout__)

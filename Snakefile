@@ -1,4 +1,4 @@
-"""Replicate Lu, Maggioni and Tang (arXiv:2007.15174). README.md lists the targets."""
+# Replicate Lu, Maggioni and Tang (arXiv:2007.15174). README.md lists the targets.
 
 from snakemake.utils import min_version
 
@@ -12,11 +12,15 @@ report: "workflow/report/workflow.rst"
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/outputs.smk"
 include: "workflow/rules/showcase.smk"
 include: "workflow/rules/sweeps.smk"
 include: "workflow/rules/theory.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/tables.smk"
+include: "workflow/rules/beyond.smk"
+include: "workflow/rules/split.smk"
+include: "workflow/rules/outside.smk"
 include: "workflow/rules/targets.smk"
 
 

@@ -17,6 +17,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.caching import FunctionCache
 
+_config: Any = numba.config  # its settings are made at run time
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -26,13 +27,13 @@ def compiled(function: Function) -> Function:
     There are no fast-math flags, so vector and scalar code give the same bits.
     """
     dispatcher: Any = numba.njit(nogil=True, error_model="numpy")(function)
-    if (folder := _cache_folder()) is not None and not numba.config.DISABLE_JIT:
-        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    if (folder := _cache_folder()) is not None and not _config.DISABLE_JIT:
+        previous, _config.CACHE_DIR = _config.CACHE_DIR, str(folder)
         try:
             with contextlib.suppress(RuntimeError):  # numba found nowhere to write
                 dispatcher._cache = _SharedCache(function)
         finally:
-            numba.config.CACHE_DIR = previous
+            _config.CACHE_DIR = previous
     return cast(Function, dispatcher)
 
 

@@ -5,9 +5,14 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic as _intrinsic
 
 _DOUBLE = ir.DoubleType()
+
+# Callers see other signatures than these definitions have, which a type checker cannot follow.
+intrinsic: Any = _intrinsic
+# An index of this type is never checked for being negative. That check prevents vectorising.
+uint64: Any = types.uint64
 
 
 @intrinsic

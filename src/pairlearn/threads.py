@@ -4,17 +4,16 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import TypeVar
 
 import numba
+
+from pairlearn.progress import with_progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _worker = threading.local()
-_progress_shown: ContextVar[bool] = ContextVar("progress_shown", default=False)
 
 
 def thread_map(
@@ -28,21 +27,7 @@ def thread_map(
     nested = getattr(_worker, "busy", False)
     threads = 1 if nested else min(numba.get_num_threads(), len(items))
     results = map(work, items) if threads <= 1 else _in_order(work, items, threads)
-    if label and _progress_shown.get():
-        from tqdm import tqdm
-
-        return iter(tqdm(results, label, len(items), leave=False, delay=1, disable=None))
-    return results
-
-
-@contextmanager
-def showing_progress() -> Iterator[None]:
-    """Draw a bar on the terminal for labelled work that lasts over a second."""
-    token = _progress_shown.set(True)
-    try:
-        yield
-    finally:
-        _progress_shown.reset(token)
+    return with_progress(results, label, len(items)) if label else results
 
 
 def _in_order(

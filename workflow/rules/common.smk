@@ -1,4 +1,4 @@
-"""Settings, paths and resources that the rules share."""
+# Settings and resources that the rules share.
 
 import functools
 import operator
@@ -14,17 +14,14 @@ RUNS = runs_from(config)
 RUN = config["run"]
 ENVIRONMENT = str(Path(workflow.basedir) / "envs" / "environment.yaml")
 
-SYSTEM = "results/{run}/data/{system}/"
-CASE = SYSTEM + "sigma{sigma}/"
-SYSTEM_LOGS = "results/{run}/logs/{system}/"
-CASE_LOGS = SYSTEM_LOGS + "sigma{sigma}/"
-
 
 wildcard_constraints:
     run="|".join(RUNS),
     system="|".join(RUNS[RUN]["systems"]),
     sigma=r"[0-9.e+-]+",
     number=r"\d*",
+    share=r"\d+",
+    dataset=r"\w+",
 
 
 def setting(*keys):
@@ -53,32 +50,6 @@ def growing(first):
     return lambda wildcards, attempt: first * 2 ** (attempt - 1)
 
 
-def case_tables(run, system, name):
-    """A system's table `name`, for each σ that has one."""
-    settings = RUNS[run]["systems"][system]
-    sigmas = settings["sigmas"]
-    if name == "gaps":
-        sigmas = [*settings["gaps"]["orders"]["sigmas"], settings["gaps"]["curves"]["sigma"]]
-    distinct = sorted({float(sigma) for sigma in sigmas})
-    return [CASE.format(run=run, system=system, sigma=sigma) + f"{name}.csv" for sigma in distinct]
-
-
-def tables_of(run, name):
-    """The table `name` of every system."""
-    systems = RUNS[run]["systems"]
-    if name in BY_CASE:
-        return [path for system in systems for path in case_tables(run, system, name)]
-    return [SYSTEM.format(run=run, system=system) + f"{name}.csv" for system in systems]
-
-
-def each_sigma(name):
-    return lambda wildcards: case_tables(wildcards.run, wildcards.system, name)
-
-
-def each_system(name):
-    return lambda wildcards: tables_of(wildcards.run, name)
-
-
 def titles(wildcards):
     return {name: system["title"] for name, system in RUNS[wildcards.run]["systems"].items()}
 
@@ -94,85 +65,43 @@ def gap_panels(wildcards):
     return panels
 
 
-def figure(stem, caption, category, folder="figures"):
-    path = f"results/{{run}}/{folder}/{stem}"
-    shown = report(f"{path}.png", f"../report/{caption}.rst", category, labels={"figure": stem})
-    return [f"{path}.pdf", shown]
+def dataset_files(wildcards):
+    return setting("datasets", wildcards.dataset, "files")(wildcards)
 
 
-def table(stem, caption, category, folder="tables"):
-    path = f"results/{{run}}/{folder}/{stem}"
-    shown = report(f"{path}.md", f"../report/{caption}.rst", category, labels={"table": stem})
-    return [f"{path}.csv", f"{path}.tex", shown]
+def dataset_options(wildcards):
+    options = setting("datasets", wildcards.dataset)(wildcards)
+    return {key: value for key, value in options.items() if key != "files"}
 
 
-BY_CASE = ("kernels", "predictions", "sensitivity", "sizes", "gaps", "split")
-BY_SYSTEM = (
-    "lengths",
-    "rates",
-    "orders",
-    "coercivity",
-    "dimensions",
-    "dimension_rates",
-    "autocorrelation",
-)
-FIGURES = ("kernel", "paths", "rates", "gaps")
-THEORY = {
-    "coercivity": ["coercivity"],
-    "error_split": ["split"],
-    "prediction_bound": ["predictions"],
-    "dimensions": ["dimensions", "dimension_rates"],
-    "autocorrelation": ["autocorrelation"],
-}
+def dataset_shares(wildcards):
+    folder = f"results/{wildcards.run}/datasets/{wildcards.dataset}/shares"
+    return [f"{folder}/{share}.npz" for share in range(len(dataset_files(wildcards)))]
 
 
-def exhibits(run, system):
-    """A system's figures and tables, as (fig4, its files). One without a number is just `fig`."""
-    numbers = RUNS[run]["systems"][system].get("numbers", {})
-    tables = ["parameters", "prediction", *numbers.keys() & {"kernel_parameters"}]
-    for what in (*FIGURES, *tables):
-        if what in FIGURES:
-            kind, folder, formats = "fig", "figures", ("pdf", "png")
-        else:
-            kind, folder, formats = "table", "tables", ("csv", "md", "tex")
-        label = f"{kind}{numbers.get(what, '')}"
-        yield label, [f"results/{run}/{folder}/{label}_{system}_{what}.{end}" for end in formats]
+def million_system(*keys):
+    return lambda wildcards: setting("systems", setting("million", "system")(wildcards), *keys)(
+        wildcards
+    )
 
 
-def system_outputs(run, system):
-    return [path for _, paths in exhibits(run, system) for path in paths]
+def million_study(wildcards):
+    million, model = setting("million")(wildcards), million_system("model")(wildcards)
+    seed = setting("seed")(wildcards)
+    return {"name": million["system"], "model": model, "seed": seed, "sigma": million["sigma"]}
 
 
-def diagram(run):
-    return multiext(f"results/{run}/figures/fig1_errors", ".pdf", ".png")
+def million_shares(wildcards):
+    shares = range(setting("million", "shares")(wildcards))
+    return [f"results/{wildcards.run}/data/million/share{share}" for share in shares]
 
 
-def theory_figures(run):
-    return [f"results/{run}/figures/theory_{topic}.{end}" for topic in THEORY for end in ("pdf", "png")]
+def million_table(name):
+    """A table of the ordinary sweep, for the system and the σ that a million extend."""
 
+    def path(wildcards):
+        million = setting("million")(wildcards)
+        case = {"run": wildcards.run, "system": million["system"], "sigma": float(million["sigma"])}
+        return in_case(f"{name}.csv").format(**case)
 
-def paper_outputs(run):
-    systems = RUNS[run]["systems"]
-    return [*diagram(run), *(path for system in systems for path in system_outputs(run, system))]
-
-
-def everything(run):
-    return [
-        *paper_outputs(run),
-        *theory_figures(run),
-        *multiext(f"results/{run}/tables/sensitivity", ".csv", ".md", ".tex"),
-        *multiext(f"results/{run}/scorecard", ".csv", ".md"),
-    ]
-
-
-def published(run):
-    """What the reference keeps. The quick one is for CI, which needs only the summaries."""
-    if run == "quick":
-        summaries = [path for name in ("rates", "orders") for path in tables_of(run, name)]
-        return [path for path in everything(run) if path.endswith(".csv")] + summaries
-    tidy = [path for name in (*BY_CASE, *BY_SYSTEM) for path in tables_of(run, name)]
-    return [path for path in everything(run) if not path.endswith(".pdf")] + tidy
-
-
-def reference_folder(run):
-    return "results/reference" if run == "paper" else f"results/reference/{run}"
+    return path

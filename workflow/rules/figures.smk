@@ -1,4 +1,4 @@
-"""Figures. These rules only read tables, so restyling recomputes nothing."""
+# Figures. These rules only read tables, so restyling recomputes nothing.
 
 
 rule plot_diagram:
@@ -25,7 +25,7 @@ rule plot_kernels:
     output:
         figure("fig{number}_{system}_kernel", "kernel", "Figures"),
     log:
-        SYSTEM_LOGS + "plot_kernels{number}.log",
+        system_log("plot_kernels{number}.log"),
     conda:
         ENVIRONMENT
     threads: 1
@@ -43,7 +43,7 @@ rule plot_paths:
     output:
         figure("fig{number}_{system}_paths", "paths", "Figures"),
     log:
-        SYSTEM_LOGS + "plot_paths{number}.log",
+        system_log("plot_paths{number}.log"),
     conda:
         ENVIRONMENT
     threads: 1
@@ -59,13 +59,13 @@ rule plot_paths:
 rule plot_rates:
     input:
         sizes=each_sigma("sizes"),
-        lengths=SYSTEM + "lengths.csv",
-        rates=SYSTEM + "rates.csv",
+        lengths=in_system("lengths.csv"),
+        rates=in_system("rates.csv"),
         code=modules_of("plot_rates"),
     output:
         figure("fig{number}_{system}_rates", "rates", "Figures"),
     log:
-        SYSTEM_LOGS + "plot_rates{number}.log",
+        system_log("plot_rates{number}.log"),
     conda:
         ENVIRONMENT
     threads: 1
@@ -81,12 +81,12 @@ rule plot_rates:
 rule plot_gaps:
     input:
         gaps=each_sigma("gaps"),
-        orders=SYSTEM + "orders.csv",
+        orders=in_system("orders.csv"),
         code=modules_of("plot_gaps"),
     output:
         figure("fig{number}_{system}_gaps", "gaps", "Figures"),
     log:
-        SYSTEM_LOGS + "plot_gaps{number}.log",
+        system_log("plot_gaps{number}.log"),
     conda:
         ENVIRONMENT
     threads: 1

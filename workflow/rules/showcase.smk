@@ -1,13 +1,13 @@
-"""ρ_T, and the cases that the paper shows in full: simulate, fit, predict."""
+# ρ_T, and the cases that the paper shows in full: simulate, fit, predict.
 
 
 rule measure_rho:
     input:
         code=modules_of("measure_rho"),
     output:
-        CASE + "reference.csv",
+        in_case("reference.csv"),
     log:
-        CASE_LOGS + "measure_rho.log",
+        case_log("measure_rho.log"),
     conda:
         ENVIRONMENT
     threads: setting("threads")
@@ -25,9 +25,9 @@ rule simulate:
     input:
         code=modules_of("simulate"),
     output:
-        temp(directory(CASE + "trajectories")),
+        temp(directory(in_case("trajectories"))),
     log:
-        CASE_LOGS + "simulate.log",
+        case_log("simulate.log"),
     conda:
         ENVIRONMENT
     threads: setting("threads")
@@ -44,12 +44,12 @@ rule simulate:
 
 rule fit:
     input:
-        folder=CASE + "trajectories",
+        folder=in_case("trajectories"),
         code=modules_of("fit"),
     output:
-        CASE + "fits.csv",
+        in_case("fits.csv"),
     log:
-        CASE_LOGS + "fit.log",
+        case_log("fit.log"),
     priority: 1  # the sooner it runs, the sooner its trajectories leave the disk
     conda:
         ENVIRONMENT
@@ -68,13 +68,13 @@ rule fit:
 
 rule describe_kernels:
     input:
-        fits=CASE + "fits.csv",
-        reference=CASE + "reference.csv",
+        fits=in_case("fits.csv"),
+        reference=in_case("reference.csv"),
         code=modules_of("describe_kernels"),
     output:
-        CASE + "kernels.csv",
+        in_case("kernels.csv"),
     log:
-        CASE_LOGS + "describe_kernels.log",
+        case_log("describe_kernels.log"),
     conda:
         ENVIRONMENT
     threads: setting("threads")
@@ -89,14 +89,14 @@ rule describe_kernels:
 
 rule predict:
     input:
-        fits=CASE + "fits.csv",
-        reference=CASE + "reference.csv",
+        fits=in_case("fits.csv"),
+        reference=in_case("reference.csv"),
         code=modules_of("predict"),
     output:
-        errors=CASE + "predictions.csv",
-        paths=CASE + "paths.csv",
+        errors=in_case("predictions.csv"),
+        paths=in_case("paths.csv"),
     log:
-        CASE_LOGS + "predict.log",
+        case_log("predict.log"),
     conda:
         ENVIRONMENT
     threads: setting("threads")
@@ -113,13 +113,13 @@ rule predict:
 
 rule vary_choices:
     input:
-        fits=CASE + "fits.csv",
-        reference=CASE + "reference.csv",
+        fits=in_case("fits.csv"),
+        reference=in_case("reference.csv"),
         code=modules_of("vary_choices"),
     output:
-        CASE + "sensitivity.csv",
+        in_case("sensitivity.csv"),
     log:
-        CASE_LOGS + "vary_choices.log",
+        case_log("vary_choices.log"),
     conda:
         ENVIRONMENT
     threads: setting("threads")

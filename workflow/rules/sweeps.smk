@@ -1,14 +1,14 @@
-"""The sweeps over M, T and Δt, and their slopes."""
+# The sweeps over M, T and Δt, and their slopes.
 
 
 rule sweep_sizes:
     input:
-        reference=CASE + "reference.csv",
+        reference=in_case("reference.csv"),
         code=modules_of("sweep_sizes"),
     output:
-        CASE + "sizes.csv",
+        in_case("sizes.csv"),
     log:
-        CASE_LOGS + "sweep_sizes.log",
+        case_log("sweep_sizes.log"),
     conda:
         ENVIRONMENT
     threads: setting("threads")
@@ -28,9 +28,9 @@ rule measure_long_rho:
     input:
         code=modules_of("measure_rho"),
     output:
-        SYSTEM + "long_reference.csv",
+        in_system("long_reference.csv"),
     log:
-        SYSTEM_LOGS + "measure_long_rho.log",
+        system_log("measure_long_rho.log"),
     conda:
         ENVIRONMENT
     threads: setting("threads")
@@ -47,12 +47,12 @@ rule measure_long_rho:
 
 rule sweep_lengths:
     input:
-        reference=SYSTEM + "long_reference.csv",
+        reference=in_system("long_reference.csv"),
         code=modules_of("sweep_lengths"),
     output:
-        SYSTEM + "lengths.csv",
+        in_system("lengths.csv"),
     log:
-        SYSTEM_LOGS + "sweep_lengths.log",
+        system_log("sweep_lengths.log"),
     conda:
         ENVIRONMENT
     threads: setting("threads")
@@ -62,7 +62,10 @@ rule sweep_lengths:
     params:
         study=study("long_runs", "sigma"),
         basis=own("basis"),
-        grid=lambda wildcards: {key: own("long_runs", key)(wildcards) for key in ("sizes", "durations", "constant", "span")},
+        grid=lambda wildcards: {
+            key: own("long_runs", key)(wildcards)
+            for key in ("sizes", "durations", "constant", "span")
+        },
         trials=setting("trials"),
     script:
         "../scripts/sweep_lengths.py"
@@ -70,12 +73,12 @@ rule sweep_lengths:
 
 rule sweep_gaps:
     input:
-        reference=CASE + "reference.csv",
+        reference=in_case("reference.csv"),
         code=modules_of("sweep_gaps"),
     output:
-        CASE + "gaps.csv",
+        in_case("gaps.csv"),
     log:
-        CASE_LOGS + "sweep_gaps.log",
+        case_log("sweep_gaps.log"),
     conda:
         ENVIRONMENT
     threads: setting("threads")
@@ -94,12 +97,12 @@ rule sweep_gaps:
 rule fit_rates:
     input:
         sizes=each_sigma("sizes"),
-        lengths=SYSTEM + "lengths.csv",
+        lengths=in_system("lengths.csv"),
         code=modules_of("fit_rates"),
     output:
-        SYSTEM + "rates.csv",
+        in_system("rates.csv"),
     log:
-        SYSTEM_LOGS + "fit_rates.log",
+        system_log("fit_rates.log"),
     conda:
         ENVIRONMENT
     threads: 1
@@ -115,9 +118,9 @@ rule fit_orders:
         gaps=each_sigma("gaps"),
         code=modules_of("fit_orders"),
     output:
-        SYSTEM + "orders.csv",
+        in_system("orders.csv"),
     log:
-        SYSTEM_LOGS + "fit_orders.log",
+        system_log("fit_orders.log"),
     conda:
         ENVIRONMENT
     threads: 1

@@ -1,4 +1,4 @@
-"""Tables, the scorecard, and the reference results."""
+# Tables, the scorecard, and the reference results.
 
 
 rule tabulate_parameters:
@@ -7,7 +7,7 @@ rule tabulate_parameters:
     output:
         table("table{number}_{system}_parameters", "parameters", "Tables"),
     log:
-        SYSTEM_LOGS + "tabulate_parameters{number}.log",
+        system_log("tabulate_parameters{number}.log"),
     conda:
         ENVIRONMENT
     threads: 1
@@ -29,7 +29,7 @@ rule tabulate_kernel:
     output:
         table("table{number}_{system}_kernel_parameters", "kernel_parameters", "Tables"),
     log:
-        SYSTEM_LOGS + "tabulate_kernel{number}.log",
+        system_log("tabulate_kernel{number}.log"),
     conda:
         ENVIRONMENT
     threads: 1
@@ -49,7 +49,7 @@ rule tabulate_predictions:
     output:
         table("table{number}_{system}_prediction", "prediction", "Tables"),
     log:
-        SYSTEM_LOGS + "tabulate_predictions{number}.log",
+        system_log("tabulate_predictions{number}.log"),
     conda:
         ENVIRONMENT
     threads: 1
@@ -116,8 +116,8 @@ rule publish:
         mem_mb=growing(600),
         runtime=growing(3),
     params:
-        results=f"results/{RUN}",
         reference=reference_folder(RUN),
+        folder=lambda wildcards: f"results/{RUN}",
         settings=RUNS[RUN],
     script:
         "../scripts/publish.py"
@@ -137,7 +137,7 @@ rule verify:
         mem_mb=growing(600),
         runtime=growing(3),
     params:
-        results=f"results/{RUN}",
         reference=reference_folder(RUN),
+        folder=lambda wildcards: f"results/{RUN}",
     script:
         "../scripts/verify.py"

@@ -1,4 +1,6 @@
-"""Names to ask for. None of these rules does any work."""
+# Names to ask for. None of these rules does any work.
+
+from importlib.util import find_spec
 
 TARGETS = {
     "quick": everything("quick"),
@@ -10,7 +12,12 @@ TARGETS = {
     "theory": theory_figures(RUN),
     "sensitivity": f"results/{RUN}/tables/sensitivity.md",
     "scorecard": f"results/{RUN}/scorecard.md",
+    "datasets": [f"results/{RUN}/datasets/{name}/report.html" for name in config["datasets"]],
+    **extras(RUN),
 }
+# Where the peer is installed, it joins the comparison.
+if find_spec("SFI"):
+    TARGETS["beyond"] += TARGETS["beyond_peer"]
 for system in RUNS[RUN]["systems"]:
     TARGETS[system] = system_outputs(RUN, system)
     TARGETS |= {label: paths for label, paths in exhibits(RUN, system) if label[-1].isdigit()}

@@ -1,13 +1,13 @@
-"""Measurements of what the paper only proves."""
+# Measurements of what the paper only proves.
 
 
 rule measure_coercivity:
     input:
         code=modules_of("measure_coercivity"),
     output:
-        SYSTEM + "coercivity.csv",
+        in_system("coercivity.csv"),
     log:
-        SYSTEM_LOGS + "measure_coercivity.log",
+        system_log("measure_coercivity.log"),
     conda:
         ENVIRONMENT
     threads: setting("threads")
@@ -24,12 +24,12 @@ rule measure_coercivity:
 
 rule split_error:
     input:
-        reference=CASE + "reference.csv",
+        reference=in_case("reference.csv"),
         code=modules_of("split_error"),
     output:
-        CASE + "split.csv",
+        in_case("split.csv"),
     log:
-        CASE_LOGS + "split_error.log",
+        case_log("split_error.log"),
     conda:
         ENVIRONMENT
     threads: 1
@@ -48,10 +48,10 @@ rule sweep_dimensions:
     input:
         code=modules_of("sweep_dimensions"),
     output:
-        errors=SYSTEM + "dimensions.csv",
-        rates=SYSTEM + "dimension_rates.csv",
+        errors=in_system("dimensions.csv"),
+        rates=in_system("dimension_rates.csv"),
     log:
-        SYSTEM_LOGS + "sweep_dimensions.log",
+        system_log("sweep_dimensions.log"),
     conda:
         ENVIRONMENT
     threads: setting("threads")
@@ -70,9 +70,9 @@ rule measure_autocorrelation:
     input:
         code=modules_of("measure_autocorrelation"),
     output:
-        SYSTEM + "autocorrelation.csv",
+        in_system("autocorrelation.csv"),
     log:
-        SYSTEM_LOGS + "measure_autocorrelation.log",
+        system_log("measure_autocorrelation.log"),
     conda:
         ENVIRONMENT
     threads: 1

@@ -22,6 +22,5 @@ def start(snakemake):
 def _note_cost(began):
     usage = resource.getrusage(resource.RUSAGE_SELF)
     megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    print(
-        f"{time.perf_counter() - began:.1f} s, {time.process_time():.1f} s of CPU, {megabytes:.0f} MB"
-    )
+    wall, cpu = time.perf_counter() - began, time.process_time()
+    print(f"{wall:.1f} s, {cpu:.1f} s of CPU, {megabytes:.0f} MB")

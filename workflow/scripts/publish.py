@@ -2,13 +2,11 @@ from pathlib import Path
 
 from _job import start
 
-from pairlearn.reporting.reference import publish
+from pairlearn.reporting.reference import publish, publish_extras
 
 start(snakemake)
 params = snakemake.params
-publish(
-    map(Path, snakemake.input.results),
-    Path(params.results),
-    Path(params.reference),
-    params.settings,
-)
+run, reference = Path(params.folder), Path(params.reference)
+publish(map(Path, snakemake.input.results), run, reference, params.settings)
+if params.settings["run"] != "quick":
+    publish_extras(run, reference)

@@ -9,7 +9,7 @@ from pairlearn.reporting.reference import differences
 start(snakemake)
 params = snakemake.params
 tolerances = yaml.safe_load(Path(snakemake.input.tolerances).read_bytes())
-moved = differences(Path(params.results), Path(params.reference), tolerances)
+moved = differences(Path(params.folder), Path(params.reference), tolerances)
 if moved:
     sys.exit("\n".join([*moved, f"{len(moved)} differences from {params.reference}"]))
-print(f"{params.results} agrees with {params.reference}", file=sys.__stdout__)
+print(f"{params.folder} agrees with {params.reference}", file=sys.__stdout__)

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import uint64
 
 from pairlearn.compiling import compiled
-from pairlearn.intrinsics import bits_of
+from pairlearn.intrinsics import bits_of, uint64
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.kernels import Kernel, values_of
 

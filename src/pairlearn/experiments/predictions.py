@@ -1,4 +1,4 @@
-"""Prediction with the showcase's kernels (Figures 3, 7, Tables 4, 7), and the open choices' effect."""
+"""Prediction with the showcase's kernels (Figures 3, 7, Tables 4, 7), under each open choice."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""The cases that the paper shows in full: simulate, fit, and describe the kernels (Figures 2, 6)."""
+"""The cases that the paper shows in full: simulate, fit, describe the kernels (Figures 2, 6)."""
 
 from collections.abc import Sequence
 from pathlib import Path

@@ -52,7 +52,7 @@ def edges_for(ensemble: Ensemble, views: Sequence[View]) -> list[Floats]:
         for k, frames in observe(ensemble, views):
             largest[k] = max(largest[k], largest_distance(frames))
             if views[k].basis.partition == "adaptive" and k not in samples:
-                samples[k] = distances_within(frames, largest[k])
+                samples[k] = distances_within(frames, largest[k])[0]
     return [
         partition_edges(
             view.basis, len(view.trajectories), view.basis.span or (0, top), samples.get(k)

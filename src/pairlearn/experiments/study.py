@@ -30,7 +30,7 @@ class Study:
     def of(cls, name: str, model: Settings, seed: int, sigma: float) -> "Study":
         """From a system's `model` section."""
         ((law, numbers),) = model["initial"].items()
-        initial = {"uniform": Uniform, "normal": Normal}[law](*numbers)
+        initial = Uniform(*numbers) if law == "uniform" else Normal(*numbers)
         kernel = named_kernel(model["kernel"])
         system = System(kernel, model["n_particles"], model["dim"], float(sigma), initial)
         return cls(name, system, model["dt"], steps_in(model["duration"], model["dt"]), seed)

@@ -7,10 +7,9 @@ matrix Σ F_p · F_q, however many functions ψ_p there are.
 from typing import NamedTuple
 
 import numpy as np
-from numba import uint64
 
 from pairlearn.compiling import compiled
-from pairlearn.intrinsics import add_outer
+from pairlearn.intrinsics import add_outer, uint64
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames
 from pairlearn.model.neighbours import Neighbours, find_neighbours, nearest_image

@@ -7,11 +7,10 @@ once in vector registers. Only the additions into the matrix go one at a time.
 import math
 
 import numpy as np
-from numba import uint64
 
 from pairlearn.compiling import compiled
 from pairlearn.inference.assembly import Sums
-from pairlearn.intrinsics import add_outer
+from pairlearn.intrinsics import add_outer, uint64
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames
 from pairlearn.model.pieces import Partition, locate

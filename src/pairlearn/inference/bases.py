@@ -67,7 +67,7 @@ def partition_edges(
     if basis.partition == "uniform" or distances is None:
         return np.linspace(low, high, len(shares))
     inside = distances[(distances > low) & (distances < high)]
-    inner = np.quantile(inside, shares[1:-1]) if inside.size else []
+    inner = np.quantile(inside, shares[1:-1]) if inside.size else inside
     return np.unique(np.concatenate([[low], inner, [high]]))
 
 

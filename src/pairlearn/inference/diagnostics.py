@@ -51,8 +51,8 @@ def _localisation_noise(residuals: Residuals) -> str | None:
         return None
     return (
         f"Each step tends to undo the one before (correlation {correlation:+.2f}): errors in the "
-        f"positions make up {min(-2 * correlation, 1):.0%} of a step's variance. They mimic a force. "
-        "The lagged scheme removes most of that bias, but detail finer than the errors is lost."
+        f"positions make up {min(-2 * correlation, 1):.0%} of a step's variance. They mimic a "
+        "force. The lagged scheme removes most of that bias, but finer detail is lost."
     )
 
 
@@ -84,9 +84,9 @@ def _ill_conditioning(equations: NormalEquations) -> str | None:
     if (share := min(_least_visible(equations, on) for on in range(equations.types))) > 0.02:
         return None
     return (
-        f"The neighbours' pulls cancel: some shapes of force keep only {max(share, 0):.1%} of their "
-        "effect on the motion, as in a crystal or a fixed pattern. The data cannot tell those "
-        "shapes apart; add trajectories from other starts."
+        f"The neighbours' pulls cancel: some shapes of force keep only {max(share, 0):.1%} of "
+        "their effect on the motion, as in a crystal or a fixed pattern. The data cannot tell "
+        "those shapes apart; add trajectories from other starts."
     )
 
 

@@ -114,7 +114,7 @@ class Assembler:
 def assemble(
     frames: Frames, edges: Floats, degree: int, scheme: str = "euler", types: int = 1
 ) -> NormalEquations:
-    """The data's normal equations, in parallel. The jobs are cut alike for any number of threads."""
+    """The data's normal equations, in parallel. Any number of threads gives the same bits."""
     cuts, rows = batches(frames, _BATCH_ROWS), len(frames.positions)
     # Each job clears and adds a matrix of its own, so it needs work enough to outweigh that.
     job_rows = max(np.clip(rows // 16, 20_000, 500_000), (len(edges) * (degree + 1)) ** 2 // 2)

@@ -69,7 +69,7 @@ def _basis_edges(
         span = basis.span[0], _inside_box(frames, basis.span[1])
     else:
         span = 0.0, cutoff or _widest(frames)
-    sample = distances_within(survey.sample, span[1]) if basis.partition == "adaptive" else None
+    sample = distances_within(survey.sample, span[1])[0] if basis.partition == "adaptive" else None
     return partition_edges(basis, survey.trajectories, span, sample)
 
 
@@ -132,7 +132,10 @@ def _pilot(
 
 def _first_pilot(frames: Frames, types: int, cutoff: float) -> tuple[Floats, _Pilot]:
     intervals = round(_SPLINE_INTERVALS / np.sqrt(types))
-    edges = spline_knots(distances_within(frames, cutoff), cutoff, intervals)
+    distances, _ = distances_within(frames, cutoff)
+    if not distances.any():
+        raise InputError(f"no pairs within r = {cutoff:g}: use a larger cutoff")
+    edges = spline_knots(distances, cutoff, intervals)
     stepping = frames.successor >= 0
     moved = (
         frames.increments()[stepping] ** 2 / np.repeat(frames.step, frames.sizes)[stepping, None]

@@ -118,8 +118,9 @@ class Residuals:
         return float(products.sum() / np.linalg.norm(products)) if products.any() else 0.0
 
     def long_run_variance(self, lags: int = 10) -> float | None:
-        """σ² from the growth of the summed residuals between 2 steps and `lags`, if tracks allow."""
-        at, walked, spread = np.arange(len(self.rows)), self._own, []
+        """σ² from the growth of the summed residuals over 2 to `lags` steps, if tracks allow."""
+        at: Integers = np.arange(len(self.rows))
+        walked, spread = self._own, []
         for _ in range(lags - 1):
             at = self._next_step[at]
             at, walked = at[at >= 0], walked[at >= 0]

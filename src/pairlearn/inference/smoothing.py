@@ -7,7 +7,7 @@ to their most probable values. The fits for the first, second and third derivati
 each weighted by its evidence. See docs/beyond.md.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag, lapack
@@ -116,7 +116,7 @@ def _posterior(gram: Floats, vector: Floats, log_variances: Floats) -> _Posterio
 def _most_probable(gram: Floats, vector: Floats, walk: Floats) -> tuple[Floats, _Posterior, float]:
     """The log-variances by Fisher scoring, their posterior, and Laplace's log-evidence."""
 
-    def judge(theta: Floats) -> tuple[float, Floats, _Posterior | None]:
+    def judge(theta: Floats) -> tuple[Any, Floats, _Posterior | None]:
         found = _posterior(gram, vector, theta)
         return found.log_likelihood - theta @ walk @ theta / 2 if found else -np.inf, theta, found
 

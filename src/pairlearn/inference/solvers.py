@@ -21,7 +21,7 @@ class Noise(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """φ / N in Legendre pieces, of shape (on, by, intervals, K), and its band's middle and spread."""
+    """φ / N in Legendre pieces, of shape (on, by, intervals, K), and its band's moments."""
 
     edges: Floats
     coefficients: Floats

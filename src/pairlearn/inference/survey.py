@@ -26,21 +26,22 @@ class Survey(NamedTuple):
 
 def survey_of(shares: Sequence[Callable[[], Trajectories]]) -> Survey:
     """The same survey however the data are shared out. One share is in memory at a time."""
-    sizes, names, notes, dims = [], set(), [], set()
+    sizes, names, notes, dims, untyped = [], set(), list[str](), set(), set()
     for load in shares:
         data = load()
         frames = data._frames
         sizes.append((data._n_trajectories, data._n_tracks, frames.n_frames, len(frames.positions)))
         names |= set(data._type_names)
         dims.add(frames.dim)
+        untyped.add(data._type_names == ("all",))
         notes += data._notes
-    if len(dims) > 1 or len(names) > MAX_TYPES:
+    if len(dims) > 1 or len(names) > MAX_TYPES or len(untyped) > 1:
         raise InputError("the files differ in their number of coordinates, or in their types")
     types = data._type_names if len(shares) == 1 else tuple(sorted(names))
     trajectories, tracks, n_frames, rows = (int(total) for total in np.sum(sizes, axis=0))
     runs, windows = _runs(n_frames, rows), []
     for load, (_, _, count, _) in zip(shares, sizes, strict=True):
-        frames = frames_with_types(load(), types)
+        frames = frames_with_types(data if len(shares) == 1 else load(), types)
         windows += [frames.window(a, b) for a, b in np.clip(runs, 0, count) if a < b]
         runs = runs - count
     sample = concatenate(windows)

@@ -1,4 +1,4 @@
-"""Saved estimates: an NPZ file of plain arrays, with a JSON header that holds the format version."""
+"""Saved estimates: plain arrays in an NPZ file, under a JSON header with the format version."""
 
 import json
 import zipfile

@@ -27,7 +27,7 @@ class OpinionKernel:
 
 @dataclass(frozen=True)
 class LennardJonesKernel:
-    """Φ′(r)/r for Φ = pε/(p − q) [(q/p)(r_m/r)^p − (r_m/r)^q], with a bounded core (Section 5.2)."""
+    """Φ′(r)/r for Φ = pε/(p − q) [(q/p)(r_m/r)^p − (r_m/r)^q], with a bounded core."""
 
     p: float = 8
     q: float = 2

@@ -8,9 +8,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import uint64
 
 from pairlearn.compiling import compiled, inlined
+from pairlearn.intrinsics import uint64
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames
 

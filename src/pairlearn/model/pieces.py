@@ -1,12 +1,13 @@
 """Piecewise polynomials in r, as Legendre series on the intervals of a partition."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numba import uint64
 from numpy.polynomial import legendre
 
 from pairlearn.compiling import compiled
+from pairlearn.intrinsics import uint64
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.kernels import Polyline
 
@@ -63,7 +64,8 @@ def legendre_at(edges: Floats, degree: int, r: Floats) -> tuple[Integers, Floats
     return cell, values * (r <= edges[-1])[..., None]
 
 
-class Pieces(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Pieces:
     """A function of r: constant short of the first edge, and zero past the last."""
 
     edges: Floats

@@ -4,25 +4,22 @@ import math
 from itertools import pairwise
 
 import numpy as np
-from numba import uint64
 
 from pairlearn.compiling import compiled
-from pairlearn.model.checks import Floats, InputError, Integers
+from pairlearn.intrinsics import uint64
+from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames, nearest_images
 from pairlearn.model.neighbours import axes_of, batches, find_neighbours
 
 
-def distances_within(frames: Frames, cutoff: float, about: int = 300_000) -> Floats:
-    """The distances of the pairs in range, thinned evenly if there are many more than `about`."""
+def distances_within(frames: Frames, cutoff: float, about: int = 300_000) -> tuple[Floats, int]:
+    """Every so-many-th distance to a neighbour, to leave roughly `about`, and that stride."""
     cuts, kept, stride = batches(frames, 4096), [], 0
     for first, stop in pairwise(cuts):
         found = find_neighbours(frames, axes_of(frames), first, stop, float(cutoff)).distance
-        stride = stride or len(found) * (len(cuts) - 1) // about
-        kept.append(found[:: stride | 1].copy())
-    distances = np.concatenate(kept)
-    if not distances.any():
-        raise InputError(f"no pairs within r = {cutoff:g}: use a larger cutoff or span")
-    return distances
+        stride = stride or len(found) * (len(cuts) - 1) // about | 1
+        kept.append(found[::stride].copy())
+    return np.concatenate(kept), stride
 
 
 def reach_of(frames: Frames, neighbours: float) -> float:

@@ -133,7 +133,7 @@ def _checked_array(positions: ArrayLike) -> Floats:
     if dense.shape[-3] < 2:
         raise InputError("positions hold one frame; at least two are needed")
     # Compiled loops are built for writable arrays; a read-only one would compile them again.
-    return np.require(dense[None] if dense.ndim == 3 else dense, requirements="CW")
+    return np.require(dense[None] if dense.ndim == 3 else dense, requirements=["C", "W"])
 
 
 def _seen_rows(rows: Recording) -> Recording:
@@ -166,7 +166,7 @@ def periods(box: ArrayLike | None, dim: int) -> Floats:
     lengths = np.atleast_1d(np.asarray(0.0 if box is None else box, dtype=float))
     if lengths.shape not in ((1,), (dim,)) or not (lengths >= 0).all():
         raise InputError(
-            f"box must be one length or {dim}, none negative (0 for an open axis); got {box}"
+            f"box must be one length or {dim}, none negative (0 for an open axis); got {box!s}"
         )
     return np.where(np.isinf(lengths), 0.0, lengths) * np.ones(dim)
 

@@ -29,7 +29,9 @@ def plot_kernels(curves: pd.DataFrame, paths: Paths) -> None:
             axes.fill_between(case["r"], lower, upper, color="C5", alpha=0.5, lw=0, label="± sd")
             # A square-root axis shows the short range, where the kernel acts, and all of ρ.
             axes.set_xscale("function", functions=(lambda r: np.sqrt(np.abs(r)), np.square))
-            axes.set_xticks([0, 0.1, 0.5, 1, 2, 4, 6, 10], ["0", "0.1", "0.5", "1", "2", "4", "6", "10"])
+            axes.set_xticks(
+                [0, 0.1, 0.5, 1, 2, 4, 6, 10], ["0", "0.1", "0.5", "1", "2", "4", "6", "10"]
+            )
             axes.set(xlim=(0, case["r"].max()), ylim=(low - 0.3 * span, high + 0.3 * span))
             axes.set_title(f"$M$ = {size}, $\\sigma$ = {sigma:g}")
         for axes in grid[-1]:
@@ -55,9 +57,10 @@ def plot_paths(points: pd.DataFrame, duration: float, paths: Paths) -> None:
     rows, columns = points["M"].nunique(), points["sigma"].nunique()
     planar = "y" in points
     with drawing(paths, (3.0 if planar else 2.8) * rows + 0.5 * planar) as figure:
-        whole, bar = (
+        parts: Any = (
             figure.subfigures(2, height_ratios=[13 * rows, 2]) if planar else (figure, None)
         )
+        whole, bar = parts
         panels = whole.subfigures(rows, columns, squeeze=False, wspace=0.03, hspace=0.03)
         for panel, ((size, sigma), case) in zip(
             panels.flat, points.groupby(["M", "sigma"]), strict=True

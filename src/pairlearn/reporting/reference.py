@@ -29,12 +29,11 @@ _PROVENANCE = "provenance.json"
 
 
 def publish(files: Iterable[Path], run: Path, reference: Path, config: Mapping[str, Any]) -> None:
-    """Copy `files` from the folder `run`, then drop what an earlier call published and this did not."""
+    """Copy `files` from the folder `run`, and drop what only an earlier call published."""
     names = sorted(file.relative_to(run).as_posix() for file in files)
     earlier = _published(reference) if (reference / _PROVENANCE).exists() else []
     for name in names:
-        with replacing(reference / name) as scratch:
-            shutil.copyfile(run / name, scratch)
+        _copy(run / name, reference / name)
     provenance = {
         "seed": config["seed"],
         "machine": f"{platform.system()} {platform.machine()}",
@@ -45,6 +44,18 @@ def publish(files: Iterable[Path], run: Path, reference: Path, config: Mapping[s
     write_text(reference / _PROVENANCE, json.dumps(provenance, indent=1, ensure_ascii=False) + "\n")
     for name in set(earlier) - set(names):
         (reference / name).unlink(missing_ok=True)
+
+
+def publish_extras(run: Path, reference: Path) -> None:
+    """Copy what the optional targets wrote. One that did not run keeps what it published."""
+    for file in sorted((run / "extras").glob("[!.]*")):
+        if file.suffix != ".pdf":
+            _copy(file, reference / "extras" / file.name)
+
+
+def _copy(source: Path, target: Path) -> None:
+    with replacing(target) as scratch:
+        shutil.copyfile(source, scratch)
 
 
 def _published(reference: Path) -> list[str]:

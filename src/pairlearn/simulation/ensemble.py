@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -93,7 +94,7 @@ class _Run:
         self.steps += (out.shape[1] - 1) * gap
 
 
-def diverged(states: Floats) -> np.ndarray:
+def diverged(states: Floats) -> Any:
     """Which of the (..., N, d) states have run away or are not numbers."""
     return ~(np.abs(states) < _FAR).all(axis=(-2, -1))
 

@@ -6,10 +6,9 @@ shifted by k × lanes: one contiguous loop, which vectorises for any N and any n
 """
 
 import numpy as np
-from numba import uint64
 
 from pairlearn.compiling import compiled
-from pairlearn.intrinsics import fma
+from pairlearn.intrinsics import fma, uint64
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.simulation.forces import CompiledKernel, evaluate
 from pairlearn.simulation.streams import draw_normals
@@ -33,7 +32,7 @@ def advance(
     lanes, frames, particles, _ = out.shape
     flat_x, flat_pull = _aligned_zeros(state.size), _aligned_zeros(state.size)
     x, pull = flat_x.reshape(state.shape), flat_pull.reshape(state.shape)
-    kicks, phi = _aligned_zeros(2 * noise.shape[1]), _aligned_zeros(_BATCH + x.shape[1])
+    kicks, phi = _aligned_zeros(2 * noise.shape[1]), _aligned_zeros(_BATCH + state.shape[1])
     _copy(state.reshape(state.size), flat_x)
     drift_scale, noise_scale = dt / particles, sigma * np.sqrt(dt)
     for frame in range(frames):
@@ -77,9 +76,6 @@ def sum_pulls(x: Floats, kernel: CompiledKernel, lanes: int, phi: Floats, pull: 
         for again in range(first, shift, lanes):
             _add_pulls(x, uint64(again), phi, uint64(filled), pull)
             filled += size - again
-
-
-# Indices are unsigned below: a signed one is checked for wrapping, and that prevents vectorising.
 
 
 @compiled

@@ -4,10 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import uint64
 
 from pairlearn.compiling import compiled
-from pairlearn.intrinsics import fma
+from pairlearn.intrinsics import fma, uint64
 from pairlearn.model.checks import Floats
 from pairlearn.model.kernels import Kernel, LennardJonesKernel, OpinionKernel, Polyline
 from pairlearn.simulation import elementary

@@ -8,10 +8,9 @@ import hashlib
 import math
 
 import numpy as np
-from numba import uint64
 
 from pairlearn.compiling import compiled, inlined
-from pairlearn.intrinsics import float_of, fma
+from pairlearn.intrinsics import float_of, fma, uint64
 from pairlearn.model.checks import Floats, Integers, whole
 from pairlearn.simulation import elementary
 

@@ -6,10 +6,9 @@ kink, if it has one there: a piecewise smooth kernel keeps its edges sharp.
 """
 
 import numpy as np
-from numba import uint64
 
 from pairlearn.compiling import compiled
-from pairlearn.intrinsics import bits_of, fma
+from pairlearn.intrinsics import bits_of, fma, uint64
 from pairlearn.model.checks import Floats
 from pairlearn.model.kernels import Kernel, values_of
 

@@ -7,11 +7,13 @@ import io
 import lzma
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
 from pairlearn.io.readers.sightings import check_size
 from pairlearn.model.checks import InputError
+from pairlearn.progress import with_progress
 
 MAX_LINE = 1_000_000
 MAX_BYTES = 20 * 10**9
@@ -85,7 +87,8 @@ class TextFile:
         rest, lines_read, characters = "", 0, 0
         errors = "pairlearn-western" if self.encoding == "utf-8-sig" else "strict"
         with io.TextIOWrapper(open_bytes(self.path), self.encoding, errors) as stream:
-            while text := stream.read(size):
+            expected = None if decompressor(self.path) else self.path.stat().st_size // size + 1
+            for text in with_progress(iter(partial(stream.read, size), ""), "reading", expected):
                 check_bytes(characters := characters + len(text))
                 _check_text(rest + text, lines_read)
                 *lines, rest = (rest + text.replace("\ufeff", "")).split("\n")

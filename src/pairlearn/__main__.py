@@ -1,0 +1,3 @@
+from pairlearn.cli import main
+
+raise SystemExit(main())

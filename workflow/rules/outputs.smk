@@ -1,0 +1,144 @@
+# The names of what the workflow writes.
+
+BY_CASE = ("kernels", "predictions", "sensitivity", "sizes", "gaps", "split")
+BY_SYSTEM = (
+    "lengths",
+    "rates",
+    "orders",
+    "coercivity",
+    "dimensions",
+    "dimension_rates",
+    "autocorrelation",
+)
+FIT_FILES = ("kernel.csv", "kernel.npz", "kernel.png", "report.html", "summary.json")
+FIGURES = ("kernel", "paths", "rates", "gaps")
+THEORY = {
+    "coercivity": ["coercivity"],
+    "error_split": ["split"],
+    "prediction_bound": ["predictions"],
+    "dimensions": ["dimensions", "dimension_rates"],
+    "autocorrelation": ["autocorrelation"],
+}
+
+
+def in_system(name):
+    return f"results/{{run}}/data/{{system}}/{name}"
+
+
+def in_case(name):
+    return in_system(f"sigma{{sigma}}/{name}")
+
+
+def system_log(name):
+    return f"results/{{run}}/logs/{{system}}/{name}"
+
+
+def case_log(name):
+    return system_log(f"sigma{{sigma}}/{name}")
+
+
+def case_tables(run, system, name):
+    """A system's table `name`, for each σ that has one."""
+    settings = RUNS[run]["systems"][system]
+    sigmas = settings["sigmas"]
+    if name == "gaps":
+        sigmas = [*settings["gaps"]["orders"]["sigmas"], settings["gaps"]["curves"]["sigma"]]
+    distinct = sorted({float(sigma) for sigma in sigmas})
+    return [
+        in_case(f"{name}.csv").format(run=run, system=system, sigma=sigma) for sigma in distinct
+    ]
+
+
+def tables_of(run, name):
+    """The table `name` of every system."""
+    systems = RUNS[run]["systems"]
+    if name in (*BY_CASE, "comparison", "coverage", "peer"):
+        return [path for system in systems for path in case_tables(run, system, name)]
+    return [in_system(f"{name}.csv").format(run=run, system=system) for system in systems]
+
+
+def each_sigma(name):
+    return lambda wildcards: case_tables(wildcards.run, wildcards.system, name)
+
+
+def each_system(name):
+    return lambda wildcards: tables_of(wildcards.run, name)
+
+
+def figure(stem, caption, category, folder="figures"):
+    path = f"results/{{run}}/{folder}/{stem}"
+    shown = report(f"{path}.png", f"../report/{caption}.rst", category, labels={"figure": stem})
+    return [f"{path}.pdf", shown]
+
+
+def table(stem, caption, category, folder="tables"):
+    path = f"results/{{run}}/{folder}/{stem}"
+    shown = report(f"{path}.md", f"../report/{caption}.rst", category, labels={"table": stem})
+    return [f"{path}.csv", f"{path}.tex", shown]
+
+
+def exhibits(run, system):
+    """A system's figures and tables, as (fig4, its files). One without a number is just `fig`."""
+    numbers = RUNS[run]["systems"][system].get("numbers", {})
+    tables = ["parameters", "prediction", *numbers.keys() & {"kernel_parameters"}]
+    for what in (*FIGURES, *tables):
+        if what in FIGURES:
+            kind, folder, formats = "fig", "figures", ("pdf", "png")
+        else:
+            kind, folder, formats = "table", "tables", ("csv", "md", "tex")
+        label = f"{kind}{numbers.get(what, '')}"
+        yield label, [f"results/{run}/{folder}/{label}_{system}_{what}.{end}" for end in formats]
+
+
+def system_outputs(run, system):
+    return [path for _, paths in exhibits(run, system) for path in paths]
+
+
+def diagram(run):
+    return multiext(f"results/{run}/figures/fig1_errors", ".pdf", ".png")
+
+
+def theory_figures(run):
+    return [
+        f"results/{run}/figures/theory_{topic}.{end}" for topic in THEORY for end in ("pdf", "png")
+    ]
+
+
+def paper_outputs(run):
+    systems = RUNS[run]["systems"]
+    return [*diagram(run), *(path for system in systems for path in system_outputs(run, system))]
+
+
+def everything(run):
+    return [
+        *paper_outputs(run),
+        *theory_figures(run),
+        *multiext(f"results/{run}/tables/sensitivity", ".csv", ".md", ".tex"),
+        *multiext(f"results/{run}/scorecard", ".csv", ".md"),
+    ]
+
+
+def published(run):
+    """What the reference keeps. The quick one is for CI, which needs only the summaries."""
+    if run == "quick":
+        summaries = [path for name in ("rates", "orders") for path in tables_of(run, name)]
+        return [path for path in everything(run) if path.endswith(".csv")] + summaries
+    tidy = [path for name in (*BY_CASE, *BY_SYSTEM) for path in tables_of(run, name)]
+    return [path for path in everything(run) if not path.endswith(".pdf")] + tidy
+
+
+def reference_folder(run):
+    return "results/reference" if run == "paper" else f"results/reference/{run}"
+
+
+def extras(run):
+    """The optional targets and their files."""
+    folder = f"results/{run}/extras/"
+    parts = ("peers", "scaling", "loops", "command")
+    return {
+        "beyond": [f"{folder}{name}" for name in ("beyond.png", "beyond_errors.md")],
+        "beyond_peer": [f"{folder}beyond_peer.md"],
+        "million": [f"{folder}million.png"],
+        "lammps": [f"{folder}lammps.png"],
+        "benchmark": [f"{folder}benchmark_{part}.md" for part in parts],
+    }

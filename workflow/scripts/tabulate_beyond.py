@@ -1,0 +1,10 @@
+from _job import start
+
+from pairlearn.io.tables import read_tables, write_formats
+from pairlearn.reporting.beyond_tables import coverages, shares
+
+start(snakemake)
+inputs, outputs = snakemake.input, snakemake.output
+write_formats(*shares(read_tables(inputs.comparison)), outputs.errors)
+write_formats(*shares(read_tables(inputs.other_kernels)), outputs.other_kernels)
+write_formats(*coverages(read_tables(inputs.coverage)), outputs.coverage)

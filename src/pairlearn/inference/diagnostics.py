@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pairlearn.inference.equations import NormalEquations
-from pairlearn.inference.planning import PERSISTENT
-from pairlearn.inference.residuals import SIGNIFICANT, Residuals
+from pairlearn.inference.residuals import PERSISTENT, SIGNIFICANT, Residuals
 
 _NOISY = -0.05
 _FEWEST_PAIRS = 500
@@ -39,10 +38,11 @@ def _persistence(residuals: Residuals) -> str | None:
         cause = "The particles have inertia or propel themselves, so this model does not apply"
     else:
         cause = "Motion blur does this, and so does slight inertia or self-propulsion"
-    message = f"Each step resembles the one before (correlation {correlation:+.2f}). {cause}."
-    if (variance := residuals.long_run_variance()) is not None:
-        message += f" Over 2 to 10 steps the particles spread with σ = {np.sqrt(variance):.3g}."
-    return message
+    single = np.sqrt(residuals.noise().variance)
+    return (
+        f"Each step resembles the one before (correlation {correlation:+.2f}). {cause}. "
+        f"Single steps give σ = {single:.3g}, and longer spans {residuals.sigma():.3g}."
+    )
 
 
 def _localisation_noise(residuals: Residuals) -> str | None:

@@ -12,7 +12,7 @@ from pairlearn.inference.equations import NormalEquations, assemble
 from pairlearn.inference.estimate import Estimate
 from pairlearn.inference.planning import Plan, make_plan
 from pairlearn.inference.residuals import Residuals, without_flow
-from pairlearn.inference.solvers import Noise, least_squares, smoothed_spline
+from pairlearn.inference.solvers import least_squares, smoothed_spline
 from pairlearn.inference.survey import Survey, frames_with_types, survey_of
 from pairlearn.model.checks import InputError
 from pairlearn.model.trajectories import Trajectories
@@ -81,13 +81,13 @@ def conclude(survey: Survey, plan: Plan, equations: NormalEquations) -> Estimate
         "particles": equations.mean_particles,
         "dim": sample.dim,
         "dt": survey.dt,
-        "sigma_by_type": dict(zip(survey.types, map(_sigma, noises), strict=True)),
+        "sigma_by_type": {name: residuals.sigma(k) for k, name in enumerate(survey.types)},
         "step_correlation": noise.correlation,
         "flow_removed": plan.flow_edges is not None,
         "notes": [*survey.notes, *plan.reasons],
     }
     return Estimate(
-        sigma=_sigma(noise),
+        sigma=residuals.sigma(),
         localisation_noise=float(np.sqrt(max(0, -noise.correlation) * noise.variance * survey.dt)),
         scheme=plan.scheme,
         types=survey.types,
@@ -97,8 +97,3 @@ def conclude(survey: Survey, plan: Plan, equations: NormalEquations) -> Estimate
         _snapshot=sample.window(fullest, fullest + 1),
         _facts=facts,
     )
-
-
-def _sigma(noise: Noise) -> float:
-    """Errors of sd s add 2s² to a step's variance, and −s² to its covariance with the next."""
-    return float(np.sqrt(noise.variance * max(1 + 2 * noise.correlation, 0.01)))

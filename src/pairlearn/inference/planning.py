@@ -6,7 +6,7 @@ import numpy as np
 
 from pairlearn.inference.bases import PiecewisePolynomial, partition_edges, spline_knots, tail_pairs
 from pairlearn.inference.equations import SCHEMES, assemble
-from pairlearn.inference.residuals import Residuals, without_flow
+from pairlearn.inference.residuals import PERSISTENT, Residuals, without_flow
 from pairlearn.inference.solvers import Noise, Solution, smoothed_spline
 from pairlearn.inference.survey import Survey
 from pairlearn.model.checks import Floats, InputError, positive
@@ -15,7 +15,7 @@ from pairlearn.model.spacing import distances_within, largest_distance, reach_of
 
 _SPLINE_INTERVALS = 128
 _FIRST_NEIGHBOURS, _MOST_NEIGHBOURS = 20, 320  # the first is for each dimension
-_NOISY, PERSISTENT = -0.01, 0.1  # lag-1 correlations past which the lagged scheme is worth it
+_NOISY = -0.01  # the correlation of successive steps below which the lagged scheme is worth it
 
 
 class Plan(NamedTuple):

@@ -12,6 +12,7 @@ from pairlearn.model.interactions import Field, field_of
 from pairlearn.model.pieces import Partition
 
 SIGNIFICANT = 4.0  # standard errors
+PERSISTENT = 0.1  # a correlation of successive steps
 
 
 @dataclass(frozen=True)
@@ -85,9 +86,7 @@ class Residuals:
 
     def noise(self, kind: int | None = None) -> Noise:
         """For one type of particle, or all. A correlation that chance explains counts as none."""
-        chosen = (
-            np.ones(len(self.rows), bool) if kind is None else self.frames.kind[self.rows] == kind
-        )
+        chosen = self._of_kind(kind)
         if not chosen.any():
             return self.noise()
         # The floor keeps noiseless data within what the smoother's arithmetic can resolve.
@@ -117,18 +116,35 @@ class Residuals:
         products = np.concatenate(terms)
         return float(products.sum() / np.linalg.norm(products)) if products.any() else 0.0
 
-    def long_run_variance(self, lags: int = 10) -> float | None:
-        """σ² from the growth of the summed residuals over 2 to `lags` steps, if tracks allow."""
-        at: Integers = np.arange(len(self.rows))
-        walked, spread = self._own, []
-        for _ in range(lags - 1):
+    def sigma(self, kind: int | None = None) -> float:
+        """σ, whatever the errors in the positions or the blur.
+
+        Errors of sd s add 2s² to a step's variance, and −s² to its covariance with the next.
+        Persistence lasts longer than a step, so then σ comes from the spread over many.
+        """
+        noise = self.noise(kind)
+        variance = noise.variance * max(1 + 2 * noise.correlation, 0.01)
+        if noise.correlation >= PERSISTENT:
+            variance = max(self._long_run_variance(kind), variance)
+        return float(np.sqrt(variance))
+
+    def _of_kind(self, kind: int | None) -> np.ndarray:
+        return (
+            np.full(len(self.rows), True) if kind is None else self.frames.kind[self.rows] == kind
+        )
+
+    def _long_run_variance(self, kind: int | None) -> float:
+        """The growth of the summed residuals from 2 steps to 10; zero if tracks are too short."""
+        at: Integers = np.flatnonzero(self._of_kind(kind))
+        walked, spread = self._own[at], []
+        for _ in range(9):
             at = self._next_step[at]
             at, walked = at[at >= 0], walked[at >= 0]
             if len(at) < 100:
-                return None
+                return 0.0
             walked = walked + self._own[at]
             spread.append(np.mean(walked**2))
-        return max(float(np.polyfit(np.arange(len(spread)), spread, 1)[0]), 0.0)
+        return float(np.polyfit(np.arange(len(spread)), spread, 1)[0])
 
 
 def _squares(vectors: Floats) -> Floats:

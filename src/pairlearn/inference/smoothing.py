@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import block_diag, lapack
 
-from pairlearn.model.checks import Floats
+from pairlearn.model.checks import Floats, InputError
 
 _ORDERS = (1, 2, 3)
 _WANDER = 16.0  # the prior sd of the change in log-variance from the first knot to the last
@@ -43,8 +43,37 @@ class _Posterior(NamedTuple):
         return lower + np.tril(lower, -1).T
 
 
+class _Likelihood:
+    """What the data say of the white noise, which `integrate` turns into values at the knots."""
+
+    def __init__(self, information: Floats, score: Floats, integrate: Floats) -> None:
+        gram = integrate.T @ information @ integrate
+        informed = gram.diagonal()[gram.diagonal() > 0]
+        unit = np.median(informed) if informed.size else 1.0
+        self.information, self.score = information, score
+        self.integrate, self.gram = integrate / np.sqrt(unit), gram / unit
+
+    def posterior(self, log_variances: Floats) -> _Posterior | None:
+        """None if the variances are so large that rounding spoils the matrix."""
+        sd = np.exp(log_variances / 2)
+        precision = self.gram * sd * sd[:, None]
+        precision[np.diag_indices(len(sd))] += 1
+        cholesky, failed = lapack.dpotrf(precision, lower=True)
+        if failed:
+            return None
+        mean, values = np.zeros_like(sd), np.zeros_like(sd)
+        for _ in range(2):  # repeated integration loses digits, which a second pass wins back
+            misfit = sd * ((self.score - self.information @ values) @ self.integrate) - mean
+            mean = mean + lapack.dpotrs(cholesky, misfit, lower=True)[0]
+            values = self.integrate @ (sd * mean)
+        fit = values @ self.score / 2 - np.log(cholesky.diagonal()).sum()
+        return _Posterior(fit, cholesky, mean, sd)
+
+
 def smooth(information: Floats, score: Floats, knots: Floats) -> Smooth:
     """Maximise aᵀ score − aᵀ information a / 2, less the penalty, for one or more kernels."""
+    if not (np.isfinite(information).all() and np.isfinite(score).all()):
+        raise InputError("the sums overflow: rescale the positions or the times")
     fits, evidence = zip(*(_fit(information, score, knots, k) for k in _ORDERS), strict=True)
     weights = np.exp(np.array(evidence) - max(evidence))
     weights /= weights.sum()
@@ -58,25 +87,17 @@ def smooth(information: Floats, score: Floats, knots: Floats) -> Smooth:
 
 def _fit(information: Floats, score: Floats, knots: Floats, order: int) -> tuple[Smooth, float]:
     kernels = len(score) // len(knots)
-    integrate = block_diag(*[_integration(knots, order)] * kernels)
-    gram = integrate.T @ information @ integrate
-    informed = gram.diagonal()[gram.diagonal() > 0]
-    unit = np.median(informed) if informed.size else 1.0
-    integrate, gram = integrate / np.sqrt(unit), gram / unit
-    vector = integrate.T @ score
-    at_end = np.tile(np.arange(len(knots)) >= len(knots) - order, kernels)
+    data = _Likelihood(information, score, block_diag(*[_integration(knots, order)] * kernels))
     walk, log_normaliser = _random_walk(len(knots), order, kernels)
-    log_variances, best, log_evidence = _most_probable(gram, vector, walk)
+    log_variances, best, log_evidence = _most_probable(data, walk)
 
     # The band does not trust the pull to zero: it leaves the state at the cutoff free.
-    free = np.log(1e6 / np.maximum(gram.diagonal(), 1e-6))
-    loose = _posterior(
-        gram, vector, np.where(at_end, np.maximum(free, log_variances), log_variances)
-    )
-    loose = loose or best
-    spread = integrate * loose.sd
+    at_end = np.tile(np.arange(len(knots)) >= len(knots) - order, kernels)
+    free = np.maximum(np.log(1e6 / np.maximum(data.gram.diagonal(), 1e-6)), log_variances)
+    loose = data.posterior(np.where(at_end, free, log_variances)) or best
+    spread = data.integrate * loose.sd
     covariance = spread @ loose.covariance() @ spread.T
-    fit = Smooth(integrate @ (best.sd * best.mean), spread @ loose.mean, covariance)
+    fit = Smooth(data.integrate @ (best.sd * best.mean), spread @ loose.mean, covariance)
     return fit, log_evidence + log_normaliser
 
 
@@ -99,31 +120,21 @@ def _random_walk(count: int, order: int, kernels: int) -> tuple[Floats, float]:
     return block_diag(*[steps.T @ steps] * kernels), -kernels * np.log(sd).sum()
 
 
-def _posterior(gram: Floats, vector: Floats, log_variances: Floats) -> _Posterior | None:
-    """None if the variances are so large that rounding spoils the matrix."""
-    sd = np.exp(log_variances / 2)
-    precision = gram * sd * sd[:, None]
-    precision[np.diag_indices(len(sd))] += 1
-    cholesky, failed = lapack.dpotrf(precision, lower=True)
-    if failed:
-        return None
-    mean = lapack.dpotrs(cholesky, sd * vector, lower=True)[0]
-    return _Posterior(
-        mean @ (sd * vector) / 2 - np.log(cholesky.diagonal()).sum(), cholesky, mean, sd
-    )
-
-
-def _most_probable(gram: Floats, vector: Floats, walk: Floats) -> tuple[Floats, _Posterior, float]:
+def _most_probable(data: _Likelihood, walk: Floats) -> tuple[Floats, _Posterior, float]:
     """The log-variances by Fisher scoring, their posterior, and Laplace's log-evidence."""
 
     def judge(theta: Floats) -> tuple[Any, Floats, _Posterior | None]:
-        found = _posterior(gram, vector, theta)
+        found = data.posterior(theta)
         return found.log_likelihood - theta @ walk @ theta / 2 if found else -np.inf, theta, found
 
-    identity = np.eye(len(vector))
-    levels = (judge(np.full(len(vector), level)) for level in (-30.0, *np.arange(-2.0, 42, 4)))
+    identity = np.eye(len(walk))
+    # Start rough: from a smooth start, the gradient is blind to a narrow feature like a hard core.
+    levels = (judge(np.full(len(walk), level)) for level in np.arange(10.0, 42, 4))
     value, theta, current = max(levels, key=lambda judged: judged[0])
-    assert current is not None  # the lowest level adds next to nothing to the identity
+    level = 10.0
+    while current is None:
+        level -= 10
+        value, theta, current = judge(np.full(len(walk), level))
     for _ in range(_MOST_ITERATIONS):
         learnt = identity - current.covariance()
         gradient = (current.mean**2 - learnt.diagonal()) / 2 - walk @ theta

@@ -21,7 +21,10 @@ def plot_estimate(curves: list[Curve], typed: bool, paths: Paths) -> None:
                 _force(force, curve, colours[curve.by], label)
                 potential.plot(curve.r, curve.potential, color=colours[curve.by])
             _limit_to_the_data(force, own)
-            force.set_ylabel("drift towards a neighbour (length / time)")
+            force.set_ylabel("drift towards a neighbour")
+            # A potential far below kT is nothing, and must not be magnified into something.
+            low, high = potential.get_ylim()
+            potential.set_ylim(min(low, -0.5), max(high, 0.5))
             potential.set_ylabel("potential ($kT$)")
             for axes in (force, potential):
                 behind = _histogram_behind(axes, own)

@@ -68,7 +68,7 @@ systems:
     basis: { degree: 1, constant: 30, partition: uniform, tail: 50 } # up to the largest distance seen
     sigmas: [0.05, 0.25]
     reference_size: 50000
-    showcase: { sizes: [128, 1024], final_time: 20, predictions: 512, sensitivity: 32 }
+    showcase: { sizes: [128, 1024], final_time: 20, predictions: 256, sensitivity: 32 }
     sizes: [32, 64, 128, 256, 512, 1024, 2048, 4096]
     long_runs:
       sigma: 0.35

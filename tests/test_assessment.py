@@ -15,6 +15,7 @@ from pairlearn.experiments import million
 from pairlearn.experiments.reference import reference_laws
 from pairlearn.experiments.streaming import View, kernels_for
 from pairlearn.experiments.study import Study
+from pairlearn.experiments.tiling import tiled_equations
 from pairlearn.inference.equations import assemble
 from pairlearn.inference.fitting import learn
 from pairlearn.model.trajectories import from_complete
@@ -52,6 +53,24 @@ def test_streamed_fits_equal_fits_of_whole_runs():
         np.testing.assert_allclose(
             kernel(r), learn(data, basis, "euler")[0](r), rtol=1e-7, atol=1e-9
         )
+
+
+def test_tiled_fits_equal_separate_ones():
+    ensemble, r = Ensemble.of(LJ, 0.001, 1), np.linspace(0, 5, 200)
+    views = [
+        View(
+            range(size),
+            steps,
+            1,
+            pl.PiecewisePolynomial(2, intervals=size + steps // 300, span=(0, 5)),
+        )
+        for size in (1, 3, 6)
+        for steps in (900, 2100, 3300)
+    ]
+    tiled, separate = kernels_for(ensemble, views, tiled_equations), kernels_for(ensemble, views)
+    np.testing.assert_allclose(
+        [k(r) for k in tiled], [k(r) for k in separate], rtol=1e-7, atol=1e-7
+    )
 
 
 def test_a_fit_split_over_jobs_equals_the_unsplit_one(tmp_path):

@@ -1,6 +1,6 @@
 """Many fits from one simulation, in memory that does not grow with M or T."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,10 @@ class View(NamedTuple):
     steps: int
     gap: int
     basis: PiecewisePolynomial
+    first_step: int = 0  # for a view without gaps
+
+
+Assembly = Callable[[Ensemble, Sequence[View]], list[NormalEquations]]
 
 
 def observe(ensemble: Ensemble, views: Sequence[View]) -> Iterator[tuple[int, Frames]]:
@@ -32,9 +36,10 @@ def observe(ensemble: Ensemble, views: Sequence[View]) -> Iterator[tuple[int, Fr
         done = 0
         last_seen: dict[int, Floats] = {}
         for block in ensemble.blocks(group, max(view.steps for view in views)):
-            for k, (wanted, steps, gap, _) in enumerate(views):
+            for k, (wanted, steps, gap, _, first_step) in enumerate(views):
                 lanes = slice(max(wanted.start - group.start, 0), max(wanted.stop - group.start, 0))
-                seen = block[lanes, -done % gap : max(steps - done + 1, 0) : gap]
+                begin, end = max(first_step - done, -done % gap), max(steps - done + 1, 0)
+                seen = block[lanes, begin:end:gap]
                 if done % gap and k in last_seen:  # this step began in an earlier block
                     seen = np.concatenate([last_seen[k], seen], axis=1)
                 if seen.size:
@@ -77,8 +82,10 @@ def paper_kernel(equations: NormalEquations, tail: float, observed_steps: int) -
     return Pieces(solution.edges, equations.mean_particles * solution.coefficients[0, 0])
 
 
-def kernels_for(ensemble: Ensemble, views: Sequence[View]) -> list[Pieces]:
+def kernels_for(
+    ensemble: Ensemble, views: Sequence[View], assemble: Assembly = equations_for
+) -> list[Pieces]:
     return [
         paper_kernel(equations, view.basis.tail, view.steps // view.gap)
-        for view, equations in zip(views, equations_for(ensemble, views), strict=True)
+        for view, equations in zip(views, assemble(ensemble, views), strict=True)
     ]

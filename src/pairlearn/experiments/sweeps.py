@@ -6,8 +6,9 @@ from dataclasses import replace
 import pandas as pd
 
 from pairlearn.assessment.distances import DistanceLaw
-from pairlearn.experiments.streaming import View, kernels_for
+from pairlearn.experiments.streaming import Assembly, View, equations_for, kernels_for
 from pairlearn.experiments.study import Row, Settings, Study
+from pairlearn.experiments.tiling import tiled_equations
 from pairlearn.inference.bases import PiecewisePolynomial, interval_count
 from pairlearn.model.checks import steps_in
 from pairlearn.model.pieces import Pieces
@@ -16,12 +17,17 @@ Laws = Mapping[int, DistanceLaw]  # ρ_T, by the number of steps in T
 
 
 def sweep(
-    study: Study, views: Sequence[View], laws: Laws, trials: int, purpose: str
+    study: Study,
+    views: Sequence[View],
+    laws: Laws,
+    trials: int,
+    purpose: str,
+    assemble: Assembly = equations_for,
 ) -> pd.DataFrame:
     """A row for each trial and view. Within a trial, the smaller samples are part of the larger."""
 
     def run(trial: int) -> list[Row]:
-        kernels = kernels_for(study.ensemble(purpose, trial), views)
+        kernels = kernels_for(study.ensemble(purpose, trial), views, assemble)
         return [error_row(study, v, k, laws[v.steps]) for v, k in zip(views, kernels, strict=True)]
 
     return study.over_trials(trials, run)
@@ -59,7 +65,7 @@ def sweep_lengths(
         for size in settings["sizes"]
         for steps in (steps_in(duration, study.dt) for duration in settings["durations"])
     ]
-    return sweep(study, views, laws, trials, "long")
+    return sweep(study, views, laws, trials, "long", tiled_equations)
 
 
 def sweep_gaps(

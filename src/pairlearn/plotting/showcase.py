@@ -56,17 +56,13 @@ def plot_paths(points: pd.DataFrame, duration: float, paths: Paths) -> None:
     """A panel for each M and σ: true beside predicted, from a training start and from a new one."""
     rows, columns = points["M"].nunique(), points["sigma"].nunique()
     planar = "y" in points
-    with drawing(paths, (3.0 if planar else 2.8) * rows + 0.5 * planar) as figure:
-        parts: Any = (
-            figure.subfigures(2, height_ratios=[13 * rows, 2]) if planar else (figure, None)
-        )
-        whole, bar = parts
-        panels = whole.subfigures(rows, columns, squeeze=False, wspace=0.03, hspace=0.03)
+    with drawing(paths, (3.9 if planar else 2.8) * rows) as figure:
+        panels = figure.subfigures(rows, columns, squeeze=False, wspace=0.03, hspace=0.03)
         for panel, ((size, sigma), case) in zip(
             panels.flat, points.groupby(["M", "sigma"]), strict=True
         ):
             panel.suptitle(f"$M$ = {size}, $\\sigma$ = {sigma:g}", fontsize=9)
-            grid = panel.subplots(2, 2, sharex="row" if planar else True, sharey="row")
+            grid = panel.subplots(2, 2, sharex=True, sharey=True if planar else "row")
             cells = case.groupby(["starts", "kernel"], sort=False)
             for axes, ((starts, kernel), run) in zip(grid.flat, cells, strict=True):
                 drawn = _plane(axes, run, duration) if planar else _line(axes, run, duration)
@@ -76,16 +72,9 @@ def plot_paths(points: pd.DataFrame, duration: float, paths: Paths) -> None:
                     axes.set_xlabel("$x_1$" if planar else "time $t$")
                 if axes in grid[:, 0]:
                     axes.set_ylabel(f"{starts} start: " + ("$x_2$" if planar else "$x$"))
-        if bar is not None:
-            label = f"time $t$; the dots mark $T$ = {duration:g}"
-            bar.colorbar(
-                drawn,
-                cax=bar.subplots(1, 3, width_ratios=[1, 2, 1])[1],
-                location="bottom",
-                label=label,
-            )
-            for unused in bar.axes[::2]:
-                unused.set_axis_off()
+            if planar:
+                label = f"time $t$; the dots mark $T$ = {duration:g}"
+                panel.colorbar(drawn, ax=grid, location="bottom", label=label, aspect=40, pad=0.02)
 
 
 def _line(axes: Axes, run: pd.DataFrame, duration: float) -> Any:
@@ -104,5 +93,8 @@ def _plane(axes: Axes, run: pd.DataFrame, duration: float) -> Any:
     lines = LineCollection(list(segments), cmap="viridis", norm=Normalize(0, times[-1]), lw=0.6)
     lines.set_array(np.repeat(times[:-1], xy.shape[1]))
     axes.add_collection(lines)
+    axes.set_box_aspect(1)
+    reach = max(np.abs(xy).max() * 1.05, axes.get_xlim()[1])
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
     axes.plot(*xy[np.argmin(np.abs(times - duration))].T, "k.", markersize=3)
     return lines

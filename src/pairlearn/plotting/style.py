@@ -37,7 +37,10 @@ def log_axes(axes: Axes, x: str, y: str = ERROR) -> None:
     axes.set(xscale="log", yscale="log", xlabel=x, ylabel=y)
     for axis in (axes.xaxis, axes.yaxis):
         low, high = axis.get_view_interval()
-        ticks = (1, 2, 3, 5, 7) if high < 5 * low else (1, 2, 5) if high < 200 * low else (1,)
+        # Labels side by side need more room than labels one above another.
+        narrow = axis is axes.xaxis and axes.get_position().width < 0.3
+        most = 0 if narrow and high > 15 * low else 100 if axis is axes.xaxis else 200
+        ticks = (1, 2, 3, 5, 7) if high < 5 * low else (1, 2, 5) if high < most * low else (1,)
         if 1e-4 < low < high < 1e5:
             axis.set_major_locator(LogLocator(subs=ticks))
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
@@ -59,7 +62,7 @@ def guide(axes: Axes, x: Any, through: float, slope: float, label: str) -> None:
 
 
 def slope_text(law: Any) -> str:
-    return f"slope {law['slope']:.2f} ± {law['uncertainty']:.2f}".replace("-", "−")
+    return f"slope {law['slope']:.3f} ± {law['uncertainty']:.3f}".replace("-", "−")
 
 
 def legend_below(figure: Figure, *sources: Axes, columns: int = 6) -> None:

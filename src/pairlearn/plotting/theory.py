@@ -63,7 +63,7 @@ def plot_error_split(table: pd.DataFrame, titles: Titles, paths: Paths) -> None:
 
 def plot_prediction_bound(table: pd.DataFrame, titles: Titles, paths: Paths) -> None:
     systems = table[(table["starts"] == "new") & (table["from"] == 0)].groupby("system", sort=False)
-    with drawing(paths, 3.1) as figure:
+    with drawing(paths, 3.7) as figure:
         for axes, (system, own) in zip(
             figure.subplots(1, len(systems), squeeze=False)[0], systems, strict=True
         ):
@@ -72,7 +72,7 @@ def plot_prediction_bound(table: pd.DataFrame, titles: Titles, paths: Paths) -> 
                 marker = MARKERS[k % len(MARKERS)]
                 axes.plot(rows["kernel_error"], np.sqrt(rows["mean_square"]), marker, label=label)
             start = np.sqrt(2) * own["to"].iloc[0] * own["kernel_error"].min()
-            guide(axes, own["kernel_error"], start, 1, "the bound without its exponential")
+            guide(axes, own["kernel_error"], start, 1, "the bound, less its exponential")
             log_axes(
                 axes,
                 "error of the smoothed kernel",
@@ -82,8 +82,7 @@ def plot_prediction_bound(table: pd.DataFrame, titles: Titles, paths: Paths) -> 
             axes.set_title(
                 f"{titles[system]}\nthe bound: $10^{{{exponent:.0f}}}$ × the kernel's error"
             )
-            axes.set_ylim(bottom=axes.get_ylim()[0] / 2)
-            axes.legend(loc="lower right")
+            axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.22), ncols=2)
 
 
 def plot_dimensions(table: pd.DataFrame, laws: pd.DataFrame, titles: Titles, paths: Paths) -> None:
@@ -113,7 +112,6 @@ def plot_autocorrelation(table: pd.DataFrame, titles: Titles, paths: Paths) -> N
         for (left, middle, right), (system, own) in zip(grid, systems, strict=True):
             for duration, rows in own.groupby("T"):
                 left.plot(rows["lag"], rows["correlation"], label=f"$T$ = {duration:g}")
-            left.axhline(0, color="0.6", linewidth=0.5)
             left.set(xscale="log", xlabel="lag", ylabel="autocorrelation of a pair's distance")
             left.legend(loc="lower left")
             runs = own.drop_duplicates("T")

@@ -35,7 +35,8 @@ def kernel_parameters(settings: Settings) -> Tables:
     row, kernel = dict(settings), named_kernel(settings)
     if isinstance(kernel, LennardJonesKernel):
         row = vars(kernel) | dict(zip("ab", kernel.core, strict=True))
-    return (table := pd.DataFrame([row])), table.rename(columns={"epsilon": "ε"})
+    shown = {name: value if isinstance(value, str) else f"{value:g}" for name, value in row.items()}
+    return pd.DataFrame([row]), pd.DataFrame([shown]).rename(columns={"epsilon": "ε"})
 
 
 def pooled_predictions(trials: pd.DataFrame) -> pd.DataFrame:

@@ -119,4 +119,4 @@ beyond:
 million: { system: opinion, sigma: 0.1, sizes: [15625, 62500, 250000, 1000000], shares: 8 }
 
 # The target `benchmark`.
-benchmark: { size: 1024, small_size: 32, repeats: 5, rows: 1000000, crowd: [10000, 200] }
+benchmark: { size: 1024, small_size: 32, repeats: 9, rows: 1000000, crowd: [10000, 200] }

@@ -200,6 +200,13 @@ def test_warns_of_tracks_lost_at_contact():
     assert "tracks-lost-at-contact" in codes(learn(pl.Trajectories(x, 0.01, box=8))[0])
 
 
+def test_a_nan_written_into_the_array_afterwards_is_a_gap():
+    data = pl.simulate(pl.opinion_dynamics(), 8, 5, 0.01)
+    pl.fit(data)
+    data.positions[:, 7, 3] = np.nan
+    assert pl.fit(data)(0.8) == pl.fit(pl.Trajectories(data.positions.copy(), 0.01))(0.8)
+
+
 WALK = np.random.default_rng(0).normal(size=(20, 5, 2)).cumsum(axis=0)
 
 
@@ -213,6 +220,7 @@ WALK = np.random.default_rng(0).normal(size=(20, 5, 2)).cumsum(axis=0)
         (lambda: pl.Trajectories(WALK * np.nan, 1), "no particle"),
         (lambda: pl.Trajectories(WALK, 1, box=[1, 2, 3]), "box"),
         (lambda: pl.Trajectories(WALK, 1, types=[1, 2]), "types"),
+        (lambda: pl.fit(pl.Trajectories(WALK * 1e200, 1)), "rescale"),
         (lambda: pl.fit(pl.Trajectories(WALK[:, :1], 1)), "two particles"),
         (lambda: pl.fit(pl.Trajectories(WALK[[0, 0, 0]], 1)), "moves"),
         (lambda: pl.fit(pl.Trajectories(WALK, 1), cutoff=1e-9), "no pairs"),

@@ -1,6 +1,8 @@
 """The `pairlearn` command. Imports wait until they are needed, so `--help` is immediate."""
 
 import argparse
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -17,6 +19,10 @@ _ALIASES = {"opinion-dynamics": "opinion"}
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
+    if arguments is None:
+        # The process is ours, and short. Collecting during the imports and at exit only slows it.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     from pairlearn.model.checks import DivergenceError, InputError
     from pairlearn.progress import showing_progress
 

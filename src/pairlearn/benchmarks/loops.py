@@ -14,11 +14,11 @@ from pairlearn.inference.equations import assemble
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.simulation.streams import draw_normals, noise_state
 
-_SIZE = 512
-# Vector operations for a pair, counted in the source: the kernel, then for each axis the
-# differences, squares and sums. And for a normal deviate: the generator, log, root, sin and cos.
-_KERNEL_OPERATIONS = {"opinion": 27, "lennard_jones": 33}
-_AXIS_OPERATIONS, _DEVIATE_OPERATIONS = 6, 43
+_SIZE = 1024
+# Multiplications, counted in the source. For a pair: in the kernel, and for each axis in the square
+# and the two sums. For a normal deviate: half of those in log, sin, cos and the transform.
+_KERNEL_OPERATIONS = {"opinion": 14, "lennard_jones": 25}
+_AXIS_OPERATIONS, _DEVIATE_OPERATIONS = 3, 23
 
 
 def _least(work: Callable[[], Any]) -> float:
@@ -37,7 +37,7 @@ def main(system: str) -> None:
     pairs = count * (count - 1) // 2
     work, values_for_a_pair = _SIZE * STEPS * pairs, count * dim / pairs
 
-    # BLAS keeps the vector units as busy as they can be.
+    # BLAS keeps the multipliers as busy as they can be.
     square = np.ones((1000, 1000))
     operation = _least(lambda: square @ square) / 1e9
     quiet = problem.without_noise().ensemble

@@ -89,17 +89,22 @@ class _Suite:
     def scaling(self, system: str) -> Iterator[Row]:
         size = self.settings["size"]
         self.task("default fit", system, size, repeats=0)
-        for work in ("simulate", "fit", "sweep"):
-            base = self.task(work, system, size)
-            variants = {
-                "ten times M": self.task(work, system, 10 * size, repeats=2),
-                "ten times T": self.task(work, system, size, steps=10 * STEPS, repeats=2),
-            }
-            if work != "sweep":  # a sweep's threads go to its trials
-                variants["two threads"] = self.task(work, system, size, cores=2)
-            if work == "fit":
-                variants["the default estimator"] = self.task("default fit", system, size)
-            for change, found in {"none": base, **variants}.items():
+        larger = {
+            "ten times M": {"size": 10 * size, "repeats": 3},
+            "ten times T": {"steps": 10 * STEPS, "repeats": 3},
+        }
+        threaded = {"two threads": {"cores": 2}}
+        changes: dict[str, Any] = {
+            "simulate": larger | threaded,
+            "fit": larger | threaded | {"the default estimator": {"task": "default fit"}},
+            "sweep": larger,  # its threads go to its trials
+            "arithmetic": threaded,
+        }
+        for work, variants in changes.items():
+            usual: Row = {"task": work, "system": system, "size": size}
+            base = self.task(**usual)
+            results = {name: self.task(**usual | change) for name, change in variants.items()}
+            for change, found in {"none": base, **results}.items():
                 measured = {key: found[key] for key in ("cpu", "wall", "memory_mb")}
                 yield {
                     "work": work,

@@ -21,6 +21,8 @@ from pairlearn.model.pieces import Pieces
 from pairlearn.model.systems import System, lennard_jones, opinion_dynamics
 from pairlearn.model.trajectories import Trajectories
 from pairlearn.simulation.ensemble import Ensemble, simulate
+from pairlearn.simulation.forces import evaluate
+from pairlearn.threads import thread_map
 
 # The peers are written for the paper's two systems, so these do not follow the configuration.
 SYSTEMS = {
@@ -92,6 +94,19 @@ def sweep(problem: Problem) -> Task:
     return lambda: kernels_for(problem.ensemble, [problem.view])[0], _force
 
 
+def arithmetic(problem: Problem) -> Task:
+    """Independent work that stays in the cache: the most that a second thread can give here."""
+    kernel = problem.ensemble.kernel
+
+    def spin(_: int) -> None:
+        squares = np.empty(50_000)
+        for _ in range(40):
+            squares.fill(1)
+            evaluate(kernel, squares)
+
+    return lambda: list(thread_map(spin, range(32))), len
+
+
 TASKS: dict[str, Callable[[Problem], Task]] = {
     "simulate": our_simulation,
     "JAX": jax_simulation,
@@ -100,6 +115,7 @@ TASKS: dict[str, Callable[[Problem], Task]] = {
     "NumPy": lambda problem: _peer_fit(peers.numpy_fit, problem),
     "StochasticForceInference": lambda problem: _peer_fit(peers.sfi_pieces, problem),
     "sweep": sweep,
+    "arithmetic": arithmetic,
 }
 
 

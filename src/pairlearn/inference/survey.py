@@ -47,6 +47,8 @@ def survey_of(shares: Sequence[Callable[[], Trajectories]]) -> Survey:
     sample = concatenate(windows)
     if not (sample.successor >= 0).any() or sample.sizes.max() < 2:
         raise InputError("a fit needs two particles in one frame, and one of them in the next too")
+    if np.abs(sample.positions).max() > 1e60:
+        raise InputError("a position is beyond 1e60: mark a missing one with NaN, or rescale")
     dt = float(f"{np.median(sample.step[sample.step > 0]):.12g}")
     return Survey(sample, types, trajectories, tracks, n_frames, rows, dt, tuple(notes))
 

@@ -78,6 +78,11 @@ class Trajectories:
     def _frames(self) -> Frames:
         return complete_frames(self.positions, self.dt)
 
+    def _as_they_are_now(self) -> "Trajectories":
+        """Complete data share the user's array, which may have been given NaNs since."""
+        shared = not hasattr(self, "_slots")
+        return Trajectories(self.positions, self.dt) if shared else self
+
     def __repr__(self) -> str:
         frames = self._frames
         return (

@@ -64,12 +64,9 @@ rule run_benchmark:
     input:
         code=modules_of("run_benchmark"),
     output:
-        peers=multiext("results/{run}/extras/benchmark_peers", ".csv", ".md"),
-        scaling=multiext("results/{run}/extras/benchmark_scaling", ".csv", ".md"),
-        loops=multiext("results/{run}/extras/benchmark_loops", ".csv", ".md"),
-        command=multiext("results/{run}/extras/benchmark_command", ".csv", ".md"),
+        multiext("results/{run}/extras/benchmark_{part}", ".csv", ".md"),
     log:
-        "results/{run}/logs/run_benchmark.log",
+        "results/{run}/logs/run_benchmark_{part}.log",
     conda:
         ENVIRONMENT
     threads: workflow.cores

@@ -4,5 +4,5 @@ from pairlearn.benchmarks.suite import benchmark
 from pairlearn.io.tables import write_formats
 
 start(snakemake)
-for name, table in benchmark(snakemake.params.settings).items():
-    write_formats(table, table, snakemake.output[name])
+table = benchmark(snakemake.wildcards.part, snakemake.params.settings)
+write_formats(table, table, snakemake.output)

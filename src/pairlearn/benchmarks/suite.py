@@ -23,17 +23,14 @@ Row = dict[str, Any]
 _AGREEMENT = {"JAX": 1e-8, "NumPy": 1e-6, "StochasticForceInference": 1e-2}
 
 
-def benchmark(settings: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
+def benchmark(part: str, settings: Mapping[str, Any]) -> pd.DataFrame:
+    """The table "peers", "scaling", "loops" or "command"."""
     with tempfile.TemporaryDirectory() as scratch:
         suite = _Suite(settings, Path(scratch))
-        parts = {"peers": suite.peers, "scaling": suite.scaling, "loops": suite.loops}
-        tables = {
-            name: pd.DataFrame(
-                {"system": system, **row} for system in SYSTEMS for row in part(system)
-            )
-            for name, part in parts.items()
-        }
-        return tables | {"command": pd.DataFrame(suite.command()).assign(processor=_processor())}
+        if part == "command":
+            return pd.DataFrame(suite.command()).assign(processor=_processor())
+        rows = {"peers": suite.peers, "scaling": suite.scaling, "loops": suite.loops}[part]
+        return pd.DataFrame({"system": system, **row} for system in SYSTEMS for row in rows(system))
 
 
 def _processor() -> str:
@@ -45,10 +42,10 @@ class _Suite:
     def __init__(self, settings: Mapping[str, Any], scratch: Path) -> None:
         self.settings, self.scratch, self.cache = settings, scratch, scratch / "cache"
 
-    def task(self, task: str, system: str, size: int, cores: int = 1, **changes: Any) -> Row:
+    def task(self, task: str, system: str, size: int, **changes: Any) -> Row:
         cache = changes.pop("cache", self.cache)
         usual = {"size": size, "steps": STEPS, "repeats": self.settings["repeats"]}
-        return run_module("tasks", {"task": task, "system": system} | usual | changes, cores, cache)
+        return run_module("tasks", {"task": task, "system": system} | usual | changes, 1, cache)
 
     def peers(self, system: str) -> Iterator[Row]:
         """Each side on one core. `cold` is the first call, with nothing compiled."""
@@ -87,30 +84,31 @@ class _Suite:
                 )
 
     def scaling(self, system: str) -> Iterator[Row]:
+        """Each change against no change. The memory is that of the process that runs both."""
         size = self.settings["size"]
-        self.task("default fit", system, size, repeats=0)
-        larger = {
-            "ten times M": {"size": 10 * size, "repeats": 3},
-            "ten times T": {"steps": 10 * STEPS, "repeats": 3},
-        }
-        threaded = {"two threads": {"cores": 2}}
+        larger = {"ten times M": {"size": 10 * size}, "ten times T": {"steps": 10 * STEPS}}
+        threaded = {"two threads": {"threads": 2}}
         changes: dict[str, Any] = {
             "simulate": larger | threaded,
             "fit": larger | threaded | {"the default estimator": {"task": "default fit"}},
-            "sweep": larger,  # its threads go to its trials
+            "sweep": {"none": {}} | larger,  # its threads go to its trials
             "arithmetic": threaded,
         }
+        self.task("sweep", system, 32, repeats=0)  # so that no process holds a compiler
         for work, variants in changes.items():
-            usual: Row = {"task": work, "system": system, "size": size}
-            base = self.task(**usual)
-            results = {name: self.task(**usual | change) for name, change in variants.items()}
-            for change, found in {"none": base, **results}.items():
-                measured = {key: found[key] for key in ("cpu", "wall", "memory_mb")}
+            base = {"task": work, "size": size, "steps": STEPS, "threads": 1}
+            for name, change in variants.items():
+                repeats = self.settings["repeats"] // (2 if name in larger else 1) or 1
+                arguments = {
+                    "system": system,
+                    "base": base,
+                    "variant": base | change,
+                    "repeats": repeats,
+                }
                 yield {
                     "work": work,
-                    "change": change,
-                    **measured,
-                    "wall_ratio": found["wall"] / base["wall"],
+                    "change": name,
+                    **run_module("tasks", arguments, 2, self.cache),
                 }
 
     def loops(self, system: str) -> Iterator[Row]:

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 
 from pairlearn.benchmarks import peers
@@ -126,7 +127,7 @@ def timed(work: Callable[[], Any]) -> tuple[float, float, Any]:
     return time.process_time() - cpu, time.perf_counter() - wall, result
 
 
-def main(task: str, system: str, size: int, steps: int, repeats: int) -> None:
+def measure(task: str, system: str, size: int, steps: int, repeats: int) -> dict[str, Any]:
     work, answer = TASKS[task](Problem(*SYSTEMS[system], size, steps))
     first_cpu, first_wall, result = timed(work)
     found = np.ravel(answer(result)).tolist()
@@ -136,8 +137,34 @@ def main(task: str, system: str, size: int, steps: int, repeats: int) -> None:
         [timed(work)[:2] for _ in range(repeats)] or [(first_cpu, first_wall)], axis=0
     )
     times = {"first_cpu": first_cpu, "first_wall": first_wall, "cpu": cpu, "wall": wall}
-    print("\n" + json.dumps(times | {"answer": found}))
+    return times | {"answer": found}
+
+
+def compare(
+    system: str, base: dict[str, Any], variant: dict[str, Any], repeats: int
+) -> dict[str, Any]:
+    """Wall times of two tasks that take turns, since a shared machine's speed drifts."""
+
+    def prepared(task: str, size: int, steps: int, threads: int) -> Callable[[], float]:
+        work, _ = TASKS[task](Problem(*SYSTEMS[system], size, steps))
+
+        def wall_time() -> float:
+            numba.set_num_threads(threads)
+            return timed(work)[1]
+
+        return wall_time
+
+    sides = [prepared(**base), prepared(**variant)]
+    first, second = np.array([[side() for side in sides] for _ in range(repeats + 1)])[1:].T
+    low, ratio, high = np.quantile(second / first, [0.25, 0.5, 0.75])
+    return {
+        "wall": np.median(second),
+        "ratio": ratio,
+        "lower_quartile": low,
+        "upper_quartile": high,
+    }
 
 
 if __name__ == "__main__":
-    main(**json.loads(sys.argv[1]))
+    arguments = json.loads(sys.argv[1])
+    print("\n" + json.dumps((compare if "variant" in arguments else measure)(**arguments)))

@@ -24,7 +24,7 @@ def assemble_share(
     shares: int,
     folder: PathLike,
 ) -> None:
-    """Every `shares`-th part of each sample. The samples are independent of one another."""
+    """One of `shares` equal parts of each sample. The samples are independent of one another."""
     if basis.span is None or basis.partition != "uniform":
         raise InputError("the shares must agree on a basis: give it a span and a uniform partition")
     for size in sizes:

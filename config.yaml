@@ -100,7 +100,7 @@ datasets: {}
 beyond:
   sizes: [32, 128, 256, 1024]
   gaps: { size: 1024, gaps: [5, 10, 20, 45, 100] }
-  noise: { size: 256, levels: [0.1, 0.25, 0.5, 1.0] } # sd of the error, over σ√dt
+  noise: { size: 256, levels: [0.1, 0.25, 0.5, 1.0] } # sd of the error, over sigma sqrt(dt)
   coverage: { trials: 50, sizes: [32, 256, 1024], size: 128, gap: 5, level: 0.5, long_run: 64 }
   peer: { size: 32, gaps: [1, 20], trials: 2, intervals: [16, 32] }
   other_kernels:

@@ -69,7 +69,7 @@ rule run_benchmark:
         "results/{run}/logs/run_benchmark_{part}.log",
     conda:
         ENVIRONMENT
-    threads: workflow.cores
+    threads: lambda wildcards: workflow.cores
     resources:
         mem_mb=growing(12000),
         runtime=growing(40),

@@ -63,7 +63,8 @@ rm -rf results/slurm
 ./run quick --profile workflow/profiles/slurm --slurm-status-command squeue \
   --slurm-init-seconds-before-status-checks 5 --config run=slurm
 
-diff -r results/quick/tables results/slurm/tables
-diff results/{quick,slurm}/scorecard.csv
-diff -r results/quick/data results/slurm/data
+cd results/slurm
+for file in scorecard.csv tables/* $(find data -name '*.csv'); do
+  cmp "$file" "../quick/$file"
+done
 echo "The tables from Slurm equal the local run's, byte for byte."

@@ -17,9 +17,9 @@ _LATEX = {
 
 
 def read_tables(paths: PathLike | Iterable[PathLike]) -> pd.DataFrame:
-    """One CSV file, or several with the same columns, with every bit of their numbers."""
+    """One CSV file, or several with the same columns."""
     each: Any = paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
-    tables = [pd.read_csv(path, float_precision="round_trip") for path in each]
+    tables = [pd.read_csv(path) for path in each]
     return pd.concat(tables, ignore_index=True)
 
 

@@ -65,7 +65,7 @@ def _published(reference: Path) -> list[str]:
 def differences(run: Path, reference: Path, tolerances: Mapping[str, float]) -> list[str]:
     """A line for each number that moved.
 
-    `tolerances` maps patterns of "file: column" to relative tolerances; the first match counts.
+    `tolerances` maps patterns of "run/file: column" to relative tolerances; the first match counts.
     """
     if not (reference / _PROVENANCE).exists():
         return [f"{reference} holds no published results"]
@@ -73,7 +73,10 @@ def differences(run: Path, reference: Path, tolerances: Mapping[str, float]) -> 
     for name in (name for name in _published(reference) if name.endswith(".csv")):
         if (run / name).exists():
             moved += _moved(
-                name, read_tables(reference / name), read_tables(run / name), tolerances
+                f"{run.name}/{name}",
+                read_tables(reference / name),
+                read_tables(run / name),
+                tolerances,
             )
         else:
             moved.append(f"{name}: missing from this run")

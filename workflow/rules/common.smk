@@ -46,7 +46,7 @@ def study(*sigma_keys):
 
 
 def growing(first):
-    """A resource that doubles on each retry. `first` is about twice what the full run uses."""
+    """A resource that doubles on each retry. `first` leaves room above what the full run uses."""
     return lambda wildcards, attempt: first * 2 ** (attempt - 1)
 
 

@@ -65,14 +65,14 @@ def each_system(name):
     return lambda wildcards: tables_of(wildcards.run, name)
 
 
-def figure(stem, caption, category, folder="figures"):
-    path = f"results/{{run}}/{folder}/{stem}"
+def figure(stem, caption, category):
+    path = f"results/{{run}}/figures/{stem}"
     shown = report(f"{path}.png", f"../report/{caption}.rst", category, labels={"figure": stem})
     return [f"{path}.pdf", shown]
 
 
-def table(stem, caption, category, folder="tables"):
-    path = f"results/{{run}}/{folder}/{stem}"
+def table(stem, caption, category):
+    path = f"results/{{run}}/tables/{stem}"
     shown = report(f"{path}.md", f"../report/{caption}.rst", category, labels={"table": stem})
     return [f"{path}.csv", f"{path}.tex", shown]
 

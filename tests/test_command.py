@@ -11,11 +11,11 @@ import pytest
 import twins
 
 import pairlearn as pl
+from pairlearn import split as datasets
 from pairlearn.cli import main
-from pairlearn.experiments import datasets
-from pairlearn.io.estimates import read_arrays, write_arrays
-from pairlearn.io.writing import write_trajectories
-from pairlearn.plotting import report
+from pairlearn.inference.storage import read_arrays, write_arrays
+from pairlearn.readers.writing import write_trajectories
+from pairlearn.report import page as report
 
 HERE = Path(__file__).parent
 

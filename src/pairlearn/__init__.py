@@ -10,10 +10,10 @@ if TYPE_CHECKING:
     from pairlearn.inference.bases import PiecewisePolynomial
     from pairlearn.inference.estimate import Estimate
     from pairlearn.inference.fitting import fit
-    from pairlearn.io.estimates import load
-    from pairlearn.io.reading import read
+    from pairlearn.inference.storage import load
     from pairlearn.model.systems import Normal, System, Uniform, lennard_jones, opinion_dynamics
     from pairlearn.model.trajectories import Trajectories
+    from pairlearn.readers.reading import read
     from pairlearn.simulation.ensemble import simulate
 
 __all__ = [
@@ -41,9 +41,9 @@ _HOMES = {
     "Uniform": "model.systems",
     "fit": "inference.fitting",
     "lennard_jones": "model.systems",
-    "load": "io.estimates",
+    "load": "inference.storage",
     "opinion_dynamics": "model.systems",
-    "read": "io.reading",
+    "read": "readers.reading",
     "simulate": "simulation.ensemble",
 }
 

@@ -24,7 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
     from pairlearn.model.checks import DivergenceError, InputError
-    from pairlearn.progress import showing_progress
+    from pairlearn.runtime.progress import showing_progress
 
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -111,8 +111,8 @@ def _fail(message: str) -> int:
 
 def _fit(options: argparse.Namespace) -> None:
     from pairlearn.inference.fitting import learn
-    from pairlearn.io.reading import read
     from pairlearn.model.checks import InputError
+    from pairlearn.readers.reading import read
 
     if options.out.exists() and not options.out.is_dir():
         raise InputError(f"{options.out}: --out must name a folder, and this is a file")
@@ -131,15 +131,15 @@ def _fit(options: argparse.Namespace) -> None:
     for doubt in estimate.warnings:
         _say(f"warning: {doubt.code}: {doubt.message}", sys.stderr)
 
-    from pairlearn.plotting.report import write_results
+    from pairlearn.report.page import write_results
 
     write_results(estimate, survey.sample, source, options.out)
     _say(f"Wrote {options.out / 'report.html'} and the files beside it.")
 
 
 def _simulate(options: argparse.Namespace) -> None:
-    from pairlearn.io.writing import check_format
     from pairlearn.model.checks import InputError
+    from pairlearn.readers.writing import check_format
 
     check_format(options.out)
     name = options.source.lower().replace("_", "-")
@@ -159,8 +159,8 @@ def _given(value: float | None, default: float) -> float:
 def _simulate_system(
     options: argparse.Namespace, function: str, duration: float, dt: float
 ) -> None:
-    from pairlearn.io.writing import write_trajectories
     from pairlearn.model import systems
+    from pairlearn.readers.writing import write_trajectories
     from pairlearn.simulation.ensemble import simulate
 
     system = getattr(systems, function)(*[] if options.sigma is None else [options.sigma])
@@ -172,10 +172,10 @@ def _simulate_system(
 def _simulate_estimate(options: argparse.Namespace) -> None:
     import numpy as np
 
-    from pairlearn.assessment.replay import crowd_of, replay
-    from pairlearn.io.estimates import load
-    from pairlearn.io.writing import write_trajectories
+    from pairlearn.inference.storage import load
     from pairlearn.model.checks import positive, steps_in, whole
+    from pairlearn.readers.writing import write_trajectories
+    from pairlearn.report.replay import crowd_of, replay
 
     estimate = load(options.source)
     sigma = None if options.sigma is None else positive("sigma", options.sigma, or_zero=True)

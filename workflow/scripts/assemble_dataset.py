@@ -1,6 +1,6 @@
 from _job import start
 
-from pairlearn.experiments.datasets import assemble_file
+from pairlearn.split import assemble_file
 
 start(snakemake)
 inputs = snakemake.input

@@ -1,7 +1,7 @@
 from _job import start
 
-from pairlearn.experiments.million import assemble_share
-from pairlearn.experiments.study import Study, basis_from
+from pairlearn.studies.paper.million import assemble_share
+from pairlearn.studies.study import Study, basis_from
 
 start(snakemake)
 params, share = snakemake.params, int(snakemake.wildcards.share)

@@ -1,9 +1,9 @@
 from _job import start
 
-from pairlearn.experiments.beyond_peer import peer_comparison
-from pairlearn.experiments.reference import laws_from
-from pairlearn.experiments.study import Study
-from pairlearn.io.tables import read_tables, write_csv
+from pairlearn.studies.beyond.peer import peer_comparison
+from pairlearn.studies.rho import laws_from
+from pairlearn.studies.study import Study
+from pairlearn.studies.tables import read_tables, write_csv
 
 start(snakemake)
 params, inputs = snakemake.params, snakemake.input

@@ -1,9 +1,9 @@
 from _job import start
 
-from pairlearn.experiments.reference import laws_from
-from pairlearn.experiments.showcase import kernel_curves
-from pairlearn.experiments.study import Study
-from pairlearn.io.tables import read_tables, write_csv
+from pairlearn.studies.paper.showcase import kernel_curves
+from pairlearn.studies.rho import laws_from
+from pairlearn.studies.study import Study
+from pairlearn.studies.tables import read_tables, write_csv
 
 start(snakemake)
 params, inputs = snakemake.params, snakemake.input

@@ -1,8 +1,8 @@
 from _job import start
 
-from pairlearn.experiments.showcase import fit_trajectories
-from pairlearn.experiments.study import Study, basis_from
-from pairlearn.io.tables import write_csv
+from pairlearn.studies.paper.showcase import fit_trajectories
+from pairlearn.studies.study import Study, basis_from
+from pairlearn.studies.tables import write_csv
 
 start(snakemake)
 params, inputs = snakemake.params, snakemake.input

@@ -1,7 +1,7 @@
 from _job import start
 
-from pairlearn.experiments.lammps import recovered_force
-from pairlearn.io.tables import write_csv
+from pairlearn.studies.beyond.lammps import recovered_force
+from pairlearn.studies.tables import write_csv
 
 start(snakemake)
 table = recovered_force(snakemake.input.dump, snakemake.input.table)

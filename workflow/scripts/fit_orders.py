@@ -1,7 +1,7 @@
 from _job import start
 
-from pairlearn.assessment.rates import gap_orders
-from pairlearn.io.tables import read_tables, write_csv
+from pairlearn.studies.rates import gap_orders
+from pairlearn.studies.tables import read_tables, write_csv
 
 start(snakemake)
 table = gap_orders(read_tables(snakemake.input.gaps), snakemake.params.slope_from)

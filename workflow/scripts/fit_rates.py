@@ -1,7 +1,7 @@
 from _job import start
 
-from pairlearn.assessment.rates import learning_rates
-from pairlearn.io.tables import read_tables, write_csv
+from pairlearn.studies.rates import learning_rates
+from pairlearn.studies.tables import read_tables, write_csv
 
 start(snakemake)
 table = learning_rates(read_tables(snakemake.input.sizes), read_tables(snakemake.input.lengths))

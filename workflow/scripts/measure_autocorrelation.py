@@ -1,8 +1,8 @@
 from _job import start
 
-from pairlearn.experiments.study import Study
-from pairlearn.experiments.theory import autocorrelation_table
-from pairlearn.io.tables import write_csv
+from pairlearn.studies.paper.theory import autocorrelation_table
+from pairlearn.studies.study import Study
+from pairlearn.studies.tables import write_csv
 
 start(snakemake)
 params = snakemake.params

@@ -1,8 +1,8 @@
 from _job import start
 
-from pairlearn.experiments.study import Study, basis_from
-from pairlearn.experiments.theory import coercivity_table
-from pairlearn.io.tables import write_csv
+from pairlearn.studies.paper.theory import coercivity_table
+from pairlearn.studies.study import Study, basis_from
+from pairlearn.studies.tables import write_csv
 
 start(snakemake)
 params = snakemake.params

@@ -1,6 +1,6 @@
 from _job import start
 
-from pairlearn.experiments.datasets import plan_files
+from pairlearn.split import plan_files
 
 start(snakemake)
 plan_files(snakemake.input.files, snakemake.params.options, snakemake.output[0])

@@ -1,6 +1,6 @@
 from _job import start
 
-from pairlearn.plotting.diagram import plot_diagram
+from pairlearn.studies.paper.figures.diagram import plot_diagram
 
 start(snakemake)
 plot_diagram(snakemake.output)

@@ -1,7 +1,7 @@
 from _job import start
 
-from pairlearn.io.tables import read_tables
-from pairlearn.plotting.showcase import plot_kernels
+from pairlearn.studies.paper.figures.showcase import plot_kernels
+from pairlearn.studies.tables import read_tables
 
 start(snakemake)
 plot_kernels(read_tables(snakemake.input.tables), snakemake.output)

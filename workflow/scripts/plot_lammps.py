@@ -1,7 +1,7 @@
 from _job import start
 
-from pairlearn.io.tables import read_tables
-from pairlearn.plotting.extras import plot_lammps
+from pairlearn.studies.beyond.figures import plot_lammps
+from pairlearn.studies.tables import read_tables
 
 start(snakemake)
 plot_lammps(read_tables(snakemake.input.table), snakemake.output)

@@ -1,7 +1,7 @@
 from _job import start
 
-from pairlearn.io.tables import read_tables
-from pairlearn.plotting.extras import plot_million
+from pairlearn.studies.beyond.figures import plot_million
+from pairlearn.studies.tables import read_tables
 
 start(snakemake)
 small, large = read_tables(snakemake.input.small), read_tables(snakemake.input.large)

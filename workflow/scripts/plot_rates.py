@@ -1,7 +1,7 @@
 from _job import start
 
-from pairlearn.io.tables import read_tables
-from pairlearn.plotting.sweeps import plot_rates
+from pairlearn.studies.paper.figures.sweeps import plot_rates
+from pairlearn.studies.tables import read_tables
 
 start(snakemake)
 tables = [read_tables(snakemake.input[name]) for name in ("sizes", "lengths", "rates")]

@@ -1,7 +1,7 @@
 from _job import start
 
-from pairlearn.io.tables import read_tables
-from pairlearn.plotting import theory
+from pairlearn.studies.paper.figures import theory
+from pairlearn.studies.tables import read_tables
 
 start(snakemake)
 tables = [read_tables(paths) for name, paths in snakemake.input.items() if name != "code"]

@@ -2,7 +2,7 @@ from pathlib import Path
 
 from _job import start
 
-from pairlearn.reporting.reference import publish, publish_extras
+from pairlearn.studies.publishing import publish, publish_extras
 
 start(snakemake)
 params = snakemake.params

@@ -1,7 +1,7 @@
 from _job import start
 
-from pairlearn.benchmarks.suite import benchmark
-from pairlearn.io.tables import write_formats
+from pairlearn.studies.benchmarks.suite import benchmark
+from pairlearn.studies.tables import write_formats
 
 start(snakemake)
 table = benchmark(snakemake.wildcards.part, snakemake.params.settings)

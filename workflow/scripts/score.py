@@ -3,9 +3,9 @@ from pathlib import Path
 import yaml
 from _job import start
 
-from pairlearn.io.atomic import write_text
-from pairlearn.io.tables import markdown, read_tables, write_csv
-from pairlearn.reporting.scorecard import scorecard, totals
+from pairlearn.runtime.atomic import write_text
+from pairlearn.studies.paper.scorecard import scorecard, totals
+from pairlearn.studies.tables import markdown, read_tables, write_csv
 
 start(snakemake)
 paper = yaml.safe_load(Path(snakemake.input.paper).read_bytes())

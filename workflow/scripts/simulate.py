@@ -1,7 +1,7 @@
 from _job import start
 
-from pairlearn.experiments.showcase import write_trajectories
-from pairlearn.experiments.study import Study
+from pairlearn.studies.paper.showcase import write_trajectories
+from pairlearn.studies.study import Study
 
 start(snakemake)
 params = snakemake.params

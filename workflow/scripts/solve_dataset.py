@@ -2,7 +2,7 @@ from pathlib import Path
 
 from _job import start
 
-from pairlearn.experiments.datasets import solve_shares
+from pairlearn.split import solve_shares
 
 start(snakemake)
 inputs, folder = snakemake.input, Path(snakemake.output[0]).parent

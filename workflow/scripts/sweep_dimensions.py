@@ -1,9 +1,9 @@
 from _job import start
 
-from pairlearn.assessment.rates import power_laws
-from pairlearn.experiments.study import Study, basis_from
-from pairlearn.experiments.theory import dimension_sweep
-from pairlearn.io.tables import write_csv
+from pairlearn.studies.paper.theory import dimension_sweep
+from pairlearn.studies.rates import power_laws
+from pairlearn.studies.study import Study, basis_from
+from pairlearn.studies.tables import write_csv
 
 start(snakemake)
 params = snakemake.params

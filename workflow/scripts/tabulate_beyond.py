@@ -1,7 +1,7 @@
 from _job import start
 
-from pairlearn.io.tables import read_tables, write_formats
-from pairlearn.reporting.beyond_tables import coverages, shares
+from pairlearn.studies.beyond.tables import coverages, shares
+from pairlearn.studies.tables import read_tables, write_formats
 
 start(snakemake)
 inputs, outputs = snakemake.input, snakemake.output

@@ -1,7 +1,7 @@
 from _job import start
 
-from pairlearn.io.tables import write_formats
-from pairlearn.reporting.paper_tables import system_parameters
+from pairlearn.studies.paper.tables import system_parameters
+from pairlearn.studies.tables import write_formats
 
 start(snakemake)
 params = snakemake.params

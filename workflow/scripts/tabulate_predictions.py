@@ -1,7 +1,7 @@
 from _job import start
 
-from pairlearn.io.tables import read_tables, write_formats
-from pairlearn.reporting.paper_tables import prediction_errors
+from pairlearn.studies.paper.tables import prediction_errors
+from pairlearn.studies.tables import read_tables, write_formats
 
 start(snakemake)
 write_formats(*prediction_errors(read_tables(snakemake.input.tables)), snakemake.output)

@@ -1,7 +1,7 @@
 from _job import start
 
-from pairlearn.io.tables import read_tables, write_formats
-from pairlearn.reporting.paper_tables import sensitivity
+from pairlearn.studies.paper.tables import sensitivity
+from pairlearn.studies.tables import read_tables, write_formats
 
 start(snakemake)
 write_formats(*sensitivity(read_tables(snakemake.input.tables)), snakemake.output)

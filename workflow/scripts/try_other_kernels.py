@@ -1,7 +1,7 @@
 from _job import start
 
-from pairlearn.experiments.beyond import other_kernels
-from pairlearn.io.tables import write_csv
+from pairlearn.studies.beyond.comparison import other_kernels
+from pairlearn.studies.tables import write_csv
 
 start(snakemake)
 params = snakemake.params

@@ -4,7 +4,7 @@ from pathlib import Path
 import yaml
 from _job import start
 
-from pairlearn.reporting.reference import differences
+from pairlearn.studies.publishing import differences
 
 start(snakemake)
 params = snakemake.params

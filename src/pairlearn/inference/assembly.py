@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pairlearn.compiling import compiled
-from pairlearn.intrinsics import add_outer, uint64
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames
 from pairlearn.model.neighbours import Neighbours, find_neighbours, nearest_image
 from pairlearn.model.pieces import Partition, locate
+from pairlearn.runtime.compiling import compiled
+from pairlearn.runtime.intrinsics import add_outer, uint64
 
 
 class Sums(NamedTuple):

@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from pairlearn.compiling import compiled
 from pairlearn.inference.assembly import Sums
-from pairlearn.intrinsics import add_outer, uint64
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames
 from pairlearn.model.pieces import Partition, locate
+from pairlearn.runtime.compiling import compiled
+from pairlearn.runtime.intrinsics import add_outer, uint64
 
 _LANES = 64
 _MOST_PARTICLES = 24

@@ -13,7 +13,7 @@ from pairlearn.model.checks import Floats, InputError, Integers
 from pairlearn.model.frames import Frames
 from pairlearn.model.neighbours import axes_of, batches
 from pairlearn.model.pieces import Partition
-from pairlearn.threads import thread_map
+from pairlearn.runtime.threads import thread_map
 
 # A scheme's weights on the drift at the test frame and at the next frames. The increment is the
 # step that ends at the last of them; under Euler, the step that begins at the test frame.

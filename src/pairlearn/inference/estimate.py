@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from pairlearn.inference.diagnostics import Doubt
 from pairlearn.inference.solvers import Solution
-from pairlearn.io.atomic import PathLike
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.model.frames import Frames
 from pairlearn.model.pieces import Pieces, legendre_at
+from pairlearn.runtime.atomic import PathLike
 
 _Z_95 = 1.959963984540054
 
@@ -57,7 +57,7 @@ class Estimate:
 
     def save(self, path: PathLike) -> None:
         """Write an NPZ file for `pairlearn.load`."""
-        from pairlearn.io.estimates import save
+        from pairlearn.inference.storage import save
 
         save(self, path)
 

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pairlearn.compiling import compiled
 from pairlearn.model.checks import Floats
 from pairlearn.model.frames import Frames
 from pairlearn.model.neighbours import axes_of, batches, find_neighbours
 from pairlearn.model.pieces import Partition, locate
-from pairlearn.threads import thread_map
+from pairlearn.runtime.compiling import compiled
+from pairlearn.runtime.threads import thread_map
 
 
 class Field(NamedTuple):

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pairlearn.compiling import compiled, inlined
-from pairlearn.intrinsics import uint64
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames
+from pairlearn.runtime.compiling import compiled, inlined
+from pairlearn.runtime.intrinsics import uint64
 
 _FEW = 48  # up to this many particles, trying every pair beats sorting them into cells
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from pairlearn.compiling import compiled
-from pairlearn.intrinsics import uint64
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.kernels import Polyline
+from pairlearn.runtime.compiling import compiled
+from pairlearn.runtime.intrinsics import uint64
 
 _GUIDE_SIZE = 8192
 

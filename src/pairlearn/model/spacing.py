@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from pairlearn.compiling import compiled
-from pairlearn.intrinsics import uint64
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames, nearest_images
 from pairlearn.model.neighbours import axes_of, batches, find_neighbours
+from pairlearn.runtime.compiling import compiled
+from pairlearn.runtime.intrinsics import uint64
 
 
 def distances_within(frames: Frames, cutoff: float, about: int = 300_000) -> tuple[Floats, int]:

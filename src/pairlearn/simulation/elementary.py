@@ -5,8 +5,8 @@ A call to the C library would stop a loop from vectorising, and differs between 
 
 import math
 
-from pairlearn.compiling import inlined
-from pairlearn.intrinsics import bits_of, float_of, fma
+from pairlearn.runtime.compiling import inlined
+from pairlearn.runtime.intrinsics import bits_of, float_of, fma
 
 _LN2 = math.log(2)
 _LN2_REST = 2.3190468138462996e-17  # ln 2 less its nearest float

@@ -10,10 +10,10 @@ from pairlearn.model.checks import DivergenceError, Floats, InputError, steps_in
 from pairlearn.model.kernels import Kernel
 from pairlearn.model.systems import System
 from pairlearn.model.trajectories import Trajectories, from_complete
+from pairlearn.runtime.threads import thread_map
 from pairlearn.simulation.euler import advance
 from pairlearn.simulation.forces import CompiledKernel, compile_kernel
 from pairlearn.simulation.streams import noise_state, start_uniforms
-from pairlearn.threads import thread_map
 
 LANES = 32
 _FAR = 1e15  # where the kernel's table ends

@@ -7,9 +7,9 @@ shifted by k × lanes: one contiguous loop, which vectorises for any N and any n
 
 import numpy as np
 
-from pairlearn.compiling import compiled
-from pairlearn.intrinsics import fma, uint64
 from pairlearn.model.checks import Floats, Integers
+from pairlearn.runtime.compiling import compiled
+from pairlearn.runtime.intrinsics import fma, uint64
 from pairlearn.simulation.forces import CompiledKernel, evaluate
 from pairlearn.simulation.streams import draw_normals
 

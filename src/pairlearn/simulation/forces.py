@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pairlearn.compiling import compiled
-from pairlearn.intrinsics import fma, uint64
 from pairlearn.model.checks import Floats
 from pairlearn.model.kernels import Kernel, LennardJonesKernel, OpinionKernel, Polyline
+from pairlearn.runtime.compiling import compiled
+from pairlearn.runtime.intrinsics import fma, uint64
 from pairlearn.simulation import elementary
 from pairlearn.simulation.tables import look_up, tabulate
 

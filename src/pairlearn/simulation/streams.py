@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from pairlearn.compiling import compiled, inlined
-from pairlearn.intrinsics import float_of, fma, uint64
 from pairlearn.model.checks import Floats, Integers, whole
+from pairlearn.runtime.compiling import compiled, inlined
+from pairlearn.runtime.intrinsics import float_of, fma, uint64
 from pairlearn.simulation import elementary
 
 _STARTS, _NOISE = 0, 1

@@ -7,10 +7,10 @@ kink, if it has one there: a piecewise smooth kernel keeps its edges sharp.
 
 import numpy as np
 
-from pairlearn.compiling import compiled
-from pairlearn.intrinsics import bits_of, fma, uint64
 from pairlearn.model.checks import Floats
 from pairlearn.model.kernels import Kernel, values_of
+from pairlearn.runtime.compiling import compiled
+from pairlearn.runtime.intrinsics import bits_of, fma, uint64
 
 _SHIFT = 52 - 8  # 256 cells to each doubling of s
 _FIRST, _STOP = (1023 - 100) << 8, (1023 + 100) << 8  # r from 2⁻⁵⁰ to 2⁵⁰

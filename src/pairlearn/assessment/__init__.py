@@ -1,1 +1,0 @@
-"""How good an estimate is: errors, rates, predictions, theory."""

@@ -1,1 +1,0 @@
-"""The numerical experiments of the workflow. Each returns a tidy table."""

@@ -1,1 +1,0 @@
-"""Trajectory files in, estimates and tables out."""

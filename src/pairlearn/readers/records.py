@@ -1,0 +1,98 @@
+"""The rows of a text table, a block at a time, each checked to have all its fields."""
+
+import csv
+from collections.abc import Iterator
+from itertools import chain, islice, repeat
+
+import numpy as np
+
+from pairlearn.model.checks import InputError, Integers
+from pairlearn.readers.layout import SPACES, Layout, split
+from pairlearn.readers.sightings import check_size, counted
+from pairlearn.readers.streams import TextFile
+from pairlearn.readers.truncation import truncated
+
+BLOCK_CHARACTERS = 4_000_000
+
+
+def row_blocks(file: TextFile, layout: Layout) -> Iterator[tuple[list[str], Integers]]:
+    """Rows and their line numbers, without blank lines and comments."""
+    lines = islice(chain.from_iterable(file.blocks()), layout.start, None)
+    size = BLOCK_CHARACTERS // max(20, *map(len, file.head[layout.start :]))
+    first, total = layout.start + 1, 0
+    while block := list(islice(lines, size)):
+        text = "".join(block)
+        if text.count('"') % 2:  # a quoted field may run over the end of the block
+            block += _through_next_quote(lines)
+        if any(mark in text for mark in layout.comments):
+            block = ["" if line.lstrip().startswith(layout.comments) else line for line in block]
+        rows, offsets, widths = (_quoted_rows if '"' in text else _plain_rows)(block, layout, first)
+        keep = np.ones(len(rows), bool)
+        for odd in np.flatnonzero(widths != len(layout.names)).tolist():
+            keep[odd] = _is_row(rows, odd, first + offsets[odd], layout, lines)
+        if keep.any():
+            check_size(total := total + int(keep.sum()))
+            kept = rows if keep.all() else [rows[row] for row in np.flatnonzero(keep)]
+            yield kept, first + offsets[keep]
+        first += len(block)
+
+
+def _through_next_quote(lines: Iterator[str]) -> Iterator[str]:
+    for line in islice(lines, 100):
+        yield line
+        if line.count('"') % 2:
+            return
+
+
+def _plain_rows(block: list[str], layout: Layout, _: int) -> tuple[list[str], Integers, Integers]:
+    if layout.separator == SPACES:
+        widths = np.fromiter(map(len, map(str.split, block)), int)
+    else:
+        widths = np.fromiter(map(str.count, block, repeat(layout.separator)), int) + 1
+    return block, np.arange(len(block)), widths
+
+
+def _quoted_rows(
+    block: list[str], layout: Layout, first: int
+) -> tuple[list[str], Integers, Integers]:
+    if layout.separator == SPACES:
+        block = [line.replace("\t", " ").strip() for line in block]
+    reader = csv.reader([*block, ""], delimiter=layout.separator, skipinitialspace=True)
+    starts, widths = [0], []
+    try:
+        for fields in reader:
+            starts.append(reader.line_num)
+            widths.append(len(fields))
+        closed = starts[-2] == len(block)  # an open quote swallows the blank line that we added
+    except csv.Error:
+        starts.append(0)
+        closed = False
+    if not closed:
+        raise InputError(
+            f"line {first + starts[-2]} opens a quote that is never closed; "
+            "close it, or copy the file again if it is truncated"
+        )
+    if len(widths) <= len(block):
+        block = [" ".join(block[starts[i] : starts[i + 1]]) for i in range(len(widths) - 1)]
+    return block, np.array(starts[:-2]), np.array(widths[:-1])
+
+
+def _is_row(rows: list[str], index: int, line: int, layout: Layout, later: Iterator[str]) -> bool:
+    """Judge a line with the wrong number of fields: blank, harmless, or an error."""
+    fields, width = split(rows[index], layout.separator), len(layout.names)
+    if not any(fields):
+        return False
+    if len(fields) > width and not any(fields[width:]):
+        return True
+    if (
+        len(fields) == width - 1
+        and not any(row[-1] for row in layout.rows)
+        and not layout.names[-1]
+    ):
+        rows[index] += layout.separator  # the other rows merely end with a separator
+        return True
+    sign = f"{counted(len(fields), 'field')} where the table has {width}"
+    if len(fields) < width and not any(map(str.strip, chain(rows[index + 1 :], later))):
+        raise truncated(line, sign)
+    cure = "quote values that hold the separator" if len(fields) > width else "complete it"
+    raise InputError(f"line {line}: {sign}; {cure}, or delete the line")

@@ -1,0 +1,125 @@
+"""Bytes and lines from a file, whatever its compression, encoding and line ends."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+from pairlearn.model.checks import InputError
+from pairlearn.readers.sightings import check_size
+from pairlearn.runtime.progress import with_progress
+
+MAX_LINE = 1_000_000
+MAX_BYTES = 20 * 10**9
+BLOCK = 2_000_000  # characters parsed at a time
+
+_DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ\x00": lzma.open,
+}
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    """Bytes that are not UTF-8 are Windows-1252, the superset of Latin-1 that Excel writes."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("pairlearn-western", _as_western)
+
+
+def decompressor(path: Path) -> Callable[..., Any] | None:
+    with path.open("rb") as stream:
+        start = stream.read(6)
+    return next((how for mark, how in _DECOMPRESSORS.items() if start.startswith(mark)), None)
+
+
+def open_bytes(path: Path) -> IO[bytes]:
+    return (decompressor(path) or open)(path, "rb")
+
+
+def check_bytes(size: int) -> None:
+    if size > MAX_BYTES:
+        raise InputError(f"larger than the limit of {MAX_BYTES / 1e9:g} GB; keep fewer frames")
+
+
+def encoding_of(start: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows itself by a zero in every other byte.
+    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
+        if zeros.count(0) > 0.8 * len(zeros):
+            return encoding
+    return "utf-8-sig"
+
+
+class TextFile:
+    """The lines of a text file, a block at a time, so that memory does not follow its size."""
+
+    def __init__(self, path: Path, start: bytes) -> None:
+        self.path, self.encoding = path, encoding_of(start)
+        self.unfinished = False  # whether the last line has no line end; known once it is read
+        if _CONTROL.search(start.decode(self.encoding, "replace")):
+            raise InputError(
+                "a binary file of no known format; export the tracks as CSV, Parquet, NPY, NPZ, "
+                "HDF5, XYZ, GSD or a LAMMPS text dump"
+            )
+        self.head = self._head()
+
+    def blocks(self, size: int = BLOCK) -> Iterator[list[str]]:
+        """Lists of whole lines, without their line ends."""
+        rest, lines_read, characters = "", 0, 0
+        errors = "pairlearn-western" if self.encoding == "utf-8-sig" else "strict"
+        with io.TextIOWrapper(open_bytes(self.path), self.encoding, errors) as stream:
+            expected = None if decompressor(self.path) else self.path.stat().st_size // size + 1
+            for text in with_progress(iter(partial(stream.read, size), ""), "reading", expected):
+                check_bytes(characters := characters + len(text))
+                _check_text(rest + text, lines_read)
+                *lines, rest = (rest + text.replace("\ufeff", "")).split("\n")
+                lines_read += len(lines)
+                if len(rest) > MAX_LINE:
+                    raise InputError(
+                        f"line {lines_read + 1} is longer than the limit of {MAX_LINE:,} "
+                        "characters; write one row for each particle in each frame"
+                    )
+                if lines:
+                    yield lines
+        if rest := rest.rstrip("\x1a"):  # the end-of-file mark of old Windows programs
+            self.unfinished = True
+            yield [rest]
+
+    def check_length(self, rows: list[str]) -> None:
+        """Refuse at once a file whose size, in rows like these, is far past the limit."""
+        if rows and not decompressor(self.path):
+            row_bytes = len("\n".join([*rows, ""]).encode(self.encoding)) / len(rows)
+            check_size(self.path.stat().st_size / row_bytes / 2)  # later rows may be longer
+
+    def _head(self, wanted: int = 1000) -> list[str]:
+        lines: list[str] = []
+        for block in self.blocks(65_536):
+            lines += block
+            if len(lines) >= wanted:
+                break
+        return lines[:wanted]
+
+
+def _check_text(text: str, lines_before: int) -> None:
+    if (zero := text.find("\0")) >= 0:
+        line = lines_before + text.count("\n", 0, zero) + 1
+        raise InputError(f"line {line} holds zero bytes, so the file is damaged; copy it again")

@@ -1,0 +1,41 @@
+"""Trajectories to a file that `read` opens again."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pairlearn.model.checks import Floats, InputError
+from pairlearn.runtime.atomic import PathLike, replacing
+
+
+def check_format(path: PathLike, box: Floats | None = None) -> None:
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".npz", ".csv"):
+        raise InputError(f"{path}: the name must end in .npz or .csv")
+    if suffix == ".csv" and box is not None and len(box) > 3:
+        raise InputError(f"{path}: a table holds at most three coordinates; write .npz")
+
+
+def write_trajectories(
+    path: PathLike,
+    positions: Floats,
+    dt: float,
+    box: Floats | None = None,
+    types: np.ndarray | None = None,
+) -> None:
+    """`positions` has shape (M, L + 1, N, d). A CSV file has no place for the box."""
+    check_format(path, box)
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        if scratch.suffix.lower() == ".npz":
+            extras = {"box": box, "types": types}
+            given: dict = {name: value for name, value in extras.items() if value is not None}
+            np.savez(file, positions=positions, dt=dt, **given)
+            return
+        import pandas as pd
+
+        trajectory, frame, particle = np.indices(positions.shape[:3]).reshape(3, -1)
+        columns = {"trajectory": trajectory, "frame": frame, "time": frame * dt, "id": particle}
+        columns |= dict(zip("xyz", positions.reshape(len(frame), -1).T, strict=False))
+        if types is not None:
+            columns["type"] = types[particle]
+        pd.DataFrame(columns).to_csv(file, index=False)

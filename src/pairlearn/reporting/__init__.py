@@ -1,1 +1,0 @@
-"""Tables for readers, the scorecard, and the reference results, all from finished tidy tables."""

@@ -1,0 +1,151 @@
+"""The benchmark: every comparison, one after another, each side in a fresh process."""
+
+import platform
+import re
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pairlearn.model.frames import snapshots
+from pairlearn.readers.writing import write_trajectories
+from pairlearn.report.replay import replay
+from pairlearn.simulation.crowd import Crowd
+from pairlearn.studies.benchmarks.processes import run, run_module
+from pairlearn.studies.benchmarks.tasks import STEPS, SYSTEMS
+
+Row = dict[str, Any]
+# How far the answers may differ. In the plane, the peer weights the axes by their noise.
+_AGREEMENT = {"JAX": 1e-8, "NumPy": 1e-6, "StochasticForceInference": 1e-2}
+
+
+def benchmark(part: str, settings: Mapping[str, Any]) -> pd.DataFrame:
+    """The table "peers", "scaling", "loops" or "command"."""
+    with tempfile.TemporaryDirectory() as scratch:
+        suite = _Suite(settings, Path(scratch))
+        if part == "command":
+            return pd.DataFrame(suite.command()).assign(processor=_processor())
+        rows = {"peers": suite.peers, "scaling": suite.scaling, "loops": suite.loops}[part]
+        return pd.DataFrame({"system": system, **row} for system in SYSTEMS for row in rows(system))
+
+
+def _processor() -> str:
+    named = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    return named[1] if named else platform.machine()
+
+
+class _Suite:
+    def __init__(self, settings: Mapping[str, Any], scratch: Path) -> None:
+        self.settings, self.scratch, self.cache = settings, scratch, scratch / "cache"
+
+    def task(self, task: str, system: str, size: int, **changes: Any) -> Row:
+        cache = changes.pop("cache", self.cache)
+        usual = {"size": size, "steps": STEPS, "repeats": self.settings["repeats"]}
+        return run_module("tasks", {"task": task, "system": system} | usual | changes, 1, cache)
+
+    def peers(self, system: str) -> Iterator[Row]:
+        """Each side on one core. `cold` is the first call, with nothing compiled."""
+        large, small = self.settings["size"], self.settings["small_size"]
+        self.task("fit", system, small, repeats=0)  # so that no warm process holds a compiler
+        contests = (
+            ("simulate", "JAX", large),
+            ("fit", "NumPy", large),
+            ("fit", "StochasticForceInference", small),
+        )
+        for work, peer, size in contests:
+            cold = self.task(
+                work, system, size, repeats=0, cache=Path(tempfile.mkdtemp(dir=self.scratch))
+            )
+            ours = self.task(work, system, size)
+            theirs = self.task(
+                peer, system, size, repeats=self.settings["repeats"] if peer == "JAX" else 1
+            )
+            apart = np.linalg.norm(np.subtract(ours["answer"], theirs["answer"])) / np.linalg.norm(
+                theirs["answer"]
+            )
+            if not apart < _AGREEMENT[peer]:
+                raise ArithmeticError(f"{work} of {system} differs from {peer}'s by {apart:.1e}")
+            for tool, warm, first in (("pairlearn", ours, cold), (peer, theirs, theirs)):
+                yield (
+                    {
+                        "work": work,
+                        "M": size,
+                        "tool": tool,
+                        "cpu": warm["cpu"],
+                        "wall": warm["wall"],
+                    }
+                    | {"cold_cpu": first["first_cpu"], "cold_wall": first["first_wall"]}
+                    | {"memory_mb": warm["memory_mb"], "cpu_over_ours": warm["cpu"] / ours["cpu"]}
+                    | {"difference": None if warm is ours else apart}
+                )
+
+    def scaling(self, system: str) -> Iterator[Row]:
+        """Each change against no change. The memory is that of the process that runs both."""
+        size = self.settings["size"]
+        larger = {"ten times M": {"size": 10 * size}, "ten times T": {"steps": 10 * STEPS}}
+        threaded = {"two threads": {"threads": 2}}
+        changes: dict[str, Any] = {
+            "simulate": larger | threaded,
+            "fit": larger | threaded | {"the default estimator": {"task": "default fit"}},
+            "sweep": {"none": {}} | larger,  # its threads go to its trials
+            "arithmetic": threaded,
+        }
+        self.task("sweep", system, 32, repeats=0)  # so that no process holds a compiler
+        for work, variants in changes.items():
+            base = {"task": work, "size": size, "steps": STEPS, "threads": 1}
+            for name, change in variants.items():
+                repeats = self.settings["repeats"] // (2 if name in larger else 1) or 1
+                arguments = {
+                    "system": system,
+                    "base": base,
+                    "variant": base | change,
+                    "repeats": repeats,
+                }
+                yield {
+                    "work": work,
+                    "change": name,
+                    **run_module("tasks", arguments, 2, self.cache),
+                }
+
+    def loops(self, system: str) -> Iterator[Row]:
+        for loop, (ns, limit) in run_module("loops", {"system": system}, 1, self.cache)[
+            "loops"
+        ].items():
+            yield {"loop": loop, "ns": ns, "limit_ns": limit, "over_limit": ns / limit}
+
+    def command(self) -> Iterator[Row]:
+        """`pairlearn fit`, from file to report, on two cores."""
+        rows, (particles, frames) = self.settings["rows"], self.settings["crowd"]
+        cache, small = self.scratch / "command-cache", ("csv", 50, 200)
+        cases = [("small, the first time", *small), ("small", *small)]
+        cases += [
+            ("large", "csv", 1000, rows // 1000),
+            ("ten times larger", "csv", 1000, rows // 100),
+        ]
+        for name, suffix, count, length in [*cases, ("a crowd", "npz", particles, frames)]:
+            file = self.scratch / f"tracks.{suffix}"
+            side = _write_fluid(file, count, length)
+            words = ["fit", file, "--box", side, "--out", self.scratch / "out"]
+            usage, printed = run([sys.executable, "-m", "pairlearn", *words], 2, cache)
+            scheme = re.findall(r"Scheme (\w+)", "".join(printed))[0]
+            yield {
+                "file": f"{name} ({suffix})",
+                "particles": count,
+                "frames": length,
+                "scheme": scheme,
+                **usage,
+            }
+
+
+def _write_fluid(path: Path, particles: int, frames: int) -> float:
+    """Soft discs in a periodic square, one to a unit of area. Returns the square's side."""
+    side = particles**0.5
+    soft = Crowd(np.array([0.0, 1.2]), np.array([[[[-10.0, 10.0]]]]), np.ones(1))
+    places = np.random.default_rng(0).uniform(0, side, (1, particles, 2))
+    start = snapshots(places, np.zeros(particles, int), np.full(2, side))
+    write_trajectories(path, replay(soft, start, 1, frames - 1, 0.005, seed=0).round(5), 0.005)
+    return side

@@ -1,0 +1,74 @@
+"""Figures for the targets beyond the paper's."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from pairlearn.report.style import ERROR, Paths, drawing, guide, legend_below, log_axes, means
+
+_PANELS = {
+    "M": ("M", "number of trajectories $M$"),
+    "gap": ("delta_t", r"observation gap $\Delta t$"),
+    "noise": ("noise", r"error of a position, over $\sigma\sqrt{dt}$"),
+}
+
+
+def plot_beyond(table: pd.DataFrame, titles: Mapping[str, str], paths: Paths) -> None:
+    systems = table.groupby("system", sort=False)
+    with drawing(paths, 2.7 * len(systems)) as figure:
+        grid = figure.subplots(len(systems), 3, squeeze=False)
+        for row, (system, own) in zip(grid, systems, strict=True):
+            for axes, (varied, (x, name)) in zip(row, _PANELS.items(), strict=True):
+                panel = own[own["varied"] == varied]
+                for k, (sigma, rows) in enumerate(panel.groupby("sigma")):
+                    hollow = {"linestyle": "--", "markerfacecolor": "white"}
+                    means(
+                        axes,
+                        rows,
+                        x,
+                        "paper",
+                        k,
+                        label=f"the paper's, $\\sigma$ = {sigma:g}",
+                        **hollow,
+                    )
+                    means(axes, rows, x, "ours", k, label=f"ours, $\\sigma$ = {sigma:g}")
+                log_axes(axes, name, ERROR if varied == "M" else "")
+                axes.set_title(titles[system] if varied == "M" else f"$M$ = {panel['M'].iloc[0]}")
+            row[-1].legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def plot_million(small: pd.DataFrame, large: pd.DataFrame, degree: int, paths: Paths) -> None:
+    s = degree + 1
+    with drawing(paths, 3.0, 4.5) as figure:
+        axes = figure.subplots()
+        for k, (rows, name) in enumerate(((small, "in one job"), (large, "split over jobs"))):
+            errors = rows.groupby("M")["error"].mean()
+            slope = np.polyfit(np.log(errors.index.to_numpy(float)), np.log(errors), 1)[0]
+            means(axes, rows, "M", series=k, label=f"{name}: slope {slope:.2f}".replace("-", "−"))
+        start = 0.75 * small.groupby("M")["error"].mean().iloc[0]
+        sizes = [small["M"].min(), large["M"].max()]
+        guide(axes, sizes, start, -s / (2 * s + 1), f"theory: slope −{s}/{2 * s + 1}")
+        log_axes(axes, "number of trajectories $M$")
+        axes.legend()
+
+
+def plot_lammps(table: pd.DataFrame, paths: Paths) -> None:
+    with drawing(paths, 3.2, 4.5) as figure:
+        axes = figure.subplots()
+        axes.axhline(0, color="0.6", linewidth=0.5)
+        axes.plot(table["r"], table["truth"], "k", linewidth=2, label="LAMMPS's own table")
+        axes.plot(table["r"], table["drift"], "C1", label="learned")
+        axes.fill_between(
+            table["r"],
+            table["lower"],
+            table["upper"],
+            color="C1",
+            alpha=0.25,
+            lw=0,
+            label="95% band",
+        )
+        axes.set(xlabel="distance $r$", ylabel="drift towards a neighbour")
+        axes.set_ylim(-3 * table["truth"].max(), 1.5 * table["truth"].max())
+        axes.set_title(f"Relative error over the pairs seen: {table['relative_error'].iloc[0]:.1%}")
+        legend_below(figure, axes)

@@ -1,0 +1,1 @@
+"""The replication of Lu, Maggioni and Tang."""

@@ -1,0 +1,50 @@
+"""The sweep over M, for samples so large that each fit is split over jobs."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from pairlearn.inference.bases import PiecewisePolynomial, partition_edges
+from pairlearn.inference.equations import total
+from pairlearn.inference.shares import load_equations, save_equations
+from pairlearn.model.checks import InputError
+from pairlearn.runtime.atomic import PathLike
+from pairlearn.studies.distances import DistanceLaw
+from pairlearn.studies.paper.sweeps import error_row
+from pairlearn.studies.streaming import View, equations_for, paper_kernel
+from pairlearn.studies.study import Study
+
+
+def assemble_share(
+    study: Study,
+    basis: PiecewisePolynomial,
+    sizes: Sequence[int],
+    share: int,
+    shares: int,
+    folder: PathLike,
+) -> None:
+    """One of `shares` equal parts of each sample. The samples are independent of one another."""
+    if basis.span is None or basis.partition != "uniform":
+        raise InputError("the shares must agree on a basis: give it a span and a uniform partition")
+    for size in sizes:
+        own = range(size * share // shares, size * (share + 1) // shares)
+        edges = partition_edges(basis, size, basis.span)
+        ensemble = study.ensemble(f"million/{size}")
+        (equations,) = equations_for(ensemble, [View(own, study.steps, 1, basis)], [edges])
+        save_equations(equations, Path(folder) / f"{size}.npz")
+
+
+def solve_shares(
+    study: Study,
+    basis: PiecewisePolynomial,
+    sizes: Sequence[int],
+    folders: Sequence[PathLike],
+    law: DistanceLaw,
+) -> pd.DataFrame:
+    rows = []
+    for size in sizes:
+        equations = total(load_equations(Path(folder) / f"{size}.npz") for folder in folders)
+        kernel = paper_kernel(equations, basis.tail, study.steps)
+        rows.append(error_row(study, View(range(size), study.steps, 1, basis), kernel, law))
+    return study.table(rows)

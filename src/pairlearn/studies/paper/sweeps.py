@@ -1,0 +1,83 @@
+"""The kernel's error against M, T and Δt (Figures 4, 5, 8 and 9)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from pairlearn.inference.bases import PiecewisePolynomial, interval_count
+from pairlearn.model.checks import steps_in
+from pairlearn.model.pieces import Pieces
+from pairlearn.studies.distances import DistanceLaw
+from pairlearn.studies.paper.tiling import tiled_equations
+from pairlearn.studies.streaming import Assembly, View, equations_for, kernels_for
+from pairlearn.studies.study import Row, Settings, Study
+
+Laws = Mapping[int, DistanceLaw]  # ρ_T, by the number of steps in T
+
+
+def sweep(
+    study: Study,
+    views: Sequence[View],
+    laws: Laws,
+    trials: int,
+    purpose: str,
+    assemble: Assembly = equations_for,
+) -> pd.DataFrame:
+    """A row for each trial and view. Within a trial, the smaller samples are part of the larger."""
+
+    def run(trial: int) -> list[Row]:
+        kernels = kernels_for(study.ensemble(purpose, trial), views, assemble)
+        return [error_row(study, v, k, laws[v.steps]) for v, k in zip(views, kernels, strict=True)]
+
+    return study.over_trials(trials, run)
+
+
+def error_row(study: Study, view: View, kernel: Pieces, law: DistanceLaw) -> Row:
+    truth = study.system.kernel
+    error, size = law.error(kernel, truth), law.norm(truth)
+    return {
+        "M": len(view.trajectories),
+        "T": round(view.steps * study.dt, 12),
+        "gap": view.gap,
+        "delta_t": round(view.gap * study.dt, 12),
+        "intervals": interval_count(view.basis, len(view.trajectories)),
+        "error": error,
+        "relative_error": error / size if size else float("inf"),
+        "smoothed_error": law.error(kernel.smoothed(), truth),
+    }
+
+
+def sweep_sizes(
+    study: Study, basis: PiecewisePolynomial, sizes: Sequence[int], laws: Laws, trials: int
+) -> pd.DataFrame:
+    views = [View(range(size), study.steps, 1, basis) for size in sizes]
+    return sweep(study, views, laws, trials, "training")
+
+
+def sweep_lengths(
+    study: Study, basis: PiecewisePolynomial, settings: Settings, laws: Laws, trials: int
+) -> pd.DataFrame:
+    """Long runs. As in the paper, n follows the number of steps, MT/dt, on a fixed span."""
+    long = replace(basis, constant=settings["constant"], span=tuple(settings["span"]))
+    views = [
+        View(range(size), steps, 1, replace(long, sample_size=size * steps))
+        for size in settings["sizes"]
+        for steps in (steps_in(duration, study.dt) for duration in settings["durations"])
+    ]
+    return sweep(study, views, laws, trials, "long", tiled_equations)
+
+
+def sweep_gaps(
+    study: Study, basis: PiecewisePolynomial, panels: Settings, laws: Laws, trials: int
+) -> pd.DataFrame:
+    """`panels` maps a name to its `sizes` and `gaps`. A fit that two panels share is made once."""
+    wanted = pd.DataFrame(
+        {"panel": name, "M": size, "gap": gap}
+        for name, panel in panels.items()
+        for size in panel["sizes"]
+        for gap in panel["gaps"]
+    )
+    cases = wanted[["M", "gap"]].drop_duplicates().to_numpy().tolist()
+    views = [View(range(size), study.steps, gap, basis) for size, gap in cases]
+    return sweep(study, views, laws, trials, "training").merge(wanted)

@@ -1,0 +1,141 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import twins
+from scipy.signal import lfilter
+
+import pairlearn as pl
+from pairlearn.inference.equations import assemble
+from pairlearn.inference.fitting import learn
+from pairlearn.model.trajectories import from_complete
+from pairlearn.simulation.ensemble import Ensemble
+from pairlearn.studies.distances import DistanceLaw
+from pairlearn.studies.paper import million
+from pairlearn.studies.paper.constants import autocorrelation, autocorrelation_time, coercivity
+from pairlearn.studies.paper.prediction_errors import prediction_errors
+from pairlearn.studies.paper.scorecard import judge
+from pairlearn.studies.paper.tiling import tiled_equations
+from pairlearn.studies.rates import power_law
+from pairlearn.studies.rho import reference_laws
+from pairlearn.studies.streaming import View, kernels_for
+from pairlearn.studies.study import Study
+
+LJ = pl.lennard_jones(0.25)
+STUDY = Study("lj", LJ, 0.001, 100, seed=0)
+
+
+def test_norm_equals_the_mean_over_all_pairs():
+    x = pl.simulate(LJ, 20, 0.1, 0.001).positions
+    r, law = twins.pair_distances(x[:, :-1]), DistanceLaw.of(x)
+    assert law.norm(LJ.kernel) == pytest.approx(np.sqrt(np.mean((LJ.kernel(r) * r) ** 2)), rel=1e-4)
+    np.testing.assert_array_equal(DistanceLaw.from_points(*law.points()).counts, law.counts)
+
+
+def test_streamed_laws_equal_those_of_whole_runs():
+    x = STUDY.ensemble("reference").positions(range(3), 4000)
+    for steps, law in reference_laws(STUDY, 3, [4000, 700, 2000]).items():
+        np.testing.assert_array_equal(law.counts, DistanceLaw.of(x[:, : steps + 1]).counts)
+
+
+def test_streamed_fits_equal_fits_of_whole_runs():
+    ensemble, basis = Ensemble.of(LJ, 0.001, 1), pl.PiecewisePolynomial(1, 5)
+    cases = [
+        (range(35), 300, 1),
+        (range(2), 3500, 1),
+        (range(1, 3), 3400, 7),
+        (range(3), 3600, 1700),
+    ]
+    views, r = [View(*case, basis) for case in cases], np.linspace(0, 6, 200)
+    for (trajectories, steps, gap), kernel in zip(cases, kernels_for(ensemble, views), strict=True):
+        data = from_complete(ensemble.positions(trajectories, steps, gap), 0.001 * gap)
+        np.testing.assert_allclose(
+            kernel(r), learn(data, basis, "euler")[0](r), rtol=1e-7, atol=1e-9
+        )
+
+
+def test_tiled_fits_equal_separate_ones():
+    ensemble, r = Ensemble.of(LJ, 0.001, 1), np.linspace(0, 5, 200)
+    views = [
+        View(
+            range(size),
+            steps,
+            1,
+            pl.PiecewisePolynomial(2, intervals=size + steps // 300, span=(0, 5)),
+        )
+        for size in (1, 3, 6)
+        for steps in (900, 2100, 3300)
+    ]
+    tiled, separate = kernels_for(ensemble, views, tiled_equations), kernels_for(ensemble, views)
+    np.testing.assert_allclose(
+        [k(r) for k in tiled], [k(r) for k in separate], rtol=1e-7, atol=1e-7
+    )
+
+
+def test_a_fit_split_over_jobs_equals_the_unsplit_one(tmp_path):
+    basis, law = pl.PiecewisePolynomial(1, 10, (0, 5)), reference_laws(STUDY, 32, [100])[100]
+    folders = [tmp_path / str(share) for share in range(3)]
+    for share, folder in enumerate(folders):
+        million.assemble_share(STUDY, basis, [100], share, 3, folder)
+    split = million.solve_shares(STUDY, basis, [100], folders, law)["error"].item()
+    whole = learn(
+        from_complete(STUDY.ensemble("million/100").positions(range(100), 100), 0.001),
+        basis,
+        "euler",
+    )[0]
+    assert split == pytest.approx(law.error(whole, LJ.kernel), rel=1e-10)
+
+
+def test_samples_for_different_purposes_differ():
+    other = STUDY.varied(sigma=0.05)
+    ensembles = [STUDY.ensemble("training"), STUDY.ensemble("training", 1), STUDY.ensemble("test")]
+    ensembles += [other.ensemble("training"), replace(STUDY, seed=1).ensemble("training")]
+    assert len({ensemble.positions(range(1), 1)[0, 0, 0, 0] for ensemble in ensembles}) == 5
+
+
+def test_prediction_errors_equal_those_of_whole_runs():
+    truth = Ensemble.of(LJ, 0.001, 0)
+    rivals = [lambda r: 0.9 * LJ.kernel(r), LJ.kernel, lambda r: -1e3 * r]
+    errors = prediction_errors(truth, rivals, 3, 1700, 3500)
+    apart = truth.with_kernel(rivals[0]).positions(range(3), 3500) - truth.positions(range(3), 3500)
+    size = np.sqrt(np.sum(apart**2, axis=(2, 3)))
+    np.testing.assert_allclose(errors.early[0], size[:, :1701].max(axis=1))
+    np.testing.assert_allclose(errors.late[0], size[:, 1700:].max(axis=1))
+    assert errors.mean_square[0] == pytest.approx(np.mean(size[:, :1701] ** 2, axis=0).max() / 10)
+    assert not errors.late[1].any()
+    assert np.isinf(errors.late[2]).all()
+
+
+def test_power_law_finds_the_slope_and_its_error():
+    slopes = np.random.default_rng(0).normal(-0.4, 0.01, 40)
+    rows = [
+        {"trial": k, "M": m, "error": 3 * m**s} for k, s in enumerate(slopes) for m in (1, 2, 4)
+    ]
+    law = power_law(pd.DataFrame(rows), "M")
+    assert (law.slope, law.prefactor) == pytest.approx((slopes.mean(), 3), rel=1e-3)
+    assert law.uncertainty == pytest.approx(slopes.std(ddof=1) / 40**0.5, rel=0.02)
+
+
+def test_coercivity_of_two_particles_is_a_quarter():
+    data = pl.simulate(replace(LJ, n_particles=2), 50, 0.1, 0.001)
+    assert coercivity(assemble(data._frames, np.linspace(0, 8, 9), 1), 0) == pytest.approx(0.25)
+
+
+def test_autocorrelation_time_of_an_ornstein_uhlenbeck_process():
+    series = lfilter(
+        [1], [1, -np.exp(-0.1 / 2)], np.random.default_rng(0).normal(size=(50, 20_000))
+    )
+    assert autocorrelation_time(autocorrelation(series), 0.1) == pytest.approx(2, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("criterion", "values"),
+    [
+        ({"within": [0.05, 0.1]}, (1.04, 0.92, 1.11)),
+        ({"factor": [2, 3]}, (0.51, 2.9, 0.3)),
+        ({"at_most": [0.5, 0.75]}, (-3, 0.6, np.nan)),
+    ],
+)
+def test_verdicts(criterion, values):
+    assert [judge(ours, 1, criterion)[0] for ours in values] == ["reproduced", "close", "differs"]

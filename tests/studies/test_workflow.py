@@ -1,0 +1,165 @@
+"""The real Snakefile, in a copy of the project, on a tiny configuration."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import twins
+import yaml
+
+ROOT = Path(__file__).parents[2]
+pytestmark = pytest.mark.xdist_group("workflow")
+
+
+def copy_of_project(folder):
+    for name in ("src", "workflow", "envs"):
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("Snakefile", "config.yaml", "run", "tests/tiny.yaml"):
+        shutil.copy(ROOT / name, folder)
+    for seed, name in enumerate(("first.npy", "second.npy")):
+        np.save(folder / name, twins.fluid(100, seed=seed))
+    return folder
+
+
+def start(folder, *words):
+    """The function that ./run calls once it has set up, in a process group of its own."""
+    program = "import runpy, sys; sys.exit(runpy.run_path('run')['run_workflow'](sys.argv[1:]))"
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    return subprocess.Popen(
+        [sys.executable, "-c", program, *words, "--configfile", "tiny.yaml"],
+        cwd=folder,
+        env=os.environ | {"PATH": path},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        start_new_session=True,
+    )
+
+
+def run(folder, *words, status=0):
+    process = start(folder, *words)
+    output = process.communicate()[0]
+    assert process.returncode == status, output
+    return output
+
+
+def pending(folder):
+    """The rules that would run, but for the one that only names the outputs."""
+    return set(
+        re.findall(r"^(?:local)?rule (\w+):", run(folder, "--dry-run"), flags=re.MULTILINE)
+    ) - {"all"}
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = copy_of_project(tmp_path_factory.mktemp("project"))
+    run(folder, "publish", "all", "datasets")
+    return folder
+
+
+@pytest.fixture
+def edit(finished):
+    """Changes a file of the finished project for one test."""
+    saved = []
+
+    def replace(name, old, new):
+        path = finished / name
+        saved.append((path, path.read_text(), path.stat()))
+        assert old in saved[-1][1]
+        path.write_text(saved[-1][1].replace(old, new))
+
+    yield replace
+    for path, text, stat in reversed(saved):
+        path.write_text(text)
+        os.utime(path, ns=(stat.st_atime_ns, stat.st_mtime_ns))
+
+
+def test_a_third_system_and_a_dataset_need_only_their_entries(finished):
+    results = finished / "results" / "tiny"
+    figures = {path.name for path in (results / "figures").iterdir()}
+    assert {f"fig_springs_{what}.pdf" for what in ("kernel", "paths", "rates", "gaps")} < figures
+    assert "±" in (results / "tables" / "table_springs_prediction.md").read_text()
+    errors = pd.read_csv(results / "data/springs/sigma0.1/sizes.csv").groupby("M")["error"].mean()
+    assert errors[64] < errors[8]
+    assert json.loads((results / "datasets/mine/summary.json").read_text())["tracks"] == 48
+    assert not list(results.rglob("trial*.npy"))
+
+
+def test_a_second_call_does_nothing(finished):
+    assert "Nothing to be done" in run(finished)
+
+
+def test_restyling_recomputes_nothing(finished, edit):
+    edit("src/pairlearn/report/style.mplstyle", "font.size: 8", "font.size: 9")
+    rules = pending(finished)
+    assert "plot_rates" in rules and all(rule.startswith("plot_") for rule in rules)
+
+
+def test_a_parameter_reruns_only_what_depends_on_it(finished, edit):
+    edit("tiny.yaml", "durations: [1, 2], constant: 1", "durations: [1, 2], constant: 2")
+    assert pending(finished) == {"sweep_lengths", "fit_rates", "plot_rates", "score"}
+
+
+def test_a_module_reruns_what_imports_it(finished, edit):
+    edit("src/pairlearn/inference/assembly.py", "import numpy", "import  numpy")
+    rules = pending(finished)
+    assert {"fit", "sweep_sizes"} <= rules and not {"measure_rho", "plot_diagram"} & rules
+
+
+def test_verify_passes_and_then_names_a_number_that_moved(finished, edit):
+    assert "agrees" in run(finished, "verify")
+    name = "results/reference/tiny/data/springs/sigma0.1/sizes.csv"
+    value = (finished / name).read_text().splitlines()[2].split(",")[8]
+    edit(name, value, str(float(value) * 1.001))
+    assert "sizes.csv: error of row 2 (system=springs" in run(finished, "verify", status=1)
+
+
+def test_after_a_kill_the_next_run_finishes_with_the_same_numbers(finished, tmp_path):
+    folder, target = copy_of_project(tmp_path), "results/tiny/data/springs/sigma0.1/fits.csv"
+    process = start(folder, target)
+    while not list(folder.glob("results/**/simulate.log")):
+        assert process.poll() is None
+        time.sleep(0.01)
+    os.killpg(process.pid, signal.SIGKILL)
+    process.communicate()
+    assert not (folder / target).exists()
+    run(folder, target)
+    assert (folder / target).read_bytes() == (finished / target).read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("place", "value", "cause"),
+    [
+        ("trails", 3, "'trails' was unexpected"),
+        ("trials", 3.0, "trials"),
+        ("systems.opinion.basis.degre", 1, "systems.opinion.basis: .*'degre'"),
+        ("systems.opinion.sigmas", [0.1, -1], "systems.opinion.sigmas.1"),
+        ("systems.opinion.model.dt", "1e-2", "1.0e-3"),
+        ("systems.opinion.model.dt", float("nan"), "systems.opinion.model.dt"),
+        ("systems.opinion.model.dt", 0.03, "whole number of steps"),
+        ("systems.opinion.model.kernel", {"formula": "foo(r)"}, "model.kernel: .*foo"),
+        ("systems.opinion.gaps.curves.gaps", [501], "gaps.curves.gaps: a gap of 501"),
+        ("systems.opinion.showcase.final_time", 2, "final_time"),
+        ("systems.opinion.numbers.kernel", 6, "one number"),
+    ],
+)
+def test_a_bad_configuration_is_refused_by_name(place, value, cause, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "workflow" / "scripts")
+    from _configuration import WorkflowError, runs_from
+
+    section = config = yaml.safe_load((ROOT / "config.yaml").read_bytes())
+    *path, key = place.split(".")
+    for name in path:
+        section = section[name]
+    section[key] = value
+    with pytest.raises(WorkflowError, match=cause):
+        runs_from(config)

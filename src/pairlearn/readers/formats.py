@@ -9,10 +9,10 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from pairlearn.model.checks import InputError
-from pairlearn.readers.columns import Choice
-from pairlearn.readers.naming import roles_named
-from pairlearn.readers.sightings import Sightings, quoted
-from pairlearn.readers.streams import TextFile, check_bytes, decompressor, open_bytes
+from pairlearn.readers.shared.sightings import Sightings, quoted
+from pairlearn.readers.shared.streams import TextFile, check_bytes, decompressor, open_bytes
+from pairlearn.readers.tables.columns import Choice
+from pairlearn.readers.tables.naming import roles_named
 
 
 class Format(NamedTuple):
@@ -24,16 +24,20 @@ class Format(NamedTuple):
 
 
 _BINARY = {
-    b"\x93NUMPY": Format("NPY", "npy", "read_npy"),
-    b"PK\x03\x04": Format("NPZ", "npy", "read_npz"),
-    b"PK\x05\x06": Format("NPZ", "npy", "read_npz"),
-    b"\x89HDF\r\n\x1a\n": Format("HDF5", "hdf5", "read_hdf5", "h5py", "hdf5"),
-    b"PAR1\x15": Format("Parquet", "dataframes", "read_parquet", "pyarrow.parquet", "parquet"),
-    b"\xdf\x65\xdf\x65\xdf\x65\xdf\x65": Format("GSD", "hoomd", "read_gsd", "gsd.fl", "gsd"),
+    b"\x93NUMPY": Format("NPY", "arrays.npy", "read_npy"),
+    b"PK\x03\x04": Format("NPZ", "arrays.npy", "read_npz"),
+    b"PK\x05\x06": Format("NPZ", "arrays.npy", "read_npz"),
+    b"\x89HDF\r\n\x1a\n": Format("HDF5", "arrays.hdf5", "read_hdf5", "h5py", "hdf5"),
+    b"PAR1\x15": Format(
+        "Parquet", "tables.dataframes", "read_parquet", "pyarrow.parquet", "parquet"
+    ),
+    b"\xdf\x65\xdf\x65\xdf\x65\xdf\x65": Format(
+        "GSD", "simulators.hoomd", "read_gsd", "gsd.fl", "gsd"
+    ),
 }
-_LAMMPS = Format("a LAMMPS dump", "lammps", "read_lammps")
-_XYZ = Format("XYZ", "xyz", "read_xyz")
-_TABLE = Format("a table", "delimited", "read_delimited")
+_LAMMPS = Format("a LAMMPS dump", "simulators.lammps", "read_lammps")
+_XYZ = Format("XYZ", "simulators.xyz", "read_xyz")
+_TABLE = Format("a table", "tables.delimited", "read_delimited")
 
 
 def read_file(path: Path, choice: Choice) -> Sightings:

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 
 from pairlearn.model.checks import InputError, positive
 from pairlearn.model.trajectories import Recording, Trajectories, from_recordings
-from pairlearn.readers.assembly import recordings_of, seen_rows
-from pairlearn.readers.columns import Choice, parse_choice
 from pairlearn.readers.formats import read_file
-from pairlearn.readers.geometry import is_flat, parse_box, set_space
-from pairlearn.readers.sightings import Sightings, check_size, listed, quoted
+from pairlearn.readers.linking.geometry import is_flat, parse_box, set_space
+from pairlearn.readers.linking.recordings import recordings_of, seen_rows
+from pairlearn.readers.shared.sightings import Sightings, check_size, listed, quoted
+from pairlearn.readers.tables.columns import Choice, parse_choice
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -90,7 +90,7 @@ def _name(source: object, index: int, count: int) -> str:
 def _sightings(source: Source, choice: Choice) -> Sightings:
     if isinstance(source, str | os.PathLike):
         return read_file(Path(source), choice)
-    from pairlearn.readers.dataframes import read_dataframe
+    from pairlearn.readers.tables.dataframes import read_dataframe
 
     return read_dataframe(source, choice)
 

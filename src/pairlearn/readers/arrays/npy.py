@@ -11,9 +11,9 @@ import numpy as np
 from numpy.lib import format as npy
 
 from pairlearn.model.checks import InputError
-from pairlearn.readers.arrays import Stored, read_arrays
-from pairlearn.readers.columns import Choice
-from pairlearn.readers.sightings import Sightings, quoted
+from pairlearn.readers.arrays.named import Stored, read_arrays
+from pairlearn.readers.shared.sightings import Sightings, quoted
+from pairlearn.readers.tables.columns import Choice
 
 
 def read_npy(path: Path, choice: Choice) -> Sightings:

@@ -8,10 +8,10 @@ import h5py
 import numpy as np
 
 from pairlearn.model.checks import Floats, InputError
-from pairlearn.readers.arrays import Stored, dense_rows, read_arrays
-from pairlearn.readers.boxes import fixed_box, triclinic
-from pairlearn.readers.columns import Choice
-from pairlearn.readers.sightings import Sightings, labels_of, listed, name_of, quoted
+from pairlearn.readers.arrays.named import Stored, dense_rows, read_arrays
+from pairlearn.readers.shared.boxes import fixed_box, triclinic
+from pairlearn.readers.shared.sightings import Sightings, labels_of, listed, name_of, quoted
+from pairlearn.readers.tables.columns import Choice
 
 
 def read_hdf5(path: Path, choice: Choice) -> Sightings:

@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.model.trajectories import periods
-from pairlearn.readers.boxes import sides
-from pairlearn.readers.sightings import Sightings
+from pairlearn.readers.shared.boxes import sides
+from pairlearn.readers.shared.sightings import Sightings
 
 
 def parse_box(box: ArrayLike | None) -> Floats | None:

@@ -7,14 +7,20 @@ import numpy as np
 import pandas as pd
 
 from pairlearn.model.checks import Integers
-from pairlearn.readers.columns import Choice, Found, Header, find_columns
-from pairlearn.readers.layout import SPACES, Layout, find_layout, split
-from pairlearn.readers.records import row_blocks
-from pairlearn.readers.sightings import Sightings
-from pairlearn.readers.streams import TextFile
-from pairlearn.readers.tables import Values, from_columns
-from pairlearn.readers.truncation import COMPARED, check_last_value
-from pairlearn.readers.values import LABEL_ROLES, MISSING, as_values, decimal_mark, join_values
+from pairlearn.readers.shared.sightings import Sightings
+from pairlearn.readers.shared.streams import TextFile
+from pairlearn.readers.shared.truncation import COMPARED, check_last_value
+from pairlearn.readers.tables.columns import Choice, Found, Header, find_columns
+from pairlearn.readers.tables.layout import SPACES, Layout, find_layout, split
+from pairlearn.readers.tables.long import Values, from_columns
+from pairlearn.readers.tables.records import row_blocks
+from pairlearn.readers.tables.values import (
+    LABEL_ROLES,
+    MISSING,
+    as_values,
+    decimal_mark,
+    join_values,
+)
 
 
 def read_delimited(file: TextFile, choice: Choice) -> Sightings:

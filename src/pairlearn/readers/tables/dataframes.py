@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pairlearn.model.checks import InputError
-from pairlearn.readers.columns import Choice, Header, find_columns
-from pairlearn.readers.sightings import Sightings, check_size, quoted
-from pairlearn.readers.tables import from_columns
-from pairlearn.readers.values import as_values, join_values
+from pairlearn.readers.shared.sightings import Sightings, check_size, quoted
+from pairlearn.readers.tables.columns import Choice, Header, find_columns
+from pairlearn.readers.tables.long import from_columns
+from pairlearn.readers.tables.values import as_values, join_values
 
 
 def read_dataframe(table: pd.DataFrame, choice: Choice) -> Sightings:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pairlearn.model.checks import Floats, InputError
-from pairlearn.readers.sightings import Labels, join_labels, name_of, quoted
+from pairlearn.readers.shared.sightings import Labels, join_labels, name_of, quoted
 
 LABEL_ROLES = ("id", "type", "trajectory")
 MISSING = ("", "nan", "NaN", "NA", "N/A", "#N/A", "<NA>", "None", "null", "NULL", "-nan", "-", "--")

@@ -7,10 +7,10 @@ from itertools import chain, islice, repeat
 import numpy as np
 
 from pairlearn.model.checks import InputError, Integers
-from pairlearn.readers.layout import SPACES, Layout, split
-from pairlearn.readers.sightings import check_size, counted
-from pairlearn.readers.streams import TextFile
-from pairlearn.readers.truncation import truncated
+from pairlearn.readers.shared.sightings import check_size, counted
+from pairlearn.readers.shared.streams import TextFile
+from pairlearn.readers.shared.truncation import truncated
+from pairlearn.readers.tables.layout import SPACES, Layout, split
 
 BLOCK_CHARACTERS = 4_000_000
 

@@ -6,9 +6,8 @@ import gsd.fl
 import numpy as np
 
 from pairlearn.model.checks import Floats, InputError
-from pairlearn.readers.boxes import fixed_box, triclinic
-from pairlearn.readers.columns import Choice
-from pairlearn.readers.sightings import (
+from pairlearn.readers.shared.boxes import fixed_box, triclinic
+from pairlearn.readers.shared.sightings import (
     Labels,
     Sightings,
     check_size,
@@ -17,6 +16,7 @@ from pairlearn.readers.sightings import (
     numbered,
     quoted,
 )
+from pairlearn.readers.tables.columns import Choice
 
 
 def read_gsd(path: Path, _: Choice) -> Sightings:

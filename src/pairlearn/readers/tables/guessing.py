@@ -5,7 +5,7 @@ from itertools import permutations
 import numpy as np
 
 from pairlearn.model.checks import Floats
-from pairlearn.readers.naming import AXES, ROLES
+from pairlearn.readers.tables.naming import AXES, ROLES
 
 
 def guess_columns(rows: list[list[str]], width: int, known: dict[str, int]) -> dict[str, int]:

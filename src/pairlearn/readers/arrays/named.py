@@ -8,9 +8,7 @@ import numpy as np
 
 from pairlearn.model.checks import Floats, InputError, positive
 from pairlearn.model.trajectories import periods
-from pairlearn.readers.columns import Choice
-from pairlearn.readers.naming import roles_named
-from pairlearn.readers.sightings import (
+from pairlearn.readers.shared.sightings import (
     Sightings,
     check_size,
     join_labels,
@@ -19,7 +17,9 @@ from pairlearn.readers.sightings import (
     numbered,
     quoted,
 )
-from pairlearn.readers.streams import check_bytes
+from pairlearn.readers.shared.streams import check_bytes
+from pairlearn.readers.tables.columns import Choice
+from pairlearn.readers.tables.naming import roles_named
 
 SHAPES = "(frames, particles, d) or (trajectories, frames, particles, d), with d at most 3"
 
@@ -102,7 +102,7 @@ def _positions_key(arrays: dict[str, Stored]) -> str | None:
 
 
 def _long_table(arrays: dict[str, Stored], choice: Choice) -> Sightings:
-    from pairlearn.readers.dataframes import read_columns
+    from pairlearn.readers.tables.dataframes import read_columns
 
     rest = {key: array for key, array in arrays.items() if key not in ("dt", "box")}
     records = [one for one in rest.values() if one.dtype.names and len(one.shape) == 1]

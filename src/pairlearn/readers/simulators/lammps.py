@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pairlearn.model.checks import Floats, InputError
-from pairlearn.readers.boxes import fixed_box, triclinic
-from pairlearn.readers.columns import Choice
-from pairlearn.readers.naming import AXES
-from pairlearn.readers.sightings import Sightings, labels_of, listed, quoted
-from pairlearn.readers.snapshots import Snapshots
-from pairlearn.readers.streams import TextFile
+from pairlearn.readers.shared.boxes import fixed_box, triclinic
+from pairlearn.readers.shared.sightings import Sightings, labels_of, listed, quoted
+from pairlearn.readers.shared.streams import TextFile
+from pairlearn.readers.simulators.snapshots import Snapshots
+from pairlearn.readers.tables.columns import Choice
+from pairlearn.readers.tables.naming import AXES
 
 _STYLES = ("u", "", "su", "s")  # the endings of x, y and z: unwrapped, wrapped, and both scaled
 

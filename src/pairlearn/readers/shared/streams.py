@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from pairlearn.model.checks import InputError
-from pairlearn.readers.sightings import check_size
+from pairlearn.readers.shared.sightings import check_size
 from pairlearn.runtime.progress import with_progress
 
 MAX_LINE = 1_000_000

@@ -6,8 +6,8 @@ from collections import Counter
 from typing import NamedTuple
 
 from pairlearn.model.checks import InputError
-from pairlearn.readers.naming import roles_named
-from pairlearn.readers.sightings import quoted
+from pairlearn.readers.shared.sightings import quoted
+from pairlearn.readers.tables.naming import roles_named
 
 SPACES = " "  # as a separator: any run of spaces and tabs
 _SEPARATORS = ("\t", ";", ",", "|")

@@ -6,9 +6,9 @@ from numbers import Integral
 from typing import NamedTuple
 
 from pairlearn.model.checks import InputError
-from pairlearn.readers.guessing import guess_columns
-from pairlearn.readers.naming import AXES, ROLES, candidates, plain, stem
-from pairlearn.readers.sightings import listed, quoted
+from pairlearn.readers.shared.sightings import listed, quoted
+from pairlearn.readers.tables.guessing import guess_columns
+from pairlearn.readers.tables.naming import AXES, ROLES, candidates, plain, stem
 
 Choice = dict[str, str | int | None]  # role: a name, a position, or None for "do without"
 Found = dict[str, list[int]]  # role: the positions of the columns that could play it

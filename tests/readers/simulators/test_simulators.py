@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import pairlearn as pl
 from pairlearn.model.checks import InputError
-from pairlearn.readers import snapshots
+from pairlearn.readers.simulators import snapshots
 
 LOW, SIDE = -1.0, 4.0
 TRUTH = np.random.default_rng(2).normal(0.5, 0.4, (6, 3, 3)).cumsum(axis=0)

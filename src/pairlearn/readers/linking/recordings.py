@@ -4,9 +4,9 @@ import numpy as np
 
 from pairlearn.model.checks import InputError
 from pairlearn.model.trajectories import MAX_TYPES, Recording
-from pairlearn.readers.clock import Ticks, find_ticks, frame_times
-from pairlearn.readers.naming import AXES
-from pairlearn.readers.sightings import Labels, Sightings, listed, quoted
+from pairlearn.readers.linking.clock import Ticks, find_ticks, frame_times
+from pairlearn.readers.shared.sightings import Labels, Sightings, listed, quoted
+from pairlearn.readers.tables.naming import AXES
 
 
 def seen_rows(rows: Sightings) -> Sightings:

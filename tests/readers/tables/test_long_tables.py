@@ -14,7 +14,8 @@ from numpy.testing import assert_allclose
 
 import pairlearn as pl
 from pairlearn.model.checks import InputError
-from pairlearn.readers import records, sightings
+from pairlearn.readers.shared import sightings
+from pairlearn.readers.tables import records
 
 rng = np.random.default_rng(0)
 TRUTH = np.round(rng.uniform(0, 50, (3, 2)) + rng.normal(0, 0.1, (8, 3, 2)).cumsum(axis=0), 4)

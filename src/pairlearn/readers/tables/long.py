@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from pairlearn.model.checks import InputError
-from pairlearn.readers.columns import Found, Header
-from pairlearn.readers.naming import AXES, candidates
-from pairlearn.readers.sightings import Labels, Sightings, counted
+from pairlearn.readers.shared.sightings import Labels, Sightings, counted
+from pairlearn.readers.tables.columns import Found, Header
+from pairlearn.readers.tables.naming import AXES, candidates
 
 Values = dict[int, Any]  # a column's position: its Labels or its numbers
 _NO_TRACK = ("", "none", "nan", "null", "total", "sum", "mean", "average")

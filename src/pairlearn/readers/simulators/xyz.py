@@ -6,11 +6,11 @@ from itertools import accumulate
 import numpy as np
 
 from pairlearn.model.checks import Floats, InputError
-from pairlearn.readers.boxes import fixed_box, triclinic
-from pairlearn.readers.columns import Choice
-from pairlearn.readers.sightings import Labels, Sightings, numbered, quoted
-from pairlearn.readers.snapshots import Snapshots
-from pairlearn.readers.streams import TextFile
+from pairlearn.readers.shared.boxes import fixed_box, triclinic
+from pairlearn.readers.shared.sightings import Labels, Sightings, numbered, quoted
+from pairlearn.readers.shared.streams import TextFile
+from pairlearn.readers.simulators.snapshots import Snapshots
+from pairlearn.readers.tables.columns import Choice
 
 _VALUE = r"\s*[=:]\s*\"?([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
 _TIME = re.compile(rf"\b(?:time|t){_VALUE}", re.IGNORECASE)

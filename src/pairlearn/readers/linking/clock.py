@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pairlearn.model.checks import Floats, InputError, Integers
-from pairlearn.readers.sightings import Sightings
+from pairlearn.readers.shared.sightings import Sightings
 
 
 class Ticks(NamedTuple):

@@ -1,0 +1,1 @@
+"""Arrays: NPY, NPZ, HDF5 and MATLAB files."""

@@ -1,0 +1,1 @@
+"""From the rows that a reader found to timed trajectories, alike for every format."""

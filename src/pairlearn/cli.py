@@ -117,7 +117,7 @@ def _fit(options: argparse.Namespace) -> None:
     if options.out.exists() and not options.out.is_dir():
         raise InputError(f"{options.out}: --out must name a folder, and this is a file")
     data = read(options.files, options.dt, box=options.box, columns=options.columns)
-    for note in data._notes:
+    for note in data.notes:
         _say(note)
     others = len(options.files) - 1
     source = Path(options.files[0]).name + (f" and {others} more" if others else "")
@@ -125,7 +125,7 @@ def _fit(options: argparse.Namespace) -> None:
         estimate, survey = learn(data, scheme=options.scheme, cutoff=options.cutoff)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-    for note in estimate._facts["notes"][len(data._notes) :]:
+    for note in estimate._facts["notes"][len(data.notes) :]:
         _say(note)
     _say(f"{survey.tracks} tracks in {survey.frames} frames; sigma = {estimate.sigma:.4g}.")
     for doubt in estimate.warnings:

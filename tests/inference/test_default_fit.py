@@ -73,7 +73,7 @@ def test_each_scheme_has_its_order(scheme, order):
     gaps, errors = np.array([0.02, 0.04, 0.08]), []
     for dt in gaps:
         paths = x * np.exp(-np.arange(0, 1, dt))[:, None, None]
-        equations = assemble(pl.Trajectories(paths, dt)._frames, np.array([0, 20.0]), 1, scheme)
+        equations = assemble(pl.Trajectories(paths, dt).frames, np.array([0, 20.0]), 1, scheme)
         errors.append(abs(6 * np.linalg.solve(equations.matrix(0), equations.vector(0))[0] - 1))
     assert np.polyfit(np.log(gaps), np.log(errors), 1)[0] == pytest.approx(order, abs=0.05)
 

@@ -50,7 +50,7 @@ def test_gaps_box_and_types_equal_dense_least_squares(scheme):
     x[..., 0] %= 10
     x[rng.random(x.shape[:3]) < 0.1] = np.nan
     x[0, 5] = np.nan
-    equations = assemble(pl.Trajectories(x, 0.1, box, types)._frames, EDGES, 1, scheme, types=2)
+    equations = assemble(pl.Trajectories(x, 0.1, box, types).frames, EDGES, 1, scheme, types=2)
     for on in (0, 1):
         expected = twins.dense_fit(x, 0.1, EDGES, 1, scheme, box, types, on)
         np.testing.assert_allclose(
@@ -99,18 +99,18 @@ def test_one_and_two_threads_give_the_same_bits(threads):
 
 def test_normal_equations_add_over_trajectories_and_time(paths):
     def equations(x):
-        return assemble(pl.Trajectories(x, 0.004)._frames, EDGES, 1)
+        return assemble(pl.Trajectories(x, 0.004).frames, EDGES, 1)
 
     whole = equations(paths)
     parts = equations(paths[:5]) + equations(paths[5:, :21]) + equations(paths[5:, 20:])
     np.testing.assert_allclose(parts.matrix(0), whole.matrix(0), rtol=1e-11)
     np.testing.assert_allclose(parts.vector(0), whole.vector(0), rtol=1e-11)
     with pytest.raises(ValueError, match="one basis"):
-        whole + assemble(pl.Trajectories(paths, 0.004)._frames, 2 * EDGES, 1)
+        whole + assemble(pl.Trajectories(paths, 0.004).frames, 2 * EDGES, 1)
 
 
 def test_basis_is_orthonormal_in_the_papers_norm(paths):
-    columns = orthonormal_basis(assemble(pl.Trajectories(paths, 0.004)._frames, EDGES, 1), 0, 4)
+    columns = orthonormal_basis(assemble(pl.Trajectories(paths, 0.004).frames, EDGES, 1), 0, 4)
     r = twins.pair_distances(paths[:, :-1])
     values = np.array([Pieces(EDGES, column.reshape(4, 2))(r) * r for column in columns.T])
     np.testing.assert_allclose(2 * 0.004 * values @ values.T, np.eye(8), atol=1e-10)

@@ -119,7 +119,7 @@ def test_power_law_finds_the_slope_and_its_error():
 
 def test_coercivity_of_two_particles_is_a_quarter():
     data = pl.simulate(replace(LJ, n_particles=2), 50, 0.1, 0.001)
-    assert coercivity(assemble(data._frames, np.linspace(0, 8, 9), 1), 0) == pytest.approx(0.25)
+    assert coercivity(assemble(data.frames, np.linspace(0, 8, 9), 1), 0) == pytest.approx(0.25)
 
 
 def test_autocorrelation_time_of_an_ornstein_uhlenbeck_process():

@@ -47,11 +47,10 @@ def learn(
     """`fit`, in silence, and with the survey that a report needs."""
     if not isinstance(data, Trajectories):
         raise InputError("fit takes Trajectories: use pairlearn.read, or Trajectories(array, dt)")
-    data = data._as_they_are_now()
     # The matrices are small: threads in BLAS would only spin, and change the last bits.
     with _blas().limit(limits=1, user_api="blas"):
         survey = survey_of([lambda: data])
-        plan = make_plan(survey, basis, scheme, cutoff, data._frames)
+        plan = make_plan(survey, basis, scheme, cutoff, data.frames)
         return conclude(survey, plan, assemble_share(data, survey.types, plan)), survey
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from pairlearn.model.checks import InputError
 from pairlearn.model.frames import Frames, concatenate
-from pairlearn.model.trajectories import MAX_TYPES, Trajectories
+from pairlearn.model.recordings import MAX_TYPES
+from pairlearn.model.trajectories import Trajectories
 
 _SAMPLE_ROWS = 160_000
 _RUN_FRAMES, _FEWEST_FRAMES = 64, 16
@@ -29,15 +30,15 @@ def survey_of(shares: Sequence[Callable[[], Trajectories]]) -> Survey:
     sizes, names, notes, dims, untyped = [], set(), list[str](), set(), set()
     for load in shares:
         data = load()
-        frames = data._frames
-        sizes.append((data._n_trajectories, data._n_tracks, frames.n_frames, len(frames.positions)))
-        names |= set(data._type_names)
+        frames = data.frames
+        sizes.append((data.n_trajectories, data.n_tracks, frames.n_frames, len(frames.positions)))
+        names |= set(data.type_names)
         dims.add(frames.dim)
-        untyped.add(data._type_names == ("all",))
-        notes += data._notes
+        untyped.add(data.type_names == ("all",))
+        notes += data.notes
     if len(dims) > 1 or len(names) > MAX_TYPES or len(untyped) > 1:
         raise InputError("the files differ in their number of coordinates, or in their types")
-    types = data._type_names if len(shares) == 1 else tuple(sorted(names))
+    types = data.type_names if len(shares) == 1 else tuple(sorted(names))
     trajectories, tracks, n_frames, rows = (int(total) for total in np.sum(sizes, axis=0))
     runs, windows = _runs(n_frames, rows), []
     for load, (_, _, count, _) in zip(shares, sizes, strict=True):
@@ -55,10 +56,10 @@ def survey_of(shares: Sequence[Callable[[], Trajectories]]) -> Survey:
 
 def frames_with_types(data: Trajectories, types: tuple[str, ...]) -> Frames:
     """The data's frames, with kinds that count in `types`."""
-    frames = data._frames
-    if data._type_names == types:
+    frames = data.frames
+    if data.type_names == types:
         return frames
-    index = np.array([types.index(name) for name in data._type_names], np.int8)
+    index = np.array([types.index(name) for name in data.type_names], np.int8)
     return frames._replace(kind=index[frames.kind])
 
 

@@ -11,7 +11,17 @@ Integers = NDArray[np.integer[Any]]
 
 
 class InputError(ValueError):
-    """The user's data or arguments cannot be used. The message is one line, and says why."""
+    """The data or the arguments cannot be used. The message is one line, and says why.
+
+    Examples
+    --------
+    >>> import pairlearn as pl
+    >>> try:
+    ...     pl.Trajectories([1, 2, 3], dt=0.1)
+    ... except pl.InputError as error:
+    ...     print(error)
+    positions must have shape (trajectories, frames, particles, dim); got (3,)
+    """
 
 
 class DivergenceError(FloatingPointError):
@@ -32,6 +42,26 @@ def whole(name: str, value: object, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number, {least} or more; got {value!r}")
     return int(value)
+
+
+def numbers(name: str, values: Any) -> Floats:
+    """`values` as an array of floats, with NaN for any that is masked."""
+    try:
+        if isinstance(values, list | tuple) and _holds_masks(values):
+            return np.array([numbers(name, part) for part in values])
+        if np.iscomplexobj(values):
+            raise TypeError("they are complex")
+        if isinstance(values, np.ma.MaskedArray):
+            return np.ma.filled(values.astype(np.float64), np.nan)
+        return np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of real numbers: {error}") from None
+
+
+def _holds_masks(values: Any) -> bool:
+    if isinstance(values, list | tuple):
+        return any(map(_holds_masks, values))
+    return isinstance(values, np.ma.MaskedArray)
 
 
 def steps_in(duration: float, dt: float) -> int:

@@ -1,45 +1,53 @@
 """Observed trajectories, from a dense array or from rows."""
 
 from collections.abc import Sequence
-from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pairlearn.model.checks import Floats, InputError, Integers, positive
-from pairlearn.model.frames import Frames, complete_frames, concatenate, usable_steps
+from pairlearn.model.checks import Floats, InputError, numbers, positive
+from pairlearn.model.frames import Frames, complete_frames
+from pairlearn.model.recordings import Linked, Recording, link, periods
 
-MAX_TYPES = 6
 MAX_DENSE_VALUES = 500_000_000
-
-
-class Recording(NamedTuple):
-    """One trajectory as rows, in any order. A row with a NaN coordinate was not seen."""
-
-    time: Floats  # (rows,)
-    track: Integers  # (rows,) one number for each particle
-    positions: Floats  # (rows, d)
-    types: np.ndarray | None = None  # (rows,) labels, text or numbers
-    box: ArrayLike | None = None  # one period, or d of them; 0 or inf along an open axis
+_SHAPE = "(trajectories, frames, particles, dim)"
 
 
 class Trajectories:
     """Independent trajectories of a system of particles.
 
-    `positions` has shape (M, L + 1, N, d), or (L + 1, N, d) for one trajectory, with NaN where
-    a particle was not seen. `dt` is the time between frames. `box` gives the periods of a
-    periodic box: one number, or one for each axis with 0 along an open one. `types` has a label
-    for each of the N particles.
+    Parameters
+    ----------
+    positions
+        Of shape (M, L + 1, N, d), or (L + 1, N, d) for one trajectory. A particle that was not
+        seen is NaN, or masked. Data on a line need a last axis of length 1.
+    dt
+        The time between frames.
+    box
+        The periods of a periodic box: one number, or one for each axis with 0 along an open one.
+    types
+        A label for each of the N particles.
+
+    `positions` and `dt` can be edited or replaced, and a fit sees them as they then are. `notes`
+    says what a reader decided, and `length_unit` and `time_unit` are those that a file stated.
+
+    Examples
+    --------
+    >>> walk = np.random.default_rng(0).normal(size=(100, 5, 2)).cumsum(axis=0)
+    >>> Trajectories(walk, dt=0.1, box=20)
+    <Trajectories: 5 tracks, 100 frames, dim 2, dt 0.1>
     """
 
     dt: float
-    _type_names: tuple[str, ...] = ("all",)
-    _n_trajectories: int
-    _n_tracks: int
-    _notes: tuple[str, ...] = ()  # what a reader decided, for the user to check
-    _dense: Floats | None = None
-    _slots: Integers  # (rows, 3): each row's trajectory, frame and particle in `positions`
+    notes: tuple[str, ...] = ()
+    length_unit: str | None = None
+    time_unit: str | None = None
+
+    _dense: Floats | None = None  # once the user can hold it, it is the truth
+    _linked: Linked | None = None  # None for a complete array of one type in open space
+    _linked_dt: float
+    _linked_shape: tuple[int, ...]
+    _given: tuple[Floats | None, np.ndarray | None] | None = (None, None)  # an array's box, types
 
     def __init__(
         self,
@@ -48,73 +56,165 @@ class Trajectories:
         box: ArrayLike | None = None,
         types: ArrayLike | None = None,
     ) -> None:
-        dt = positive("dt", dt)
-        dense = _checked_array(positions)
-        count, length, particles, dim = dense.shape
-        if types is not None and np.shape(types) != (particles,):
-            raise InputError(f"types must hold one label for each of the {particles} particles")
-        if box is None and types is None and np.isfinite(dense).all():
-            self._n_trajectories, self._n_tracks = count, count * particles
-        else:
-            time = np.repeat(np.arange(length) * dt, particles)
-            track = np.tile(np.arange(particles), length)
-            labels = None if types is None else np.asarray(types)[track]
-            rows = [Recording(time, track, one.reshape(-1, dim), labels, box) for one in dense]
-            self._link(rows, dt)
-        self.dt, self._dense = dt, dense
+        self.dt, self.positions = positive("dt", dt), positions
+        if np.ma.is_masked(types):
+            raise InputError("a type is masked; give every particle one")
+        self._given = (
+            None if box is None else periods(box, self.positions.shape[-1]),
+            None if types is None else np.array(types),
+        )
+        self._link_array()
+
+    @classmethod
+    def _of_rows(cls, recordings: Sequence[Recording]) -> "Trajectories":
+        data = cls.__new__(cls)
+        data._linked, data._given = link(recordings, None), None
+        steps = data._linked.frames.step
+        data.dt = data._linked_dt = float(f"{np.median(steps[steps > 0]):.12g}")
+        return data
 
     @property
     def positions(self) -> Floats:
         """The (M, L + 1, N, d) array, with NaN where a particle was not seen."""
         if self._dense is None:
-            shape = (*(int(top) + 1 for top in self._slots.max(axis=0)), self._frames.dim)
+            assert self._linked is not None
+            frames, slots = self._linked.frames, self._linked.slots
+            shape = (*(int(top) + 1 for top in slots.max(axis=0)), frames.dim)
             if np.prod(shape, dtype=float) > MAX_DENSE_VALUES:
                 raise InputError(f"an array of shape {shape} is too large; fit() does not need it")
-            self._dense = np.full(shape, np.nan)
-            self._dense[tuple(self._slots.T)] = self._frames.positions
+            self._dense, self._linked_shape = np.full(shape, np.nan), shape
+            self._dense[tuple(slots.T)] = frames.positions
         return self._dense
 
-    @cached_property
-    def _frames(self) -> Frames:
-        return complete_frames(self.positions, self.dt)
+    @positions.setter
+    def positions(self, positions: ArrayLike) -> None:
+        if self._given is None and self._dense is None:
+            self._linked_shape = self.positions.shape
+        self._dense = _checked_array(positions)
 
-    def _as_they_are_now(self) -> "Trajectories":
-        """Complete data share the user's array, which may have been given NaNs since."""
-        shared = not hasattr(self, "_slots")
-        return Trajectories(self.positions, self.dt) if shared else self
+    @property
+    def frames(self) -> Frames:
+        """The data as rows, with every edit so far. Finding the edits takes a pass over them."""
+        dt = positive("dt", self.dt)
+        if self._dense is not None and self._edited():
+            self._link_array() if self._given else self._link_edited_rows()
+        if self._linked is None:
+            return complete_frames(self.positions, dt)
+        frames = self._linked.frames
+        return frames._replace(step=frames.step * (dt / self._linked_dt))
+
+    @property
+    def type_names(self) -> tuple[str, ...]:
+        return self._linked.type_names if self._linked else ("all",)
+
+    @property
+    def n_trajectories(self) -> int:
+        if self._linked is None:
+            return len(self.positions)
+        return sum(len(names) > 0 for names in self._linked.track_names)
+
+    @property
+    def n_tracks(self) -> int:
+        if self._linked is None:
+            return len(self.positions) * self.positions.shape[2]
+        return sum(map(len, self._linked.track_names))
 
     def __repr__(self) -> str:
-        frames = self._frames
+        frames = self.frames
         return (
-            f"<Trajectories: {self._n_tracks} tracks, {frames.n_frames} frames, "
+            f"<Trajectories: {self.n_tracks} tracks, {frames.n_frames} frames, "
             f"dim {frames.dim}, dt {self.dt:g}>"
         )
 
-    def _link(self, recordings: Sequence[Recording], dt: float | None) -> None:
-        seen = [one for one in map(_seen_rows, recordings) if len(one.time)]
-        if not seen:
-            raise InputError("no particle has a position in any frame")
-        if len({one.positions.shape[1] for one in seen}) > 1:
-            raise InputError("the trajectories differ in their number of coordinates")
-        self._type_names, kinds = _index_types(seen)
-        linked = [_link_rows(one, kind, dt) for one, kind in zip(seen, kinds, strict=True)]
-        self._frames = concatenate([frames for frames, _ in linked])
-        for trajectory, (_, slots) in enumerate(linked):
-            slots[:, 0] = trajectory
-        self._slots = np.concatenate([slots for _, slots in linked])
-        self._n_trajectories = len(linked)
-        self._n_tracks = sum(int(slots[:, 2].max()) + 1 for _, slots in linked)
-        steps = self._frames.step[self._frames.step > 0]
-        if not (self._frames.successor >= 0).any():
-            raise InputError("no particle is seen in two successive frames")
-        self.dt = float(f"{np.median(steps):.12g}")
+    def _edited(self) -> bool:
+        dense = self.positions
+        if self._linked is None:
+            return not np.isfinite(dense.sum())
+        if dense.shape != self._linked_shape:
+            return True
+        rows, slots = self._linked.frames.positions, self._linked.slots
+        chunks = (slice(at, at + 100_000) for at in range(0, len(rows), 100_000))
+        if not all(np.array_equal(dense[tuple(slots[c].T)], rows[c]) for c in chunks):
+            return True
+        flat = dense.reshape(-1, dense.shape[-1])
+        unseen = sum(
+            np.count_nonzero(np.isnan(flat[at : at + 100_000] @ np.ones(flat.shape[1])))
+            for at in range(0, len(flat), 100_000)
+        )
+        return len(flat) - unseen != len(rows)
+
+    def _link_array(self) -> None:
+        dense, (box, types) = self.positions, self._given or (None, None)
+        _, length, particles, dim = dense.shape
+        if types is not None and types.shape != (particles,):
+            raise InputError(f"types must hold one label for each of the {particles} particles")
+        if box is None and types is None and np.isfinite(dense).all():
+            self._linked = None
+            return
+        time = np.repeat(np.arange(length) * self.dt, particles)
+        track = np.tile(np.arange(particles), length)
+        labels = None if types is None else types[track]
+        rows = [Recording(time, track, one.reshape(-1, dim), labels, box) for one in dense]
+        self._linked, self._linked_dt, self._linked_shape = (
+            link(rows, self.dt),
+            self.dt,
+            dense.shape,
+        )
+
+    def _link_edited_rows(self) -> None:
+        """The edited array, on the clock and with the boxes, types and names of what was read."""
+        assert self._linked is not None
+        dense, old = self.positions, self._linked
+        typed, frame_of_row = old.type_names != ("all",), old.frames.frame_of_row()
+        if dense.shape != self._linked_shape:
+            if typed or np.ptp(old.frames.box, axis=0).any():
+                raise InputError(
+                    "positions changed shape, so the types or boxes that were read no longer "
+                    "apply; make a new Trajectories(positions, dt, box, types)"
+                )
+            self._given = (old.frames.box[0] if old.frames.box.any() else None, None)
+            return self._link_array()
+        recordings, places = [], []
+        for k, one in enumerate(dense):
+            rows = np.flatnonzero(old.slots[:, 0] == k)
+            place, track = np.nonzero(~np.isnan(one).any(axis=-1))
+            if not len(rows):
+                place, track = place[:0], track[:0]
+                rows = np.zeros(1, int)
+            known, frame = old.slots[rows, 1], frame_of_row[rows]
+            near = frame[np.minimum(np.searchsorted(known, place), len(rows) - 1)]
+            ticks = place - old.slots[old.frames.start[near], 1]
+            kind = np.zeros((one.shape[0], one.shape[1]), int)
+            kind[:, old.slots[rows, 2]] = old.frames.kind[rows]
+            kind[known, old.slots[rows, 2]] = old.frames.kind[rows]
+            if track.max(initial=-1) >= len(old.track_names[k]):
+                raise InputError("a track was added; make a new Trajectories(positions, dt)")
+            places.append(np.column_stack([np.full(len(place), k), place, track]))
+            recordings.append(
+                Recording(
+                    old.times[near] + ticks * self._linked_dt,
+                    track,
+                    one[place, track],
+                    np.array(old.type_names)[kind[place, track]] if typed else None,
+                    old.frames.box[near],
+                    None,
+                    old.frame_numbers[near] + ticks,
+                )
+            )
+        slots = np.concatenate(places).astype(np.int32)
+        self._linked = link(recordings, None)._replace(slots=slots, track_names=old.track_names)
+        return None
 
 
-def from_recordings(recordings: Sequence[Recording], notes: Sequence[str] = ()) -> Trajectories:
+def from_recordings(
+    recordings: Sequence[Recording],
+    notes: Sequence[str] = (),
+    length_unit: str | None = None,
+    time_unit: str | None = None,
+) -> Trajectories:
     """Trajectories whose memory follows the rows, not tracks × frames."""
-    data = Trajectories.__new__(Trajectories)
-    data._link(recordings, None)
-    data._notes = tuple(notes)
+    data = Trajectories._of_rows(recordings)
+    data.notes, data.length_unit, data.time_unit = tuple(notes), length_unit, time_unit
     return data
 
 
@@ -122,87 +222,45 @@ def from_complete(positions: Floats, dt: float) -> Trajectories:
     """Trajectories from an (M, L + 1, N, d) array that is known to be finite."""
     data = Trajectories.__new__(Trajectories)
     data._dense, data.dt = positions, dt
-    data._n_trajectories, data._n_tracks = len(positions), len(positions) * positions.shape[2]
     return data
 
 
+def name_of_row(data: Trajectories, row: int) -> tuple[str, int]:
+    """The track and the frame of a row of `data.frames`, as the user's data call them."""
+    if (linked := data._linked) is None:
+        trajectory, frame, track = map(int, np.unravel_index(row, data.positions.shape[:3]))
+    else:
+        trajectory, _, index = linked.slots[row]
+        track = linked.track_names[trajectory][index]
+        frame = int(linked.frame_numbers[np.searchsorted(linked.frames.start, row, "right") - 1])
+    within = f" of trajectory {trajectory}" if data.n_trajectories > 1 else ""
+    return f"track {track}{within}", frame
+
+
 def _checked_array(positions: ArrayLike) -> Floats:
-    try:
-        dense = np.asarray(positions, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"positions must be an array of numbers: {error}") from None
+    dense = numbers("positions", positions)
     if dense.ndim not in (3, 4) or dense.size == 0:
-        raise InputError(
-            f"positions must have shape (trajectories, frames, particles, dim); got {dense.shape}"
-        )
+        raise InputError(f"positions must have shape {_SHAPE}; got {dense.shape}")
+    on_a_line = "; for trajectories on a line, pass positions[..., None]" * (dense.ndim == 3)
     if dense.shape[-3] < 2:
-        raise InputError("positions hold one frame; at least two are needed")
+        raise InputError(f"positions hold one frame; at least two are needed{on_a_line}")
+    if _smoother_across_particles(dense if dense.ndim == 3 else dense[0]):
+        raise InputError(
+            f"positions of shape {dense.shape} change far less from particle to particle than from "
+            f"frame to frame, so the axes cannot be {_SHAPE}. Put them in that order{on_a_line}"
+        )
     # Compiled loops are built for writable arrays; a read-only one would compile them again.
     return np.require(dense[None] if dense.ndim == 3 else dense, requirements=["C", "W"])
 
 
-def _seen_rows(rows: Recording) -> Recording:
-    if np.isinf(rows.positions).any():
-        raise InputError("a position is infinite; use NaN for a particle that was not seen")
-    seen = ~np.isnan(rows.positions).any(axis=1)
-    if seen.all():
-        return rows
-    types = None if rows.types is None else rows.types[seen]
-    return Recording(rows.time[seen], rows.track[seen], rows.positions[seen], types, rows.box)
-
-
-def _index_types(recordings: Sequence[Recording]) -> tuple[tuple[str, ...], list[Integers]]:
-    labels = [one.types for one in recordings if one.types is not None]
-    if not labels:
-        return ("all",), [np.zeros(len(one.time), np.int8) for one in recordings]
-    if len(labels) < len(recordings):
-        raise InputError("some trajectories have types and others have none")
-    names, kinds = np.unique(np.concatenate(labels), return_inverse=True)
-    if len(names) > MAX_TYPES:
-        raise InputError(
-            f"{len(names)} types of particle, and the limit is {MAX_TYPES}: merge some"
-        )
-    ends = np.cumsum([len(one) for one in labels])[:-1]
-    return tuple(str(name) for name in names), list(np.split(kinds.astype(np.int8), ends))
-
-
-def periods(box: ArrayLike | None, dim: int) -> Floats:
-    """The box as `dim` periods, with 0 along an open axis."""
-    lengths = np.atleast_1d(np.asarray(0.0 if box is None else box, dtype=float))
-    if lengths.shape not in ((1,), (dim,)) or not (lengths >= 0).all():
-        raise InputError(
-            f"box must be one length or {dim}, none negative (0 for an open axis); got {box!s}"
-        )
-    return np.where(np.isinf(lengths), 0.0, lengths) * np.ones(dim)
-
-
-def _link_rows(rows: Recording, kind: Integers, dt: float | None) -> tuple[Frames, Integers]:
-    """Sort one trajectory's rows by frame, and join each to its particle's next sighting."""
-    times, frame = np.unique(rows.time, return_inverse=True)
-    tracks, track = np.unique(rows.track, return_inverse=True)
-    key = frame * len(tracks) + track
-    order = np.argsort(key, kind="stable")
-    key, frame, track = key[order], frame[order], track[order]
-    if (twice := np.flatnonzero(key[1:] == key[:-1])).size:
-        row = twice[0]
-        raise InputError(f"track {tracks[track[row]]} appears twice at time {times[frame[row]]:g}")
-    if dt is None:
-        step = usable_steps(times)
-    else:
-        step = np.append(np.where(np.diff(times) < 1.5 * dt, dt, 0.0), 0.0)
-    later = np.minimum(np.searchsorted(key, key + len(tracks)), len(key) - 1)
-    follows = (key[later] == key + len(tracks)) & (step[frame] > 0)
-    frames = Frames(
-        np.ascontiguousarray(rows.positions[order], dtype=np.float64),
-        kind[order],
-        np.where(follows, later, -1).astype(np.int32),
-        np.searchsorted(frame, np.arange(len(times) + 1)),
-        step,
-        np.tile(periods(rows.box, rows.positions.shape[1]), (len(times), 1)),
-    )
-    # An absent frame keeps its place in `positions`, so that no step there spans a gap.
-    tick = np.median(step[step > 0]) if step.any() else np.inf
-    skipped = np.where(step[:-1] > 0, 1, np.clip(np.rint(np.diff(times) / tick), 2, 1e6))
-    slots = np.zeros((len(key), 3), np.int32)
-    slots[:, 1], slots[:, 2] = np.append(0, np.cumsum(skipped))[frame], track
-    return frames, slots
+def _smoother_across_particles(x: Floats) -> bool:
+    """Whether time seems to run along the second axis. A motion that all share is no evidence."""
+    corner = x[:200, :200, :200]
+    if corner.shape[1] < 8 or not np.isfinite(corner).any():
+        return False
+    with np.errstate(all="ignore"):
+        along, across = np.diff(corner, axis=0), np.diff(corner, axis=1)
+        seen = np.isfinite(along)
+        shared = np.where(seen, along, 0).sum(axis=1) / seen.sum(axis=1)
+        steps, spacings = np.abs(along - shared[:, None])[seen], np.abs(across[np.isfinite(across)])
+    return min(steps.size, spacings.size) > 20 and 0 < 3 * np.median(spacings) < np.median(steps)

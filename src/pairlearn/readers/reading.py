@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, TypeAlias
 from numpy.typing import ArrayLike
 
 from pairlearn.model.checks import InputError, positive
-from pairlearn.model.trajectories import Recording, Trajectories, from_recordings
+from pairlearn.model.recordings import Recording
+from pairlearn.model.trajectories import Trajectories, from_recordings
 from pairlearn.readers.formats import read_file
 from pairlearn.readers.linking.geometry import is_flat, parse_box, set_space
 from pairlearn.readers.linking.recordings import recordings_of, seen_rows

@@ -56,11 +56,11 @@ def test_npz_with_everything(npz):
     np.savez(npz, positions=TRUTH, dt=0.1, box=[5, 0], types=["b", "a", "b"], settings={"n": 3})
     data = pl.read(npz)
     assert_allclose(data.positions, TRUTH)
-    assert (data.dt, data._type_names) == (0.1, ("a", "b"))
-    assert data._frames.kind[:3].tolist() == [1, 0, 1]
-    assert data._frames.box[0].tolist() == [5, 0]
+    assert (data.dt, data.type_names) == (0.1, ("a", "b"))
+    assert data.frames.kind[:3].tolist() == [1, 0, 1]
+    assert data.frames.box[0].tolist() == [5, 0]
     data = pl.read(npz, 2, box=0, columns="type=none")
-    assert (data.dt, data._type_names, data._frames.box.any()) == (2, ("all",), False)
+    assert (data.dt, data.type_names, data.frames.box.any()) == (2, ("all",), False)
 
 
 def test_the_only_suitable_array_and_its_times(npz):
@@ -131,7 +131,7 @@ def test_truncated_files(npy, npz, hdf5):
 def test_hdf5_arrays_and_tables(hdf5):
     data = pl.read(hdf5({"run/positions": TRUTH, "run/types": [b"a", b"b", b"a"]}, dt=0.5, box=5))
     assert_allclose(data.positions, TRUTH)
-    assert (data.dt, data._type_names, data._frames.box[0, 1]) == (0.5, ("a", "b"), 5)
+    assert (data.dt, data.type_names, data.frames.box[0, 1]) == (0.5, ("a", "b"), 5)
     assert_allclose(pl.read(hdf5(COLUMNS), 1).positions, TRUTH[:1])
 
 
@@ -146,7 +146,7 @@ def test_h5md(hdf5):
     }
     data = pl.read(hdf5({f"particles/all/{name}": value for name, value in group.items()}))
     assert_allclose(data.positions[0], TRUTH[0] + [5, 6])
-    assert (data.dt, data._type_names) == (0.2, ("0", "1"))
+    assert (data.dt, data.type_names) == (0.2, ("0", "1"))
 
 
 def test_a_pandas_store_is_refused(hdf5):

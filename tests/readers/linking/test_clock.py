@@ -16,7 +16,7 @@ def tracks(**clocks):
 
 
 def steps(data):
-    return data._frames.step[:-1]
+    return data.frames.step[:-1]
 
 
 def test_dt_is_the_commonest_spacing_and_absent_frames_are_gaps():
@@ -67,14 +67,14 @@ def test_times_of_day(form):
 def test_dt_wins_with_a_note():
     data = pl.read(tracks(time=[0, 3, 6, 12, 15]), 0.5)
     assert_allclose(steps(data), [0.5, 0.5, 0, 0.5])
-    assert "Time step 0.5, as given; the file itself says 3." in data._notes
+    assert "Time step 0.5, as given; the file itself says 3." in data.notes
 
 
 def test_times_that_count_frames_are_said_to():
     table = tracks(frame=[0, 1, 3, 4], time=[0.0, 1.0, 3.0, 4.0])
     assert pl.read(table).dt == 1
-    assert "time is in frames" in pl.read(table)._notes[-1]
-    assert pl.read(table, 5)._notes[-1] == "Time step 5, as given."
+    assert "time is in frames" in pl.read(table).notes[-1]
+    assert pl.read(table, 5).notes[-1] == "Time step 5, as given."
 
 
 def test_times_that_run_backwards_need_dt():
@@ -87,7 +87,7 @@ def test_times_that_run_backwards_need_dt():
 def test_a_box_may_list_the_flat_axis_or_not():
     table = tracks(frame=range(3)).assign(z=4.0)
     for box, expected in [(9, [9, 9]), ([9, 0], [9, 0]), ([9, 8, 7], [9, 8])]:
-        assert_allclose(pl.read(table, 1, box=box)._frames.box[0], expected)
+        assert_allclose(pl.read(table, 1, box=box).frames.box[0], expected)
     for box in (-1, [1, 2, 3, 4], "wide", np.eye(2)):
         with pytest.raises(InputError, match="box must be"):
             pl.read(table, 1, box=box)

@@ -69,15 +69,13 @@ def test_every_style_of_dump(read, names, values):
     data = read(dump(names, values))
     expected = WRAPPED if names in ("x y z", "xs ys zs") else TRUTH
     assert_allclose(data.positions[0], expected, atol=1e-7)
-    assert_allclose(
-        data._frames.increments()[:-3], np.diff(TRUTH, axis=0).reshape(-1, 3), atol=1e-7
-    )
-    assert (data.dt, data._type_names) == (0.5, ("1", "2"))
+    assert_allclose(data.frames.increments()[:-3], np.diff(TRUTH, axis=0).reshape(-1, 3), atol=1e-7)
+    assert (data.dt, data.type_names) == (0.5, ("1", "2"))
 
 
 def test_boxes_of_dumps(read):
     def box(*args, **options):
-        return read(*args, **options)._frames.box[0].tolist()
+        return read(*args, **options).frames.box[0].tolist()
 
     assert box(gzip.compress(dump(bounds="pp pp ff").encode())) == [4, 4, 0]
     assert box(dump(bounds="xy xz yz pp ss pp", tilt="0")) == [4, 0, 4]
@@ -99,8 +97,8 @@ def test_plain_and_extended_xyz(read):
     comment += "Properties=id:I:1:species:S:1:pos:R:3"
     data = read(xyz(comment, "{id} {kind} {position}", shuffle=1), None)
     assert_allclose(data.positions[0], TRUTH, atol=1e-8)
-    assert (data.dt, data._type_names) == (0.5, ("A", "B"))
-    assert data._frames.box[0].tolist() == [4, 5, 0]
+    assert (data.dt, data.type_names) == (0.5, ("A", "B"))
+    assert data.frames.box[0].tolist() == [4, 5, 0]
 
 
 @pytest.mark.parametrize(
@@ -157,8 +155,8 @@ def gsd_file(tmp_path):
 def test_gsd(gsd_file, dim):
     data = pl.read(gsd_file([SIDE, SIDE, SIDE * (dim - 2), 0, 0, 0]), 2)
     assert_allclose(data.positions[0], TRUTH[..., :dim], atol=1e-6)
-    assert (data.dt, data._type_names) == (2, ("big", "small"))
-    assert data._frames.box[0].tolist() == [SIDE] * dim
+    assert (data.dt, data.type_names) == (2, ("big", "small"))
+    assert data.frames.box[0].tolist() == [SIDE] * dim
 
 
 def test_bad_gsd(gsd_file):

@@ -119,7 +119,7 @@ def test_blocks_join_without_a_seam(read, refusal, monkeypatch):
 
 def test_notes_are_kept_and_logged(read, caplog):
     with caplog.at_level(logging.INFO, "pairlearn"):
-        notes = read(SAVED["TrackMate"], None)._notes
+        notes = read(SAVED["TrackMate"], None).notes
     assert list(notes) == caplog.messages
     assert notes[0].startswith("Columns: id = 'TRACK_ID', frame = 'FRAME', time = 'POSITION_T'")
     assert "Skipped 1 row without a track, from line 5 on." in notes
@@ -148,7 +148,7 @@ def test_two_possible_identities_are_asked_about(read, refusal):
 def test_listing_x_and_y_leaves_z_out(read):
     data = read(table("id,frame,x,y,z", "{i},{f},{x},{y},{n}"), columns="x=2, y=y")
     assert_allclose(data.positions[0], TRUTH)
-    assert "'z' was left out" in data._notes[0]
+    assert "'z' was left out" in data.notes[0]
 
 
 def test_names_stay_text(read):
@@ -156,8 +156,8 @@ def test_names_stay_text(read):
     rows = [f"{names[i][0]},{f},{x},{y},{names[i][1]}\n" for i, f, x, y in ROWS]
     text = "id,frame,x,y,type\n" + "".join(rows)
     assert_allclose(read(text).positions[0], TRUTH)
-    assert read(text)._type_names == ("NA", "T cell")
-    assert read(text, columns="type=none")._type_names == ("all",)
+    assert read(text).type_names == ("NA", "T cell")
+    assert read(text, columns="type=none").type_names == ("all",)
 
 
 def test_trajectories_in_one_dimension(read):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pairlearn.model.checks import Floats, InputError, positive
-from pairlearn.model.trajectories import periods
+from pairlearn.model.recordings import periods
 from pairlearn.readers.shared.sightings import (
     Sightings,
     check_size,

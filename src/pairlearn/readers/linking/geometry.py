@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pairlearn.model.checks import Floats, InputError
-from pairlearn.model.trajectories import periods
+from pairlearn.model.recordings import periods
 from pairlearn.readers.shared.boxes import sides
 from pairlearn.readers.shared.sightings import Sightings
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pairlearn.model.checks import InputError
-from pairlearn.model.trajectories import MAX_TYPES, Recording
+from pairlearn.model.recordings import MAX_TYPES, Recording
 from pairlearn.readers.linking.clock import Ticks, find_ticks, frame_times
 from pairlearn.readers.shared.sightings import Labels, Sightings, listed, quoted
 from pairlearn.readers.tables.naming import AXES

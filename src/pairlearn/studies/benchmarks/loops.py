@@ -48,7 +48,7 @@ def main(system: str) -> None:
     storage = _least(problem.simulate) - _least(lambda: noisy.positions(range(_SIZE), STEPS, STEPS))
     filling = _least(lambda: np.ones((_SIZE, STEPS, count, dim)))
 
-    frames, (edges,) = problem.simulate()._frames, edges_for(noisy, [problem.view])
+    frames, (edges,) = problem.simulate().frames, edges_for(noisy, [problem.view])
     assembly = _least(lambda: assemble(frames, edges, degree)) / work
     table = np.zeros(((len(edges) - 1) * (degree + 1)) ** 2)
     places = np.random.default_rng(0).integers(len(table), size=2_000_000, dtype=np.uint32)

@@ -33,8 +33,8 @@ def fit_trajectories(
     def fit(trial: int, size: int) -> list[Row]:
         positions = np.load(Path(folder) / f"trial{trial}.npy", mmap_mode="r")[:size]
         data = from_complete(np.array(positions), study.dt)
-        plan = make_plan(survey_of([lambda: data]), basis, "euler", None, data._frames)
-        equations = assemble(data._frames, plan.edges, basis.degree)
+        plan = make_plan(survey_of([lambda: data]), basis, "euler", None, data.frames)
+        equations = assemble(data.frames, plan.edges, basis.degree)
         return [
             {"M": size, "guarded": guarded, **row}
             for guarded in (True, False)

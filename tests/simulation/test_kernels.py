@@ -80,7 +80,31 @@ def test_streams_are_normal_and_independent():
     assert np.abs(np.corrcoef(out.T) - np.eye(16)).max() < 4.5 / np.sqrt(len(out))
 
 
-@pytest.mark.parametrize("formula", ["r +", "open('x')", "r.real", "x * r"])
-def test_bad_formula_is_refused(formula):
-    with pytest.raises(ValueError, match="formula"):
+@pytest.mark.parametrize(
+    ("formula", "hint"),
+    [
+        ("r +", "is not valid"),
+        ("open('x')", "uses 'open'"),
+        ("r.real", "uses 'r.real'"),
+        ("x * r", "uses 'x'"),
+        ("exp(-r^2)", r"write \*\* for a power"),
+        ("2^3 * r", r"write \*\* for a power"),
+        ("1 if r < 1 else 0", "write where"),
+        ("where(1 < r < 2, 1, 0)", "write where"),
+        ("1/0", "division by zero"),
+        ("exp", "cannot be evaluated"),
+        ("2(r + 1)", "cannot be evaluated"),
+        ("r/0", "not finite"),
+        ("1j * r", "one real number"),
+        ("r, r", "one real number"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::SyntaxWarning")
+def test_bad_formula_is_refused(formula, hint):
+    with pytest.raises(ValueError, match=f"formula .*{hint}"):
         FormulaKernel(formula)
+
+
+@pytest.mark.parametrize(("formula", "at_two"), [("1 / (r - 1)", 1), ("log(r - 1)", 0), ("3", 3)])
+def test_a_formula_may_be_singular_somewhere(formula, at_two):
+    assert FormulaKernel(formula)(2.0) == at_two

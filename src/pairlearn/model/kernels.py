@@ -103,21 +103,40 @@ class FormulaKernel:
     formula: str
 
     def __post_init__(self) -> None:
-        try:
-            nodes = list(ast.walk(ast.parse(self.formula, mode="eval")))
-        except SyntaxError as error:
-            raise InputError(f"the formula {self.formula!r} is not valid: {error.msg}") from None
-        for node in nodes:
-            unknown = isinstance(node, ast.Name) and node.id not in {"r", *_FORMULA_NAMES}
-            if unknown or isinstance(node, ast.Attribute):
-                raise InputError(
-                    f"the formula {self.formula!r} uses {ast.unparse(node)!r}; "
-                    f"it may use r, {', '.join(_FORMULA_NAMES)}"
-                )
+        if fault := self._fault_in_text() or self._fault_in_values():
+            raise InputError(f"the formula {self.formula!r} {fault}")
 
     def __call__(self, r: ArrayLike) -> Floats:
         r = np.asarray(r, dtype=float)
         return eval(self.formula, {"__builtins__": {}, **_FORMULA_NAMES}, {"r": r}) + 0 * r
+
+    def _fault_in_text(self) -> str | None:
+        try:
+            nodes = list(ast.walk(ast.parse(self.formula.strip(), mode="eval")))
+        except SyntaxError as error:
+            return f"is not valid: {error.msg}"
+        for node in nodes:
+            unknown = isinstance(node, ast.Name) and node.id not in {"r", *_FORMULA_NAMES}
+            if unknown or isinstance(node, ast.Attribute):
+                return f"uses {ast.unparse(node)!r}; it may use r, {', '.join(_FORMULA_NAMES)}"
+            if isinstance(node, ast.BitXor):
+                return "uses ^; write ** for a power"
+            chained = isinstance(node, ast.Compare) and len(node.ops) > 1
+            if chained or isinstance(node, ast.IfExp | ast.BoolOp | ast.Not):
+                return "tests all distances at once; write where((r > 1) & (r < 2), this, that)"
+        return None
+
+    def _fault_in_values(self) -> str | None:
+        """It may be singular or overflow at some distances, but must be a number at others."""
+        r = np.geomspace(1e-9, 1e9, 181)
+        try:
+            with np.errstate(all="ignore"):
+                values = np.asarray(self(r))
+        except Exception as error:  # the text is the user's, and can raise anything
+            return f"cannot be evaluated: {error}"
+        if values.shape != r.shape or values.dtype.kind != "f":
+            return "must give one real number for each distance"
+        return None if np.isfinite(values).any() else "is not finite at any distance"
 
 
 def named_kernel(settings: Mapping[str, Any]) -> Kernel:

@@ -78,6 +78,29 @@ def test_a_damaged_cache_is_rebuilt(copy):
     assert [result(start(copy)), result(start(copy))] == [(RIGHT, 0), (RIGHT, 1)]
 
 
+def test_a_failed_write_after_a_damaged_entry_never_loads_other_code(copy):
+    """The other code is for float32 here. That for another processor has a key of its own too."""
+    result(start(copy, "float32"))
+    before = set((copy / "cache").rglob("*.nbc"))
+    result(start(copy))
+    (damaged,) = set((copy / "cache").rglob("*.nbc")) - before
+    damaged.write_bytes(damaged.read_bytes()[:100])
+    assert result(start(copy, before=FULL_DISK)) == (RIGHT, 0)
+    assert result(start(copy)) == (RIGHT, 0)
+    shutil.copy(before.pop(), damaged)
+    assert result(start(copy)) == (RIGHT, 0)
+
+
+@pytest.mark.parametrize(
+    "change",
+    ["__init__ = lambda self, function, more: None", "_index_key = lambda self: None"],
+)
+def test_without_numbas_private_classes_it_goes_on_uncached(copy, change):
+    before = f"import numba; from numba.core import caching; caching.FunctionCache.{change}"
+    assert result(start(copy, before=before)) == (RIGHT, 0)
+    assert not list(copy.rglob("*.nb?"))
+
+
 def test_a_disk_too_full_for_the_cache(copy):
     assert result(start(copy, before=FULL_DISK)) == (RIGHT, 0)
     assert result(start(copy))[0] == RIGHT
@@ -89,7 +112,7 @@ def test_nowhere_to_write(copy):
     places = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), nowhere)
     before = f"import tempfile; tempfile.tempdir = {nowhere!r}"
     assert result(start(copy, before=before, **places)) == (RIGHT, 0)
-    assert not list(copy.rglob("*.nbi"))
+    assert not list(copy.rglob("*.nb?"))
 
 
 def test_a_full_disk_leaves_the_old_file_and_no_other(tmp_path):

@@ -9,13 +9,15 @@ import contextlib
 import functools
 import hashlib
 import os
+import pickle
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
+
+from pairlearn.runtime.atomic import replacing
 
 _config: Any = numba.config  # its settings are made at run time
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -28,12 +30,8 @@ def compiled(function: Function) -> Function:
     """
     dispatcher: Any = numba.njit(nogil=True, error_model="numpy")(function)
     if (folder := _cache_folder()) is not None and not _config.DISABLE_JIT:
-        previous, _config.CACHE_DIR = _config.CACHE_DIR, str(folder)
-        try:
-            with contextlib.suppress(RuntimeError):  # numba found nowhere to write
-                dispatcher._cache = _SharedCache(function)
-        finally:
-            _config.CACHE_DIR = previous
+        with contextlib.suppress(Exception):  # nowhere to write, or another numba: do without
+            _attach_cache(dispatcher, folder)
     return cast(Function, dispatcher)
 
 
@@ -42,23 +40,64 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(error_model="numpy", forceinline=True)(function))
 
 
-class _SharedCache(FunctionCache):
-    """Safe for jobs that start together, and for a disk that is full or damaged."""
+class _Entries:
+    """One function's machine code, in place of numba's index and its numbered files.
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
-        except Exception:  # whatever is wrong with the file, compiling again cures it
-            with contextlib.suppress(OSError):
-                self.flush()
+    An index can come to name a file that holds other code. Here each file is named after its key
+    (the signature, the processor and the source), repeats that key, and begins with a checksum.
+    It is written whole or not at all, so jobs that start together need no lock.
+    """
+
+    def __init__(self, stem: Path, source_stamp: Any) -> None:
+        self.stem, self.source_stamp = stem, source_stamp
+
+    def load(self, key: Any) -> Any:
+        content = self._path(key).read_bytes()
+        if hashlib.sha256(content[32:]).digest() != content[:32]:
             return None
+        stamp, own_key, code = pickle.loads(content[32:])
+        return code if (stamp, own_key) == (self.source_stamp, key) else None
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        from filelock import FileLock
+    def save(self, key: Any, code: Any) -> None:
+        from numba.core.serialize import dumps
 
-        # Unlocked, two writers can give one file name to two signatures.
-        with contextlib.suppress(OSError), FileLock(Path(self.cache_path) / "lock", timeout=60):
-            super().save_overload(sig, data)
+        content = dumps((self.source_stamp, key, code))
+        with replacing(self._path(key)) as scratch:
+            scratch.write_bytes(hashlib.sha256(content).digest() + content)
+
+    def flush(self) -> None:
+        for path in self.stem.parent.glob(f"{self.stem.name}.*.nbc"):
+            path.unlink(missing_ok=True)
+
+    def _path(self, key: Any) -> Path:
+        return Path(f"{self.stem}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc")
+
+
+def _attach_cache(dispatcher: Any, folder: Path) -> None:
+    """All that rests on numba's private classes. It raises if they have changed."""
+    from numba.core.caching import FunctionCache
+
+    previous, _config.CACHE_DIR = _config.CACHE_DIR, str(folder)
+    try:
+        cache: Any = FunctionCache(dispatcher.py_func)
+    finally:
+        _config.CACHE_DIR = previous
+    stem = Path(cache.cache_path) / cache._impl.filename_base
+    cache._cache_file = _Entries(stem, cache._cache_file._source_stamp)
+    cache.load_overload = _or_none(cache.load_overload)
+    cache.save_overload = _or_none(cache.save_overload)
+    dispatcher._cache = cache
+
+
+def _or_none(method: Callable[..., Any]) -> Callable[..., Any]:
+    """Whatever goes wrong with the cache, compiling again cures it."""
+
+    def guarded(*arguments: Any, **options: Any) -> Any:
+        with contextlib.suppress(Exception):
+            return method(*arguments, **options)
+        return None
+
+    return guarded
 
 
 @functools.cache

@@ -1,6 +1,7 @@
 """Recognising a file's format by its content, and calling its reader."""
 
 import re
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -9,38 +10,51 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from pairlearn.model.checks import InputError
+from pairlearn.readers.shared.options import Options
 from pairlearn.readers.shared.sightings import Sightings, quoted
 from pairlearn.readers.shared.streams import TextFile, check_bytes, decompressor, open_bytes
-from pairlearn.readers.tables.columns import Choice
 from pairlearn.readers.tables.naming import roles_named
 
 
 class Format(NamedTuple):
     title: str
-    module: str  # imported only when a file needs it
-    reader: str
-    library: str = ""
+    reader: str  # its module is imported only when a file needs it
     extra: str = ""
 
 
-_BINARY = {
-    b"\x93NUMPY": Format("NPY", "arrays.npy", "read_npy"),
-    b"PK\x03\x04": Format("NPZ", "arrays.npy", "read_npz"),
-    b"PK\x05\x06": Format("NPZ", "arrays.npy", "read_npz"),
-    b"\x89HDF\r\n\x1a\n": Format("HDF5", "arrays.hdf5", "read_hdf5", "h5py", "hdf5"),
-    b"PAR1\x15": Format(
-        "Parquet", "tables.dataframes", "read_parquet", "pyarrow.parquet", "parquet"
-    ),
-    b"\xdf\x65\xdf\x65\xdf\x65\xdf\x65": Format(
-        "GSD", "simulators.hoomd", "read_gsd", "gsd.fl", "gsd"
-    ),
+# The library that each of the package's extras installs.
+_LIBRARIES = {
+    "excel": "python_calamine",
+    "gsd": "gsd.fl",
+    "hdf5": "h5py",
+    "md": "mdtraj.formats",
+    "parquet": "pyarrow.parquet",
 }
-_LAMMPS = Format("a LAMMPS dump", "simulators.lammps", "read_lammps")
-_XYZ = Format("XYZ", "simulators.xyz", "read_xyz")
-_TABLE = Format("a table", "tables.delimited", "read_delimited")
+_WORKBOOK = Format("a workbook", "tables.workbooks.read_workbook", "excel")
+_NPZ = Format("NPZ", "arrays.npy.read_npz")
+# How each binary format begins.
+_BINARY = {
+    rb"\x93NUMPY": Format("NPY", "arrays.npy.read_npy"),
+    rb"PK(\x03\x04|\x05\x06)": _NPZ,
+    rb"\xd0\xcf\x11\xe0": _WORKBOOK,
+    rb"MATLAB 5\.0 MAT": Format("a MATLAB file", "arrays.matlab.read_matlab"),
+    rb"MATLAB 7\.3 MAT": Format("a MATLAB file", "arrays.hdf5.read_matlab_hdf5", "hdf5"),
+    rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n\x1a\n": Format("HDF5", "arrays.hdf5.read_hdf5", "hdf5"),
+    rb"CDF[\x01\x02]": Format("netCDF", "arrays.netcdf.read_netcdf"),
+    rb"PAR1\x15": Format("Parquet", "tables.dataframes.read_parquet", "parquet"),
+    rb"(\xdf\x65){4}": Format("GSD", "simulators.hoomd.read_gsd", "gsd"),
+    rb"(T\0{3,7}|\0{3,7}T)CORD": Format("DCD", "simulators.molecular.read_dcd", "md"),
+    rb"\0\0\x07[\xcb\xe7]": Format("XTC", "simulators.molecular.read_xtc", "md"),
+    rb"\0\0\x07\xc9": Format("TRR", "simulators.molecular.read_trr", "md"),
+}
+_LAMMPS = Format("a LAMMPS dump", "simulators.lammps.read_lammps")
+_XYZ = Format("XYZ", "simulators.xyz.read_xyz")
+_XML = Format("TrackMate's XML", "tables.trackmate.read_trackmate")
+_TABLE = Format("a table", "tables.delimited.read_delimited")
 
 
-def read_file(path: Path, choice: Choice) -> Sightings:
+def read_file(path: Path, options: Options) -> list[Sightings]:
+    """The rows of a file, or of each sheet of a workbook."""
     with _reading_as("a file"):
         _check_path(path)
     with _reading_as("a compressed file"), open_bytes(path) as stream:
@@ -50,13 +64,25 @@ def read_file(path: Path, choice: Choice) -> Sightings:
             "a pickle, which can run code and is never loaded; if you trust it, convert it with "
             "pandas.read_pickle(file).to_csv('tracks.csv'), or save its array with numpy.save"
         )
-    for mark, binary in _BINARY.items():
-        if start.startswith(mark):
-            with _reading_as(binary.title), _uncompressed(path) as plain:
-                return _call(binary, plain, choice)
+    for mark, kind in _BINARY.items():
+        if re.match(mark, start, re.DOTALL):
+            with _reading_as(kind.title), _uncompressed(path) as plain:
+                kind = _zip_format(plain) if kind is _NPZ else kind
+                with _reading_as(kind.title):
+                    return _call(kind, plain, options)
     with _reading_as("text"):
         file = TextFile(path, start)
-        return _call(_text_format(file), file, choice)
+        return _call(_text_format(file), file, options)
+
+
+def _zip_format(path: Path) -> Format:
+    with zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+    if any(name.endswith(".npy") for name in names):
+        return _NPZ
+    if any(name.startswith("xl/") or name == "content.xml" for name in names):
+        return _WORKBOOK
+    raise InputError("a zip archive, neither NPZ nor a workbook; unpack it")
 
 
 def _check_path(path: Path) -> None:
@@ -78,8 +104,10 @@ def _text_format(file: TextFile) -> Format:
         return _LAMMPS
     if lines[0].isdecimal() and _is_xyz(file, int(lines[0][:9])):
         return _XYZ
-    if lines[0].startswith(("<", "{", "[{")):
-        raise InputError("XML, HTML or JSON, not a table; export the tracks as CSV")
+    if lines[0].startswith("<"):
+        return _XML
+    if lines[0].startswith(("{", "[{")):
+        raise InputError("JSON, not a table; export the tracks as CSV")
     return _TABLE
 
 
@@ -91,17 +119,21 @@ def _is_xyz(file: TextFile, count: int) -> bool:
     return spaced and roles_named("".join(file.head[1:2]).split()) < 3
 
 
-def _call(kind: Format, source: Path | TextFile, choice: Choice) -> Sightings:
-    if kind.library:
+def _call(kind: Format, source: Path | TextFile, options: Options) -> list[Sightings]:
+    if kind.extra:
         try:
-            import_module(kind.library)
+            import_module(_LIBRARIES[kind.extra])
         except ImportError:
             raise InputError(
                 f"reading {kind.title} needs an optional extra: "
                 f"pip install 'pairlearn[{kind.extra}]'"
             ) from None
-    module = import_module(f"pairlearn.readers.{kind.module}")
-    return getattr(module, kind.reader)(source, choice)
+    module, _, function = kind.reader.rpartition(".")
+    found = getattr(import_module(f"pairlearn.readers.{module}"), function)(source, options)
+    sheets = found if isinstance(found, list) else [found]
+    for rows in sheets:
+        rows.origin = rows.origin or kind.title
+    return sheets
 
 
 @contextmanager

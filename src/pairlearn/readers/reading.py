@@ -10,14 +10,17 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from pairlearn.model.checks import InputError, positive
+from pairlearn.model.checks import Floats, InputError, positive
 from pairlearn.model.recordings import Recording
 from pairlearn.model.trajectories import Trajectories, from_recordings
 from pairlearn.readers.formats import read_file
-from pairlearn.readers.linking.geometry import is_flat, parse_box, set_space
-from pairlearn.readers.linking.recordings import recordings_of, seen_rows
+from pairlearn.readers.linking.cleaning import usable_rows
+from pairlearn.readers.linking.geometry import moving_axes, parse_box, set_space
+from pairlearn.readers.linking.joining import Named, join_files, merged_notes
+from pairlearn.readers.linking.recordings import check_tracks, recordings_of
+from pairlearn.readers.linking.restarts import split_runs
+from pairlearn.readers.shared.options import Options, parse_choice
 from pairlearn.readers.shared.sightings import Sightings, check_size, listed, quoted
-from pairlearn.readers.tables.columns import Choice, parse_choice
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,49 +34,116 @@ def read(
     *,
     box: ArrayLike | None = None,
     columns: str | Mapping[str, str | int | None] | None = None,
+    keypoint: str | None = None,
+    axes: str | Sequence[str] | None = None,
 ) -> Trajectories:
-    """Read tracks from a file or a DataFrame, or from a list of them as independent trajectories.
+    """Read tracks from what a tracker or a simulator wrote. docs/formats.md lists the formats.
 
-    The format is recognised by content: a long table (CSV, TSV, text, Parquet), NPY, NPZ, HDF5,
-    a LAMMPS dump, XYZ or GSD, compressed or not.
+    Parameters
+    ----------
+    source
+        A path or a DataFrame, or a list of them. They are independent trajectories, unless each
+        holds one frame or one animal of the same recording.
+    dt
+        The time between successive frames. It overrides the file, which without it must hold
+        times or a frame rate.
+    box
+        The periods of a periodic box, with 0 along an open axis. It overrides the file.
+    columns
+        For any of id, frame, time, x, y, z, type and trajectory: a column's name, its position
+        counted from 0, or "none". Either {"id": "cell", "x": 2} or "id=cell,x=2".
+    keypoint
+        The body part that stands for an animal. By default, the centroid of its parts.
+    axes
+        What each axis of an array is, from trajectory, frame, particle, keypoint and
+        coordinate: for example "particle,frame,coordinate".
 
-    `dt` is the time between successive frames; without it, the file must hold times. `box` gives
-    the periods of a periodic box, with 0 along an open axis. Both override the file. `columns`
-    maps any of id, frame, time, x, y, z, type and trajectory to a column's name, to its position
-    counted from 0, or to "none": {"id": "cell", "x": 2}, or "id=cell,x=2".
+    Returns
+    -------
+    Trajectories
+        Its `notes` say what was decided on the way. They also go to the "pairlearn" logger.
 
-    What was decided on the way is logged to the "pairlearn" logger, at the level INFO. Input that
-    cannot be used raises a ValueError whose one line names the file, the place and the cure.
+    Raises
+    ------
+    InputError
+        A ValueError whose one line names the file, the place and the cure.
+
+    Examples
+    --------
+    >>> data = pl.read("flies.analysis.h5", dt=1 / 30, keypoint="thorax")  # doctest: +SKIP
     """
     sources = list(source) if isinstance(source, list | tuple) else [source]
+    if not isinstance(axes, str | None):
+        axes = ",".join(map(str, axes)) if isinstance(axes, Sequence) else str(axes)
+    keypoint = None if keypoint is None else str(keypoint)
+    return read_sources(sources, dt, box, Options(parse_choice(columns), keypoint, axes))
+
+
+def read_sources(
+    sources: list, dt: float | None, box: ArrayLike | None, options: Options, need_dt: bool = True
+) -> Trajectories:
+    """Without `need_dt`, a file that has no times is timed in frames."""
     if not sources:
         raise InputError("nothing to read; give at least one file")
     dt = None if dt is None else positive("dt", dt)
-    names = [_name(one, index, len(sources)) for index, one in enumerate(sources)]
-    recordings, notes = _recordings(names, sources, dt, box, parse_choice(columns))
-    with _blaming(listed(names, 3)):
-        data = from_recordings(recordings, notes)
+    options = options._replace(several=len(sources) > 1)
+    lengths = parse_box(box)
+    files = _cleaned(join_files(_load(sources, options), options.columns), lengths)
+    _settle_types([rows for _, rows in files], ignore=options.columns.get("type", "") is None)
+    recordings = _recordings(files, dt, lengths, need_dt)
+    notes = merged_notes(files)
+    units = _one_unit(files, "length_unit"), _one_unit(files, "time_unit")
+    with _blaming(listed((name for name, _ in files), 3)):
+        data = from_recordings(recordings, notes, *units)
     for note in notes:
         logging.getLogger("pairlearn").info(note)
     return data
 
 
+def _load(sources: list, options: Options) -> list[Named]:
+    files, total = [], 0
+    for index, source in enumerate(sources):
+        with _blaming(name := _name(source, index, len(sources))):
+            for rows in _sightings(source, options):
+                check_size(total := total + len(rows.positions))
+                for option, lack in (("keypoint", "body parts"), ("axes", "array of positions")):
+                    if getattr(options, option) is not None and option not in rows.takes:
+                        raise InputError(f"{rows.origin} with no {lack}; leave out --{option}")
+                rows.notes.insert(0, f"Read as {rows.origin}.")
+                files.append(Named(f"{name}, sheet {rows.sheet}" if rows.sheet else name, rows))
+    return files
+
+
+def _cleaned(files: list[Named], box: Floats | None) -> list[Named]:
+    clean = []
+    for name, rows in files:
+        with _blaming(name):
+            check_tracks(rows := usable_rows(split_runs(rows), box))
+            clean.append(Named(name, rows))
+    return clean
+
+
 def _recordings(
-    names: list[str], sources: list, dt: float | None, box: ArrayLike | None, choice: Choice
-) -> tuple[list[Recording], list[str]]:
-    lengths, found = parse_box(box), list[Sightings]()
-    for name, one in zip(names, sources, strict=True):
+    files: list[Named], dt: float | None, box: Floats | None, need_dt: bool
+) -> list[Recording]:
+    moving, recordings = set().union(*(moving_axes(rows) for _, rows in files)), []
+    for name, rows in files:
         with _blaming(name):
-            found.append(seen_rows(_sightings(one, choice)))
-            check_size(sum(len(rows.positions) for rows in found))
-    _settle_types(found, ignore=choice.get("type", "") is None)
-    flat, recordings = all(map(is_flat, found)), []
-    for name, rows in zip(names, found, strict=True):
-        with _blaming(name):
-            set_space(rows, lengths, drop_z=flat)
-            _check_alike(rows, found[0], names[0])
-            recordings += recordings_of(rows, dt)
-    return recordings, _notes(names, found)
+            set_space(rows, box, moving)
+            _check_alike(rows, files[0].rows, files[0].name)
+            recordings += recordings_of(rows, dt, need_dt)
+    return recordings
+
+
+def _one_unit(files: list[Named], kind: str) -> str | None:
+    """The unit that every file states. Files that state different ones cannot be pooled."""
+    stated = {getattr(rows, kind): name for name, rows in files}
+    if len(known := [unit for unit in stated if unit]) > 1:
+        raise InputError(
+            f"{stated[known[1]]}: in {known[1]}, but {stated[known[0]]} is in {known[0]}; "
+            "convert one of them"
+        )
+    return known[0] if known and None not in stated else None
 
 
 def _name(source: object, index: int, count: int) -> str:
@@ -88,12 +158,12 @@ def _name(source: object, index: int, count: int) -> str:
     )
 
 
-def _sightings(source: Source, choice: Choice) -> Sightings:
+def _sightings(source: Source, options: Options) -> list[Sightings]:
     if isinstance(source, str | os.PathLike):
-        return read_file(Path(source), choice)
+        return read_file(Path(source), options)
     from pairlearn.readers.tables.dataframes import read_dataframe
 
-    return read_dataframe(source, choice)
+    return [read_dataframe(source, options)]
 
 
 def _settle_types(found: list[Sightings], ignore: bool) -> None:
@@ -113,17 +183,6 @@ def _check_alike(rows: Sightings, first: Sightings, name: str) -> None:
         raise InputError(f"{dim} coordinates, but {name} has {first_dim}; fit them separately")
     if (rows.types is None) != (first.types is None):
         raise InputError(f"only one of this and {name} has types; use --columns type=none")
-
-
-def _notes(names: list[str], found: list[Sightings]) -> list[str]:
-    """Each note once if it holds for every source, and otherwise with its source's name."""
-    shared = [note for note in found[0].notes if all(note in rows.notes for rows in found)]
-    return shared + [
-        f"{name}: {note}"
-        for name, rows in zip(names, found, strict=True)
-        for note in rows.notes
-        if note not in shared
-    ]
 
 
 @contextmanager

@@ -86,9 +86,9 @@ def test_long_tables_in_arrays(npy, npz):
         ({"positions": TRUTH, "types": [1, 2]}, "each of the 3 particles"),
         ({"positions": TRUTH, "dt": -1}, "above zero"),
         ({"positions": TRUTH, "box": np.eye(2)}, "rectangular"),
-        ({"positions": TRUTH * np.inf}, "trajectory 0, frame 0, particle 0: x is infinite"),
+        ({"positions": TRUTH * np.inf}, "only rows at infinity"),
         ({"positions": TRUTH * np.nan}, "every position is NaN"),
-        ({"positions": TRUTH[:, :, :1]}, "only one particle"),
+        ({"positions": TRUTH * 0 + 1}, "no particle ever moves"),
         ({"weights": np.ones(3)}, "no array of positions"),
     ],
 )
@@ -160,6 +160,8 @@ def test_a_pandas_store_is_refused(hdf5):
         (b"\x89HDF\r\n\x1a\n", "h5py", "hdf5"),
         (b"PAR1\x15", "pyarrow.parquet", "parquet"),
         (b"\xdf\x65" * 4, "gsd.fl", "gsd"),
+        (b"\xd0\xcf\x11\xe0", "python_calamine", "excel"),
+        (b"T\0\0\0CORD", "mdtraj.formats", "md"),
     ],
 )
 def test_a_missing_extra_is_named(npy, monkeypatch, start, module, extra):

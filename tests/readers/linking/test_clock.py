@@ -12,7 +12,7 @@ from pairlearn.model.checks import InputError
 def tracks(**clocks):
     """Two particles, with one value of each clock for each frame."""
     table = pd.DataFrame({name: np.repeat(values, 2) for name, values in clocks.items()})
-    return table.assign(id=table.index % 2, x=table.index * 1.0, y=0.5)
+    return table.assign(id=table.index % 2, x=table.index * 1.0, y=table.index * 0.5)
 
 
 def steps(data):
@@ -73,8 +73,11 @@ def test_dt_wins_with_a_note():
 def test_times_that_count_frames_are_said_to():
     table = tracks(frame=[0, 1, 3, 4], time=[0.0, 1.0, 3.0, 4.0])
     assert pl.read(table).dt == 1
-    assert "time is in frames" in pl.read(table).notes[-1]
-    assert pl.read(table, 5).notes[-1] == "Time step 5, as given."
+    assert "time is in frames" in pl.read(table).notes[-2]
+    assert pl.read(table, 5).notes[-2:] == (
+        "Time step 5, as given.",
+        "No step is taken across 1 gap between frames.",
+    )
 
 
 def test_times_that_run_backwards_need_dt():

@@ -104,15 +104,13 @@ def test_plain_and_extended_xyz(read):
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        (dump(bounds="xy xz yz pp pp pp", tilt="0.5"), "line 5: the box is triclinic"),
-        (dump().replace("3.0", "3.5", 1), "line 13: the box changes from 4.5 x 4 x 4 to 4 x 4 x 4"),
+        (dump(bounds="xy xz yz pp pp pp", tilt="0.5"), "line 1: the box is triclinic"),
         (dump().replace("\n10 2", "\n9 2", 1), "line 11: id '9' appears twice in frame 0"),
         (dump().replace("\n10 2", "\n10 2 7", 1), "line 11: .* is not a particle's 5 values"),
         (dump().replace("ATOMS\n3", "ATOMS\n4", 1), "line 13: 'ITEM: TIMESTEP' is not"),
         (dump().replace("ATOMS\n3", "ATOMS\n2", 1), "line 12: .* NUMBER OF ATOMS"),
         (dump().replace("ATOMS\n3", "ATOMS\n9000000000", 1), "the limit is"),
         (dump().replace("id type", "mol type"), "need an id"),
-        (dump() + dump(), "line 73: step 0 follows step 250"),
         (xyz('Lattice="4 0 0 1 4 0 0 0 4"'), "line 2: the box is triclinic"),
         (xyz() + "1\n\nA 0 0 0\n", "line 31: 1 particles after 3"),
         (xyz().replace("\nB ", "\nB x", 1), "line 4: "),

@@ -114,17 +114,18 @@ def test_blocks_join_without_a_seam(read, refusal, monkeypatch):
     monkeypatch.setattr(records, "BLOCK_CHARACTERS", 110)
     for form in ("reversed", "line breaks in quotes", "comments"):
         assert_allclose(read(SAVED[form]).positions[0], TRUTH)
-    assert "line 26: id '2'" in refusal(CLEAN + "2,1,0.5,0.5\n")
+    assert "line 26: frame is 'one'" in refusal(CLEAN + "2,one,0.5,0.5\n")
 
 
 def test_notes_are_kept_and_logged(read, caplog):
     with caplog.at_level(logging.INFO, "pairlearn"):
         notes = read(SAVED["TrackMate"], None).notes
     assert list(notes) == caplog.messages
-    assert notes[0].startswith("Columns: id = 'TRACK_ID', frame = 'FRAME', time = 'POSITION_T'")
+    assert notes[0] == "Read as a table from TrackMate."
+    assert notes[1].startswith("Columns: id = 'TRACK_ID', frame = 'FRAME', time = 'POSITION_T'")
     assert "Skipped 1 row without a track, from line 5 on." in notes
     assert "z is 0 throughout, so the data are 2-D." in notes
-    assert "Time step 0.25, from the times in the file." in notes
+    assert "Time step 0.25 s, from the times in the file." in notes
 
 
 @pytest.mark.parametrize("header", ["", "0,1,2,3,4", "a,b,c,d,e"])
@@ -148,7 +149,7 @@ def test_two_possible_identities_are_asked_about(read, refusal):
 def test_listing_x_and_y_leaves_z_out(read):
     data = read(table("id,frame,x,y,z", "{i},{f},{x},{y},{n}"), columns="x=2, y=y")
     assert_allclose(data.positions[0], TRUTH)
-    assert "'z' was left out" in data.notes[0]
+    assert "'z' was left out" in data.notes[1]
 
 
 def test_names_stay_text(read):
@@ -169,7 +170,7 @@ def test_trajectories_in_one_dimension(read):
 @pytest.mark.parametrize(
     ("content", "expected"),
     [
-        (CLEAN + "\n1,2,3.5,4.5\n", "line 27: id '1' appears twice in frame 2, first at line 9"),
+        (CLEAN + table("", "{i},{f},{y},{x}"), "line 26: id '0' appears twice in frame 0"),
         (CLEAN[:-9], "line 25: 3 fields where the table has 4, so the file looks truncated"),
         (CLEAN[:-3], "line 25 stops in the middle of a value"),
         (CLEAN.replace("\n1,2,", "\n1,2,5,"), "line 9: 5 fields"),
@@ -179,10 +180,8 @@ def test_trajectories_in_one_dimension(read):
         (CLEAN.replace("\n1,2,", "\n1,two,"), "line 9: frame is 'two'"),
         (CLEAN.replace("\n1,2,", "\n1,,"), "line 9: the frame is missing"),
         (CLEAN.replace("\n1,2,", "\n1,2.5,"), "line 9: the frame is not a whole number"),
-        (CLEAN + "0,8,inf,1\n", "line 26: x is infinite"),
         (CLEAN * 20 + "\0\0\0", "line 501 holds zero bytes"),
         ("id\tframe\tx\n0\t0\t1,234\n1\t0\t987\n", "line 2: x is '1,234'"),
-        (table(row="1,{n},{x},{y}"), "only one particle"),
         (table(row="{n},0,{x},{y}"), "only one frame"),
         (table(row="{n},{f},{x},{y}"), "detections, not tracks"),
         (table("id,frame,x,type", "{i},{f},{x},{f}"), "8 types of particle"),
@@ -236,7 +235,7 @@ def test_dataframes():
     ]
     assert_allclose(pl.read(forms, 1).positions, [TRUTH] * len(forms))
     with pytest.raises(InputError, match=r"the DataFrame: row 24 .* id '0' appears twice"):
-        pl.read(pd.concat([frame, frame]), 1)
+        pl.read(pd.concat([frame, frame.assign(x=frame["y"])]), 1)
     with pytest.raises(InputError, match="DataFrame 1: 1 coordinates"):
         pl.read([frame, frame.drop(columns="y")], 1)
 

@@ -1,38 +1,75 @@
-"""HDF5 files: named arrays, long tables and H5MD."""
+"""HDF5 files, which include netCDF 4 and MATLAB's version 7.3."""
 
-from functools import partial
+import json
 from pathlib import Path
 from posixpath import basename, dirname
 
 import h5py
 import numpy as np
 
-from pairlearn.model.checks import Floats, InputError
-from pairlearn.readers.arrays.named import Stored, dense_rows, read_arrays
-from pairlearn.readers.shared.boxes import fixed_box, triclinic
-from pairlearn.readers.shared.sightings import Sightings, labels_of, listed, name_of, quoted
-from pairlearn.readers.tables.columns import Choice
+from pairlearn.model.checks import InputError
+from pairlearn.readers.arrays.named import FACTS, read_arrays
+from pairlearn.readers.arrays.stored import Stored, in_memory
+from pairlearn.readers.shared.options import Options
+from pairlearn.readers.shared.sightings import Sightings, listed, name_of, quoted
+from pairlearn.readers.simulators.h5md import read_h5md
 
 
-def read_hdf5(path: Path, choice: Choice) -> Sightings:
-    with h5py.File(path, "r", locking=False) as file:
-        items = {"": file}
-        file.visititems(lambda name, item: items.update({name: item}))
+def read_hdf5(path: Path, options: Options) -> Sightings:
+    with _open(path) as file:
+        items = _items(file)
         if any("pandas_type" in item.attrs for item in items.values()):
             raise InputError(
-                "a pandas HDFStore, which holds pickles and is never loaded; if you trust it, "
-                "convert it with pandas.read_hdf(file, key).to_csv('tracks.csv')"
+                "a pandas HDFStore, such as DeepLabCut writes, which holds pickles and is never "
+                "loaded; use the CSV file beside it or, if you trust it, convert it with "
+                "pandas.read_hdf(file).to_csv('tracks.csv')"
             )
-        groups = [dirname(dirname(name)) for name in items if name.endswith("/position/value")]
+        if {"frames", "instances", "pred_points"} <= items.keys():
+            raise InputError("a SLEAP project, not its tracks; use Export Analysis HDF5 in SLEAP")
+        groups = [
+            dirname(name)
+            for name in items
+            if name.endswith("/position") and "value" in _members(items[name])
+        ]
+        groups = [name for name in groups if basename(name) == "all"] or groups
         if len(groups) > 1:
             raise InputError(
                 f"several groups of particles, {listed(map(quoted, groups))}; keep one"
             )
-        return _read_h5md(file[groups[0]]) if groups else read_arrays(_arrays(items), choice)
+        return read_h5md(file[groups[0]]) if groups else read_arrays(_arrays(items), options)
 
 
-def _stored(dataset: h5py.Dataset) -> Stored:
-    return Stored(dataset.shape, dataset.dtype, lambda: dataset[()])
+def read_matlab_hdf5(path: Path, options: Options) -> Sightings:
+    with _open(path) as file:
+        items = {name: item for name, item in _items(file).items() if not name.startswith("#")}
+        return read_arrays(
+            {key: _as_in_matlab(one) for key, one in _arrays(items).items()}, options
+        )
+
+
+def _as_in_matlab(array: Stored) -> Stored:
+    """MATLAB stores the axes in reverse, and a vector as a matrix."""
+    shape = array.shape[::-1]
+    shape = (array.size,) if len(shape) == 2 and 1 in shape else shape
+    return Stored(shape, array.dtype, lambda: array.load().T.reshape(shape))
+
+
+def _open(path: Path) -> h5py.File:
+    # A file that this process has open must be opened alike. One that another has is locked.
+    try:
+        return h5py.File(path, "r")
+    except OSError:
+        return h5py.File(path, "r", locking=False)
+
+
+def _members(item: h5py.HLObject) -> list[str]:
+    return list(item) if isinstance(item, h5py.Group) else []
+
+
+def _items(file: h5py.File) -> dict[str, h5py.HLObject]:
+    items = {"": file}
+    file.visititems(lambda name, item: items.update({name: item}))
+    return items
 
 
 def _arrays(items: dict[str, h5py.HLObject]) -> dict[str, Stored]:
@@ -40,7 +77,7 @@ def _arrays(items: dict[str, h5py.HLObject]) -> dict[str, Stored]:
     datasets = {
         name: item
         for name, item in items.items()
-        if isinstance(item, h5py.Dataset) and item.shape is not None
+        if isinstance(item, h5py.Dataset) and item.shape is not None and not _is_bare_axis(item)
     }
     short = [basename(name) for name in datasets]
     arrays = {
@@ -48,53 +85,31 @@ def _arrays(items: dict[str, h5py.HLObject]) -> dict[str, Stored]:
         for last, (name, dataset) in zip(short, datasets.items(), strict=True)
     }
     for item in items.values():
-        for key in {"dt", "box", "types"} & set(item.attrs) - set(arrays):
-            value = np.asarray(item.attrs[key])
-            arrays[key] = Stored(value.shape, value.dtype, partial(np.asarray, value))
+        for key in set(FACTS) & set(item.attrs) - set(arrays):
+            if not isinstance(value := item.attrs[key], h5py.Empty):
+                arrays[key] = in_memory(value)
     return arrays
 
 
-def _read_h5md(group: h5py.Group) -> Sightings:
-    position = group["position"]
-    rows = dense_rows(_stored(position["value"]), position["value"].name)
-    length, particles, dim = position["value"].shape
-    index = rows.frame
-
-    def for_each_row(name: str, *tail: int) -> np.ndarray:
-        return np.broadcast_to(_element(group[name]), (length, particles, *tail)).reshape(-1, *tail)
-
-    if "step" in position:
-        rows.frame = _ticks(position["step"], length)[index]
-    if "time" in position:
-        rows.time = _ticks(position["time"], length)[index]
-    if "id" in group:
-        rows.track = labels_of(for_each_row("id"))
-    if "species" in group:
-        rows.types = labels_of(for_each_row("species"))
-    if "box/edges" in group:
-        rows.box = _h5md_box(group["box"], dim)
-        if "image" in group:
-            rows.positions = rows.positions + for_each_row("image", dim) * rows.box
-    return rows
+def _is_bare_axis(dataset: h5py.Dataset) -> bool:
+    """netCDF writes a dataset of zeros for an axis that has no values."""
+    return name_of(dataset.attrs.get("NAME", "")).startswith("This is a netCDF dimension")
 
 
-def _element(item: h5py.HLObject) -> np.ndarray:
-    """An H5MD element is a dataset if it is constant, and a group if it depends on time."""
-    return _stored(item["value"] if isinstance(item, h5py.Group) else item).load()
+def _stored(dataset: h5py.Dataset) -> Stored:
+    def fetch() -> np.ndarray:
+        values, attributes = dataset[()], dataset.attrs
+        if "_FillValue" in attributes and dataset.ndim > 1 and dataset.dtype.kind in "fiu":
+            values = np.where(values == attributes["_FillValue"], np.nan, values)
+        if "scale_factor" in attributes:  # how netCDF packs numbers
+            values = values * attributes["scale_factor"] + attributes.get("add_offset", 0)
+        return values
 
-
-def _ticks(dataset: h5py.Dataset, length: int) -> Floats:
-    values = _stored(dataset).load().astype(float)
-    return values if values.ndim else values * np.arange(length)  # a scalar is the interval
-
-
-def _h5md_box(box: h5py.Group, dim: int) -> Floats:
-    edges = _element(box["edges"]).astype(float)
-    if not isinstance(box["edges"], h5py.Group):
-        edges = edges[None]
-    if edges.ndim == 3:
-        if (edges * (1 - np.eye(dim))).any():
-            raise triclinic("box/edges")
-        edges = np.diagonal(edges, axis1=1, axis2=2)
-    periodic = [name_of(word) == "periodic" for word in box.attrs.get("boundary", ["periodic"])]
-    return fixed_box(edges * periodic, lambda frame: f"frame {frame}")
+    if name_of(listing := dataset.attrs.get("dims", "")).startswith('["'):  # SLEAP's way
+        dims = json.loads(name_of(listing))
+    else:
+        dims = [
+            axis.label or (basename(axis[0].name) if len(axis) else "") for axis in dataset.dims
+        ]
+    unit = name_of(dataset.attrs.get("units", dataset.attrs.get("unit", "")))
+    return Stored(dataset.shape, dataset.dtype, fetch, tuple(dims), unit)

@@ -1,98 +1,84 @@
-"""Named arrays, as NPY, NPZ and HDF5 files hold them."""
+"""Named arrays, as NPY, NPZ, HDF5, netCDF and MATLAB files hold them."""
 
-from collections.abc import Callable
-from math import prod
-from typing import NamedTuple
+from collections import Counter
 
 import numpy as np
 
 from pairlearn.model.checks import Floats, InputError, positive
 from pairlearn.model.recordings import periods
+from pairlearn.readers.arrays.axes import SHAPES, Axes, axes_named, dense_rows, parse_axes
+from pairlearn.readers.arrays.stored import Stored
+from pairlearn.readers.arrays.trackers import Tracker, recognise
+from pairlearn.readers.shared.boxes import cells_of, set_box
+from pairlearn.readers.shared.options import AXES, Options
 from pairlearn.readers.shared.sightings import (
+    Labels,
     Sightings,
-    check_size,
+    as_written,
     join_labels,
     labels_of,
     listed,
-    numbered,
     quoted,
 )
-from pairlearn.readers.shared.streams import check_bytes
-from pairlearn.readers.tables.columns import Choice
+from pairlearn.readers.shared.units import length_unit, time_unit
 from pairlearn.readers.tables.naming import roles_named
 
-SHAPES = "(frames, particles, d) or (trajectories, frames, particles, d), with d at most 3"
+RATES = ("fps", "frame_rate", "framerate", "frames_per_second")
+# What HDF5 and netCDF may hold as attributes.
+FACTS = ("dt", "box", "types", "time_unit", "identities_labels", *RATES)
+_PLAIN = Tracker("", ())
 
 
-class Stored(NamedTuple):
-    """An array whose shape is known before it is loaded."""
-
-    shape: tuple[int, ...]
-    dtype: np.dtype
-    fetch: Callable[[], np.ndarray]
-
-    @property
-    def size(self) -> int:
-        return prod(self.shape)
-
-    def load(self) -> np.ndarray:
-        check_bytes(self.size * self.dtype.itemsize)
-        return np.asarray(self.fetch())
-
-
-def read_arrays(arrays: dict[str, Stored], choice: Choice) -> Sightings:
-    key = _positions_key(arrays)
-    if key is None:
-        rows = _long_table(arrays, choice)
+def read_arrays(arrays: dict[str, Stored], options: Options) -> Sightings:
+    tracker, axes = recognise(arrays) or (_PLAIN, None)
+    arrays = _with_axes_stacked(arrays)
+    if (key := tracker.keys[0] if tracker.keys else _positions_key(arrays, options)) is None:
+        rows = _long_table(arrays, options)
     else:
-        rows = dense_rows(arrays[key], key)
-        if "types" in arrays and "type" not in choice and arrays["types"].size:
-            types = _one_each(arrays, "types", arrays[key].shape[-2], "particles")
-            rows.types = join_labels([labels_of(types)]).take(rows.track.codes)
-        if clock := next((name for name in ("time", "times") if name in arrays), None):
-            times = _one_each(arrays, clock, arrays[key].shape[-3], "frames")
-            rows.time = times.astype(float)[rows.frame]
+        rows = _dense(arrays, key, tracker, axes, options)
     if "dt" in arrays:
         rows.dt = positive("its 'dt'", _small(arrays, "dt", 1)[0])
-    if "box" in arrays and arrays["box"].size:
-        dim = rows.positions.shape[1]
+    elif rate := _first(arrays, RATES):
+        stated = rate.load().ravel() if rate.size == 1 and rate.dtype.kind in "fiu" else [0]
+        rows.rate = float(stated[0]) if 0 < stated[0] < np.inf else None
+    dim = rows.positions.shape[1]
+    if "box" in arrays and arrays["box"].size and rows.box is None:
         rows.box = periods(_small(arrays, "box", dim), dim)
     return rows
 
 
-def dense_rows(array: Stored, key: str) -> Sightings:
-    title = f"the array {quoted(key)}" if key else "the array"
-    if not _is_dense(array):
-        raise InputError(
-            f"{title} has shape {array.shape} and type {array.dtype}; save real numbers as {SHAPES}"
-        )
-    check_size(prod(array.shape[:-1]))
-    count, length, particles, dim = (1, *array.shape)[-4:]
-    axes = ("trajectory", "frame", "particle")[1 - len(array.shape) :]
+def _first(arrays: dict[str, Stored], keys: tuple[str, ...]) -> Stored | None:
+    return next((arrays[key] for key in keys if key in arrays), None)
 
-    def place(row: int) -> str:
-        indices = np.unravel_index(row, array.shape[:-1])
-        return ", ".join(f"{axis} {index}" for axis, index in zip(axes, indices, strict=True))
 
-    trajectory, frame, track = np.indices((count, length, particles), np.int32).reshape(3, -1)
-    return Sightings(
-        positions=array.load().astype(np.float64, copy=False).reshape(-1, dim),
-        track=numbered(particles, track),
-        place=place,
-        frame=frame,
-        trajectory=numbered(count, trajectory) if count > 1 else None,
-        notes=[f"Took {title} of shape {array.shape} as ({', '.join(axes)}, coordinate)."],
+def _with_axes_stacked(arrays: dict[str, Stored]) -> dict[str, Stored]:
+    """Matrices x, y and z, with a row for each frame, as one array of positions."""
+    axes = [one for axis in AXES if (one := _first(arrays, (axis, axis.upper())))]
+    if len(axes) < 2 or len({one.shape for one in axes}) > 1 or len(axes[0].shape) != 2:
+        return arrays
+    if any(len(one.shape) > 2 for one in arrays.values()):
+        return arrays
+    shape = (*axes[0].shape, len(axes))
+    stacked = Stored(shape, axes[0].dtype, lambda: np.dstack([one.load() for one in axes]))
+    return arrays | {", ".join(AXES[: len(axes)]): stacked}
+
+
+def _positions_key(arrays: dict[str, Stored], options: Options) -> str | None:
+    numeric = {
+        key: one.shape for key, one in arrays.items() if one.dtype.kind in "fiu" and one.size
+    }
+    if options.axes:
+        ranks: tuple[int, ...] = (len(options.axes.replace(",", " ").split()),)
+    else:
+        ranks = (3, 4)
+    fitting = [key for key, shape in numeric.items() if len(shape) in ranks and key != "box"]
+    named = [key for key in arrays if key.lower() in ("positions", "position", "coordinates")]
+    suitable = (
+        [key for key in named if "x" not in options.columns or key in fitting]
+        or [key for key in fitting if numeric[key][-1] <= 3]
+        or [key for key in fitting if min(numeric[key]) <= 3 or options.axes]
+        or (list(arrays) if options.axes and len(arrays) == 1 else [])
     )
-
-
-def _is_dense(array: Stored) -> bool:
-    shape = array.shape
-    return len(shape) in (3, 4) and shape[-1] <= 3 and min(shape) > 0 and array.dtype.kind in "fiu"
-
-
-def _positions_key(arrays: dict[str, Stored]) -> str | None:
-    named = [key for key in arrays if key.lower() in ("positions", "position")]
-    suitable = named or [key for key, array in arrays.items() if _is_dense(array)]
     if len(suitable) > 1:
         raise InputError(
             f"the positions could be any of {listed(map(quoted, suitable))}; "
@@ -101,40 +87,81 @@ def _positions_key(arrays: dict[str, Stored]) -> str | None:
     return suitable[0] if suitable else None
 
 
-def _long_table(arrays: dict[str, Stored], choice: Choice) -> Sightings:
+def _dense(
+    arrays: dict[str, Stored], key: str, tracker: Tracker, axes: Axes | None, options: Options
+) -> Sightings:
+    array, parts = arrays[key], _first(arrays, tracker.parts)
+    axes = parse_axes(options.axes, array.shape) if options.axes else axes or axes_named(array.dims)
+    title = f"the array {quoted(key)}" if key else "the array"
+    rows = dense_rows(array, title, axes, options.keypoint, parts and parts.names())
+    assert rows.frame is not None
+    particles, frames = len(rows.track.names), int(rows.frame[-1]) + 1
+    rows.origin = tracker.name and f"a file from {tracker.name}"
+    rows.length_unit = length_unit(array.unit) or tracker.unit
+    if (names := _first(arrays, tracker.tracks)) and len(set(names.names())) == particles:
+        rows.track = Labels(rows.track.codes, names.names())
+    if "types" in arrays and "type" not in options.columns and arrays["types"].size:
+        types = _one_each(arrays, "types", particles, "particles")
+        rows.types = join_labels([labels_of(types)]).take(rows.track.codes)
+    if clock := next((name for name in ("time", "times") if name in arrays), None):
+        rows.time = as_written(_one_each(arrays, clock, frames, "frames"))[rows.frame]
+        unit = "".join(arrays["time_unit"].names()) if "time_unit" in arrays else arrays[clock].unit
+        rows.time_unit = time_unit(unit)
+    _set_boxes_by_frame(rows, arrays, frames)
+    return rows
+
+
+def _set_boxes_by_frame(rows: Sightings, arrays: dict[str, Stored], frames: int) -> None:
+    """A "box" with a row for each frame, or the cells of AMBER's and MDTraj's files."""
+    box, dim = _first(arrays, ("box", "cell_lengths")), rows.positions.shape[1]
+    square = box is not None and "box" in arrays and frames == dim  # it may be a matrix of edges
+    if box is None or box.shape != (frames, dim) or square:
+        return
+    cells = box.load().astype(float)
+    if "cell_angles" in arrays:
+        cells = cells_of(cells, arrays["cell_angles"].load())
+    runs, particles = len(rows.trajectory.names) if rows.trajectory else 1, len(rows.track.names)
+    sizes = np.full(frames * runs, particles)
+    set_box(rows, np.concatenate([cells] * runs), sizes, lambda frame: f"frame {frame}")
+
+
+def _long_table(arrays: dict[str, Stored], options: Options) -> Sightings:
     from pairlearn.readers.tables.dataframes import read_columns
 
     rest = {key: array for key, array in arrays.items() if key not in ("dt", "box")}
-    records = [one for one in rest.values() if one.dtype.names and len(one.shape) == 1]
-    matrices = [one for one in rest.values() if len(one.shape) == 2 and "x" in choice]
-    if len(records + matrices) == 1:
-        check_size((records + matrices)[0].shape[0])
-        table = (records + matrices)[0].load()
+    lengths = Counter(one.shape[0] for one in rest.values() if len(one.shape) == 1 and one.size > 1)
+    length = max(lengths, key=lambda size: (lengths[size], size), default=0)
+    keys = [key for key, array in rest.items() if array.shape == (length,)]
+    named = roles_named(keys) >= 2
+    tables = [one for one in rest.values() if one.dtype.names and len(one.shape) == 1]
+    if "x" in options.columns or not named:
+        tables += [one for one in rest.values() if len(one.shape) == 2 and one.shape[1] > 2]
+    if len(tables) == 1 and not named:
+        table = tables[0].load()
         if names := list(table.dtype.names or ()):
-            return read_columns(names, lambda at: table[names[at]], len(table), choice)
-        return read_columns([""] * table.shape[1], lambda at: table[:, at], len(table), choice)
-    keys = [key for key, array in rest.items() if len(array.shape) == 1]
-    if len({rest[key].shape for key in keys}) == 1 and (roles_named(keys) >= 2 or "x" in choice):
-        return read_columns(keys, lambda at: rest[keys[at]].load(), rest[keys[0]].shape[0], choice)
+            return read_columns(names, lambda at: table[names[at]], len(table), options)
+        return read_columns([""] * table.shape[1], lambda at: table[:, at], len(table), options)
+    if keys and (named or "x" in options.columns):
+        return read_columns(keys, lambda at: rest[keys[at]].load(), length, options)
     held = listed(f"{quoted(key) if key else 'shape'} {one.shape}" for key, one in arrays.items())
     raise InputError(
-        f"no array of positions (found {held or 'nothing'}); save real numbers as {SHAPES}, or, "
-        "for a long table, give positions counted from 0, as in --columns id=0,frame=1,x=2,y=3"
+        f"no array of positions (found {held or 'nothing'}); save real numbers as {SHAPES}, or "
+        "say what the axes are, as in --axes frame,coordinate for one particle"
     )
 
 
 def _one_each(arrays: dict[str, Stored], key: str, count: int, things: str) -> np.ndarray:
-    if arrays[key].shape != (count,):
+    if arrays[key].shape != (count,) and (count > 1 or arrays[key].size != 1):
         raise InputError(
             f"{key!r} has shape {arrays[key].shape}; save one for each of the {count} {things}"
         )
-    return arrays[key].load()
+    return arrays[key].load().ravel()
 
 
 def _small(arrays: dict[str, Stored], key: str, size: int) -> Floats:
     if arrays[key].size in (1, size):
         values = arrays[key].load()
         if values.dtype.kind in "fiu":
-            return values.astype(float).ravel()
-    cure = "one number" if size == 1 else f"one length or {size}, of a fixed rectangular box"
+            return as_written(values).ravel()
+    cure = "one number" if size == 1 else f"one length or {size}, of a rectangular box"
     raise InputError(f"{key!r} holds {arrays[key].dtype} of shape {arrays[key].shape}; save {cure}")

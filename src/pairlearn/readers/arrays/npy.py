@@ -11,36 +11,33 @@ import numpy as np
 from numpy.lib import format as npy
 
 from pairlearn.model.checks import InputError
-from pairlearn.readers.arrays.named import Stored, read_arrays
+from pairlearn.readers.arrays.named import read_arrays
+from pairlearn.readers.arrays.stored import Stored
+from pairlearn.readers.shared.options import Options
 from pairlearn.readers.shared.sightings import Sightings, quoted
-from pairlearn.readers.tables.columns import Choice
 
 
-def read_npy(path: Path, choice: Choice) -> Sightings:
+def read_npy(path: Path, options: Options) -> Sightings:
     array = _stored(lambda: path.open("rb"), path.stat().st_size, "the array")
     if array.dtype.hasobject:
         raise _pickled("the array")
-    return read_arrays({"": array}, choice)
+    return read_arrays({"": array}, options)
 
 
-def read_npz(path: Path, choice: Choice) -> Sightings:
+def read_npz(path: Path, options: Options) -> Sightings:
     with zipfile.ZipFile(path) as archive:
         arrays = {
             key: _stored(partial(archive.open, member), member.file_size, quoted(key))
             for member in archive.infolist()
             if (key := member.filename.removesuffix(".npy")) != member.filename
         }
-        if not arrays:
-            raise InputError(
-                "a spreadsheet or a zip archive, not NPZ; save the sheet as CSV, or unpack it"
-            )
         # Objects that nobody asks for, such as a dictionary of settings, do no harm.
         objects = [key for key, array in arrays.items() if array.dtype.hasobject]
         has_numbers = any(one.shape and not one.dtype.hasobject for one in arrays.values())
         for key in objects:
             if key in ("positions", "dt", "box") or not has_numbers:
                 raise _pickled(quoted(key))
-        return read_arrays(arrays, choice)
+        return read_arrays(arrays, options)
 
 
 def _stored(opened: Callable[[], IO[bytes]], size: int, title: str) -> Stored:

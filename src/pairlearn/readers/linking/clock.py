@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pairlearn.model.checks import Floats, InputError, Integers
-from pairlearn.readers.shared.sightings import Sightings
+from pairlearn.readers.shared.sightings import Sightings, ranked
 
 
 class Ticks(NamedTuple):
@@ -20,7 +20,7 @@ def find_ticks(rows: Sightings, need_times: bool) -> Ticks:
     if rows.frame is None:
         assert rows.time is not None
         return _from_times(rows.time)
-    numbers, of_row = np.unique(rows.frame, return_inverse=True)
+    numbers, of_row = ranked(rows.frame)
     ticks = Ticks(of_row, numbers.astype(float), None)
     if rows.time is None or np.isnan(rows.time).all():
         return ticks
@@ -32,38 +32,62 @@ def find_ticks(rows: Sightings, need_times: bool) -> Ticks:
         return ticks
 
 
-def frame_times(parts: list[Ticks], dt: float | None, stated: float | None) -> tuple[list, str]:
-    """The time of each frame of each trajectory of one file, and a note on where it came from."""
-    spacing = _commonest(np.concatenate([np.diff(part.numbers) for part in parts]))
+def frame_times(
+    parts: list[Ticks], dt: float | None, rows: Sightings, need_dt: bool
+) -> list[Floats]:
+    """The time of each frame of each trajectory of one file.
+
+    The rows get a note on where the times came from, and keep their unit only if it applies.
+    """
+    spacing = commonest(np.concatenate([np.diff(part.numbers) for part in parts]))
+    stated = spacing / rows.rate if rows.rate else rows.dt
     recorded = [part.times for part in parts if part.times is not None]
     if len(recorded) < len(parts):
         recorded = []
-    implied = float(np.median(np.concatenate(list(map(np.diff, recorded))))) if recorded else None
+    intervals = np.concatenate([[], *map(np.diff, recorded)])
+    implied = float(np.quantile(intervals, 0.5, method="lower")) if recorded else None
+    # A tracker that was never calibrated still says "seconds". A simulator means its unit.
     counts = bool(recorded) and all(_only_counts(part, spacing) for part in parts)
+    counts &= rows.sizes is None or rows.time_unit is None
     every = f" (frames are numbered {spacing:g} apart)" if spacing != 1 else ""
+    if rows.rate and (counts or not recorded):
+        rows.time_unit = "s"
+    unit = f" {rows.time_unit}" if rows.time_unit else ""
     if dt is not None:
-        note = f"Time step {dt:g}{every}, as given"
-        own = stated or (None if counts else implied)
+        note, rows.time_unit = f"Time step {dt:g}{every}, as given", None
+        own = stated if counts or not recorded else implied
         if own and abs(own - dt) > 0.01 * dt:
-            note += f"; the file itself says {own:g}"
+            note += f"; the file itself says {own:g}{unit}"
     elif recorded and not counts:
-        return recorded, f"Time step {implied:g}, from the times in the file."
+        rows.notes.append(f"Time step {implied:g}{unit}, from the times in the file.")
+        return recorded
     elif stated is not None:
-        dt, note = stated, f"Time step {stated:g}{every}, as stored in the file"
+        dt, note = stated, f"Time step {stated:g}{unit}{every}, as stored in the file"
     elif counts:
         dt, note = 1.0, "Time step 1: the file's times only count frames, so time is in frames"
-        note += "; give --dt for physical units"
+        note, rows.time_unit = note + "; give --dt for physical units", None
+    elif not need_dt:
+        dt, note = 1.0, f"No time step{every}: time is in frames here, and a fit will need --dt"
+        rows.time_unit = None
     else:
         raise InputError(
             "no time step: the file numbers its frames but holds no times; "
             f"give the time between successive frames{every} with --dt (dt= in Python)"
         )
-    return [(part.numbers - part.numbers[0]) / spacing * dt for part in parts], note + "."
+    rows.notes.append(note + ".")
+    return [(part.numbers - part.numbers[0]) / spacing * dt for part in parts]
 
 
-def _commonest(intervals: Floats) -> float:
+def commonest(intervals: Floats) -> float:
     values, counts = np.unique(intervals, return_counts=True)
     return float(values[np.argmax(counts)]) if not (values % 1).any() else 1.0
+
+
+def stretches(intervals: Floats) -> Integers:
+    """For each interval, how many equal ones stand in a row with it."""
+    changes = ~np.isclose(intervals, np.roll(intervals, 1), rtol=1e-3, atol=0)
+    stretch = np.cumsum(changes)
+    return np.bincount(stretch)[stretch]
 
 
 def _only_counts(part: Ticks, spacing: float) -> bool:

@@ -1,59 +1,50 @@
-"""From what a reader found to recordings: checked, split into trajectories, and timed."""
+"""From clean rows to recordings: split into trajectories, timed, and checked to be tracks."""
+
+from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
-from pairlearn.model.checks import InputError
+from pairlearn.model.checks import Floats, InputError
+from pairlearn.model.frames import usable_steps
 from pairlearn.model.recordings import MAX_TYPES, Recording
-from pairlearn.readers.linking.clock import Ticks, find_ticks, frame_times
-from pairlearn.readers.shared.sightings import Labels, Sightings, listed, quoted
-from pairlearn.readers.tables.naming import AXES
+from pairlearn.readers.linking.clock import Ticks, find_ticks, frame_times, stretches
+from pairlearn.readers.shared.sightings import Labels, Sightings, counted, listed, quoted
 
 
-def seen_rows(rows: Sightings) -> Sightings:
-    """The rows that have a position, which must be finite and belong to a frame."""
-    seen = ~np.isnan(rows.positions).any(axis=1)
-    if not seen.any():
-        raise InputError("every position is NaN; export the tracks again")
-    if not seen.all():
-        rows.notes.append(f"{(~seen).sum()} of {seen.size} positions are NaN: taken as not seen.")
-        rows = rows.take(np.flatnonzero(seen))
-    for axis, values in zip(AXES, rows.positions.T, strict=False):
-        _refuse(rows, np.isinf(values), f"{axis} is infinite; use NaN if it was not seen")
-    if rows.frame is not None:
-        _refuse(
-            rows, ~np.isfinite(rows.frame), "the frame is missing; fill it in or delete the row"
+def check_tracks(rows: Sightings) -> None:
+    if (rows.clock == rows.clock[0]).all():
+        raise InputError("only one frame, and motion needs two or more; export all the frames")
+    if len(rows.track.in_use()) == len(rows.track.codes):
+        raise InputError(
+            "no id appears in two frames, so these are detections, not tracks; "
+            "link them, or choose the track's column with --columns id=NAME"
         )
-        fractional = "the frame is not a whole number; if that is a time, use --columns time=..."
-        _refuse(rows, rows.frame != np.rint(rows.frame), fractional + ",frame=none")
-    elif rows.time is not None:
-        _refuse(rows, ~np.isfinite(rows.time), "the time is missing; fill it in or delete the row")
-    return rows
 
 
-def recordings_of(rows: Sightings, dt: float | None) -> list[Recording]:
+def recordings_of(rows: Sightings, dt: float | None, need_dt: bool) -> list[Recording]:
     parts = _trajectories(rows)
     ticks = [find_ticks(part, need_times=dt is None) for part in parts]
-    for part, frames in zip(parts, ticks, strict=True):
-        _check_no_repeats(part, frames)
-    _check_enough(rows, ticks)
-    times, note = frame_times(ticks, dt, rows.dt)
-    rows.notes.append(note)
-    names = rows.types and _type_names(rows.types)
-    return [
-        Recording(
-            time[frames.of_row],
-            part.track.codes,
-            part.positions,
-            None if names is None or part.types is None else names[part.types.codes],
-            part.box,
-        )
-        for part, frames, time in zip(parts, ticks, times, strict=True)
-    ]
-
-
-def _refuse(rows: Sightings, bad: np.ndarray, problem: str) -> None:
-    if bad.any():
-        raise InputError(f"{rows.place(int(np.argmax(bad)))}: {problem}")
+    _check_frames(rows, parts, ticks)
+    times = frame_times(ticks, dt, rows, need_dt)
+    types, names = rows.types and _type_names(rows.types), np.array(rows.track.names)
+    recordings, gaps = [], 0
+    for whole, frames, time in zip(parts, ticks, times, strict=True):
+        for first, last in _paces(time, rows.notes):
+            part, tick = whole, frames.of_row
+            if last - first + 1 < len(time):
+                inside = np.flatnonzero((first <= tick) & (tick <= last))
+                part, tick = whole.take(inside), tick[inside]
+            kinds = None if types is None or part.types is None else types[part.types.codes]
+            recordings.append(
+                Recording(
+                    time[tick], part.track.codes, part.positions, kinds, part.box, names, part.frame
+                )
+            )
+            gaps += int((usable_steps(time[first : last + 1])[:-1] == 0).sum())
+    if gaps:
+        rows.notes.append(f"No step is taken across {counted(gaps, 'gap')} between frames.")
+    return recordings
 
 
 def _trajectories(rows: Sightings) -> list[Sightings]:
@@ -65,37 +56,49 @@ def _trajectories(rows: Sightings) -> list[Sightings]:
     return [rows.take(part) for part in np.split(order, starts)]
 
 
-def _check_no_repeats(rows: Sightings, ticks: Ticks) -> None:
-    key = ticks.of_row * len(rows.track.names) + rows.track.codes
-    if np.diff(np.sort(key)).all():
-        return
-    order = np.argsort(key, kind="stable")
-    again = int(order[1:][np.diff(key[order]) == 0].min())
-    first = int(np.argmax(key == key[again]))
-    clock, values = ("time", rows.time) if rows.frame is None else ("frame", rows.frame)
-    assert values is not None
-    raise InputError(
-        f"{rows.place(again)}: id {quoted(rows.track.at(again))} appears twice in {clock} "
-        f"{values[again]:.15g}, first at {rows.place(first)}; delete one, give each branch of a "
-        "split track its own id, or separate experiments with --columns trajectory=NAME"
-    )
-
-
-def _check_enough(rows: Sightings, ticks: list[Ticks]) -> None:
-    if all(len(part.numbers) == 1 for part in ticks):
-        raise InputError("only one frame, and motion needs two or more; export all the frames")
-    if all(len(part.numbers) == len(part.of_row) for part in ticks):
-        cure = "export the tracks of all the particles together"
-        if rows.trajectory and len(ticks) > 1:
-            cure = "if the trajectories were recorded together, use --columns trajectory=none"
-        elif rows.frame is None and len(rows.track.in_use()) > 1:
-            cure = "no two rows share a time, so add a frame column"
-        raise InputError(f"only one particle at a time, and an interaction needs a pair; {cure}")
-    if len(rows.track.in_use()) == len(rows.track.codes):
+def _check_frames(rows: Sightings, parts: list[Sightings], ticks: list[Ticks]) -> None:
+    if all(len(frames.numbers) == 1 for frames in ticks):
         raise InputError(
-            "no id appears in two frames, so these are detections, not tracks; "
-            "link them, or choose the track's column with --columns id=NAME"
+            "only one frame in each trajectory; for one movie, use --columns trajectory=none"
         )
+    if rows.frame is None:
+        keys = (
+            part.track.codes.astype(np.int64) * 2 * len(frames.numbers) + frames.of_row
+            for part, frames in zip(parts, ticks, strict=True)
+        )
+        successive = sum(np.count_nonzero(np.diff(np.sort(key)) == 1) for key in keys)
+        if 2 * successive < len(rows.positions) - sum(len(part.track.in_use()) for part in parts):
+            raise InputError(
+                "each particle has times of its own, so few are ever seen together; add a column "
+                "of frame numbers, or interpolate the tracks to common times"
+            )
+    if len(parts) > 1 and all(len(frames.numbers) == len(frames.of_row) for frames in ticks):
+        rows.notes.append(
+            "Each trajectory has one particle at a time; if they were recorded together, "
+            "give --columns trajectory=none."
+        )
+
+
+def _paces(times: Floats, notes: list[str]) -> Iterator[tuple[int, int]]:
+    """The first and last frames of each part that keeps its own time step.
+
+    One longer interval is a gap. Many in a row are a new time step.
+    """
+    intervals, steps = np.diff(times), usable_steps(times)[:-1]
+    slower = (steps == 0) & (stretches(intervals) >= 4)
+    if slower.any():
+        slower &= intervals < 5.001 * np.median(steps[steps > 0])
+    if not slower.any():
+        yield 0, len(times) - 1
+        return
+    pace = np.where(slower, np.rint(intervals / intervals.min()), 0)
+    notes.append(
+        f"The time step changes from {np.median(steps[steps > 0]):g} to {intervals[slower][0]:g} "
+        "in part of a run; each part is kept, as a trajectory."
+    )
+    for first, last in pairwise([0, *(np.flatnonzero(np.diff(pace)) + 1).tolist(), len(pace)]):
+        if slower[first] or steps[first:last].any():
+            yield first, last
 
 
 def _type_names(types: Labels) -> np.ndarray:

@@ -3,9 +3,10 @@
 import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pairlearn.model.checks import Floats, InputError, Integers
 
@@ -39,9 +40,37 @@ class Sightings:
     time: Floats | None = None
     types: Labels | None = None
     trajectory: Labels | None = None
-    box: Floats | None = None  # (d,) periods, 0 along an open axis
-    dt: float | None = None  # the time step, if the file states one
+    box: Floats | None = None  # (d,) or (rows, d) periods, 0 along an open axis
+    tilted: str = ""  # where the box is triclinic, if it is
+    dt: float | None = None  # the time between successive frames, if the file states it
+    rate: float | None = None  # frame numbers in a second, if the file states that
+    length_unit: str | None = None
+    time_unit: str | None = None
+    sizes: Integers | None = None  # the rows in each frame, where a simulator wrote them in turn
+    known_by: Literal["id", "order", "file"] = "id"  # what tells one particle from another
+    origin: str = ""  # the program or format, if the reader knows better than the file's mark
+    sheet: str = ""
+    takes: tuple[str, ...] = ()  # which of "keypoint" and "axes" have a meaning for this file
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def clock(self) -> np.ndarray:
+        """The frame numbers, or else the times."""
+        clock = self.time if self.frame is None else self.frame
+        assert clock is not None
+        return clock
+
+    @property
+    def particle(self) -> Integers:
+        """A number for each track that no other trajectory uses."""
+        if self.trajectory is None:
+            return self.track.codes
+        return self.trajectory.codes.astype(np.int64) * len(self.track.names) + self.track.codes
+
+    def box_at(self, rows: np.ndarray | slice) -> Floats:
+        if self.box is None:
+            return np.zeros(self.positions.shape[1])
+        return self.box[rows] if self.box.ndim == 2 else self.box
 
     def take(self, rows: Integers) -> "Sightings":
         place = self.place  # not `self`, which would keep the other rows in memory
@@ -54,7 +83,35 @@ class Sightings:
             time=None if self.time is None else self.time[rows],
             types=self.types and self.types.take(rows),
             trajectory=self.trajectory and self.trajectory.take(rows),
+            box=None if self.box is None else self.box_at(rows),
         )
+
+    def without(self, mask: ArrayLike, why: str) -> "Sightings":
+        """The other rows, and a note that says which were skipped."""
+        if not (skipped := np.asarray(mask)).any():
+            return self
+        if skipped.all():
+            raise InputError(f"there are only rows {why}; export the tracks again")
+        count, first = counted(int(skipped.sum()), "row"), self.place(int(np.argmax(skipped)))
+        self.notes.append(f"Skipped {count} {why}, from {first} on.")
+        return self.take(np.flatnonzero(~skipped))
+
+
+def ranked(values: np.ndarray) -> tuple[np.ndarray, Integers]:
+    """The distinct values and each one's index among them. Whole numbers need no sorting."""
+    low, high = values.min(), values.max()
+    if float(high) - float(low) < 4 * len(values):
+        offsets = (values - low).astype(np.int64)
+        if values.dtype.kind != "f" or np.array_equal(offsets + low, values):
+            present = np.bincount(offsets) > 0
+            return np.flatnonzero(present) + low, (np.cumsum(present) - 1)[offsets]
+    return np.unique(values, return_inverse=True)
+
+
+def as_written(times: np.ndarray) -> Floats:
+    """Times in double precision. Single precision's 0.1 is meant as 0.1, not 0.10000000149."""
+    single = times.dtype.kind == "f" and times.dtype.itemsize == 4
+    return (times.astype(str) if single else times).astype(float)
 
 
 def labels_of(values: np.ndarray) -> Labels:
@@ -82,6 +139,14 @@ def join_labels(parts: list[Labels]) -> Labels:
     index = {name: code for code, name in enumerate(names)}
     codes = [np.array([index[name] for name in part.names], np.int32)[part.codes] for part in parts]
     return Labels(np.concatenate(codes), names)
+
+
+def crossed(one: Labels, other: Labels) -> Labels:
+    """A label for each pair of labels that occurs."""
+    pairs, codes = ranked(one.codes.astype(np.int64) * len(other.names) + other.codes)
+    first, second = np.divmod(pairs, len(other.names))
+    names = [f"{one.names[a]} {other.names[b]}" for a, b in zip(first, second, strict=True)]
+    return Labels(codes, names)
 
 
 def _numbers_first(name: str) -> tuple[float, str]:

@@ -77,8 +77,8 @@ class TextFile:
         self.unfinished = False  # whether the last line has no line end; known once it is read
         if _CONTROL.search(start.decode(self.encoding, "replace")):
             raise InputError(
-                "a binary file of no known format; export the tracks as CSV, Parquet, NPY, NPZ, "
-                "HDF5, XYZ, GSD or a LAMMPS text dump"
+                "a binary file of no known format; export the tracks as CSV, or in another "
+                "format that docs/formats.md lists"
             )
         self.head = self._head()
 

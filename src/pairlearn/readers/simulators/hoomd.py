@@ -6,7 +6,8 @@ import gsd.fl
 import numpy as np
 
 from pairlearn.model.checks import Floats, InputError
-from pairlearn.readers.shared.boxes import fixed_box, triclinic
+from pairlearn.readers.shared.boxes import set_box
+from pairlearn.readers.shared.options import Options
 from pairlearn.readers.shared.sightings import (
     Labels,
     Sightings,
@@ -16,10 +17,9 @@ from pairlearn.readers.shared.sightings import (
     numbered,
     quoted,
 )
-from pairlearn.readers.tables.columns import Choice
 
 
-def read_gsd(path: Path, _: Choice) -> Sightings:
+def read_gsd(path: Path, _: Options) -> Sightings:
     # The file layer reads just the chunks that we need; gsd.hoomd would load bonds and logs too.
     with gsd.fl.open(str(path), "r") as file:
         if file.schema != "hoomd" or file.nframes == 0:
@@ -30,16 +30,23 @@ def read_gsd(path: Path, _: Choice) -> Sightings:
         frames = range(file.nframes)
         count = _particle_count(file)
         dim = int(_chunk(file, 0, "configuration/dimensions", [3])[0])
-        box = fixed_box(np.array([_box(file, i, dim) for i in frames]), lambda i: f"frame {i}")
-        return Sightings(
-            positions=np.concatenate([_unwrapped(file, i, count, box) for i in frames]),
+        steps = [_chunk(file, i, "configuration/step", [0])[0] for i in frames]
+        sizes = np.full(len(frames), count)
+        rows = Sightings(
+            positions=_vectors(file, "position", count)[:, :dim],
             track=numbered(count, np.tile(np.arange(count, dtype=np.int32), len(frames))),
             place=lambda row: f"frame {row // count}, particle {row % count}",
-            frame=np.repeat(_steps(file), count),
+            frame=np.repeat(np.array(steps, float), count),
             types=join_labels([_types(file, i, count) for i in frames]),
-            box=box,
+            sizes=sizes,
+            known_by="order",
             notes=[f"Took the positions and types of {count} particles, with their image flags."],
         )
+        cells = np.array([_cell(file, i)[:dim, :dim] for i in frames])
+        set_box(rows, cells, sizes, lambda frame: f"frame {frame}")
+        if rows.box is not None:
+            rows.positions += _vectors(file, "image", count)[:, :dim] * rows.box
+        return rows
 
 
 def _chunk(file: gsd.fl.GSDFile, frame: int, name: str, default: object) -> np.ndarray:
@@ -64,32 +71,19 @@ def _particle_count(file: gsd.fl.GSDFile) -> int:
     return count
 
 
-def _steps(file: gsd.fl.GSDFile) -> Floats:
-    steps = np.array([_chunk(file, i, "configuration/step", [0])[0] for i in range(file.nframes)])
-    if (steps == steps[0]).all():  # written by hand, without steps
-        return np.arange(len(steps), dtype=float)
-    if (back := np.flatnonzero(steps[1:] <= steps[:-1])).size:
-        frame = back[0] + 1
-        raise InputError(
-            f"frame {frame}: step {steps[frame]} follows step {steps[frame - 1]}; "
-            "delete repeated frames, and put each run in a file of its own"
-        )
-    return steps.astype(float)
+def _cell(file: gsd.fl.GSDFile, frame: int) -> Floats:
+    x, y, z, xy, xz, yz = _chunk(file, frame, "configuration/box", [1, 1, 1, 0, 0, 0]).astype(float)
+    return np.array([[x, 0, 0], [xy * y, y, 0], [xz * z, yz * z, z]])
 
 
-def _box(file: gsd.fl.GSDFile, frame: int, dim: int) -> Floats:
-    box = _chunk(file, frame, "configuration/box", np.zeros(6)).astype(float)
-    if box[3 : 4 if dim == 2 else 6].any():
-        raise triclinic(f"frame {frame}")
-    return box[:dim]
-
-
-def _unwrapped(file: gsd.fl.GSDFile, frame: int, count: int, box: Floats) -> Floats:
-    positions = _chunk(file, frame, "particles/position", np.zeros((count, 3)))
-    if positions.shape != (count, 3):
-        raise InputError(f"frame {frame} lacks some of its {count} positions; write it again")
-    images = _chunk(file, frame, "particles/image", np.zeros((1, 3)))
-    return positions[:, : len(box)] + images[:, : len(box)] * box
+def _vectors(file: gsd.fl.GSDFile, name: str, count: int) -> Floats:
+    vectors = np.empty((file.nframes, count, 3))
+    for frame in range(file.nframes):
+        chunk = _chunk(file, frame, f"particles/{name}", np.zeros((count, 3)))
+        if chunk.shape != (count, 3):
+            raise InputError(f"frame {frame} lacks some of its {count} {name}s; write it again")
+        vectors[frame] = chunk
+    return vectors.reshape(-1, 3)
 
 
 def _types(file: gsd.fl.GSDFile, frame: int, count: int) -> Labels:

@@ -4,15 +4,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pairlearn.model.checks import Floats, InputError
-from pairlearn.readers.shared.boxes import fixed_box, triclinic
+from pairlearn.model.checks import InputError
+from pairlearn.readers.shared.boxes import set_box
+from pairlearn.readers.shared.options import AXES, Options
 from pairlearn.readers.shared.sightings import Sightings, labels_of, listed, quoted
 from pairlearn.readers.shared.streams import TextFile
 from pairlearn.readers.simulators.snapshots import Snapshots
-from pairlearn.readers.tables.columns import Choice
-from pairlearn.readers.tables.naming import AXES
 
 _STYLES = ("u", "", "su", "s")  # the endings of x, y and z: unwrapped, wrapped, and both scaled
+# The units of length and time in each of the styles that "dump_modify units yes" records.
+_UNITS = {
+    "real": ("Å", "fs"),
+    "metal": ("Å", "ps"),
+    "si": ("m", "s"),
+    "cgs": ("cm", "s"),
+    "electron": ("bohr", "fs"),
+    "micro": ("µm", "µs"),
+    "nano": ("nm", "ns"),
+}
 
 
 class Heading(NamedTuple):
@@ -23,49 +32,54 @@ class Heading(NamedTuple):
     time: float
     atoms: int
     bounds: list[tuple[float, float, bool]]  # for each axis: low, high, periodic
+    tilted: bool
+    units: str
     names: list[str]
 
 
-def read_lammps(file: TextFile, _: Choice) -> Sightings:
+def read_lammps(file: TextFile, _: Options) -> Sightings:
     text, headings = Snapshots(file), list[Heading]()
     while heading := _heading(text):
-        if headings:
-            _check_sequel(text, headings[-1], heading)
-        else:
+        if not headings:
             file.check_length(file.head[text.line : text.line + heading.atoms])
             used = _choose(heading)
             at = {role: heading.names.index(name) for role, name in used.items()}
             numbers = [column for role, column in at.items() if role != "type"]
             text.expect(len(heading.names), numbers, [at["type"]] if "type" in at else [])
+        elif heading.names != headings[0].names:
+            raise text.fault("the columns change; put each dump in a file of its own")
         headings.append(heading)
         text.take_frame(heading.atoms)
     notes = text.finish()
-    positions, box = _positions(text, headings, at, scaled="s" in used["x"])
     times = np.array([heading.time for heading in headings])
-    return Sightings(
-        positions=positions,
+    rows = Sightings(
+        positions=text.numbers([at[axis] for axis in AXES if axis in at]),
         track=labels_of(text.numbers([at["id"]])[:, 0]),
         place=text.place,
         frame=np.repeat([heading.step for heading in headings], text.sizes),
         time=None if np.isnan(times).any() else np.repeat(times, text.sizes),
         types=text.labels(at["type"]) if "type" in at else None,
-        box=box,
+        tilted=next((f"line {one.line}" for one in headings if one.tilted), ""),
+        sizes=np.array(text.sizes),
         notes=[f"Columns: {listed(used.values())}.", *notes],
     )
+    rows.length_unit, rows.time_unit = _UNITS.get(headings[0].units, (None, None))
+    _place_in_box(rows, text, headings, used)
+    return rows
 
 
 def _heading(text: Snapshots) -> Heading | None:
     if (item := text.next_entry()) is None:
         return None
-    line, bounds = text.line, []
+    line, bounds, tilted, units = text.line, list[tuple[float, float, bool]](), False, ""
     values = {"TIMESTEP": np.nan, "TIME": np.nan, "NUMBER OF ATOMS": np.nan}
     while not (name := " ".join(item.upper().split()[1:])).startswith("ATOMS"):
         if name in values:
             values[name] = _numbers(text, 1)[0]
         elif name.startswith("BOX BOUNDS"):
-            bounds = _bounds(text, name.lower().split()[2:])
+            bounds, tilted = _bounds(text, name.lower().split()[2:])
         elif name == "UNITS":
-            text.next_line()
+            units = text.next_line()
         else:
             raise text.fault(
                 f"{quoted(item)} is not an ITEM of a dump of atoms; "
@@ -75,7 +89,7 @@ def _heading(text: Snapshots) -> Heading | None:
     step, time, atoms = values.values()
     if not (bounds and np.isfinite(step) and atoms >= 0 and atoms.is_integer()):
         raise text.fault("the frame lacks its TIMESTEP, NUMBER OF ATOMS or BOX BOUNDS; add them")
-    return Heading(line, step, time, int(atoms), bounds, item.lower().split()[2:])
+    return Heading(line, step, time, int(atoms), bounds, tilted, units, item.lower().split()[2:])
 
 
 def _numbers(text: Snapshots, count: int) -> list[float]:
@@ -88,53 +102,50 @@ def _numbers(text: Snapshots, count: int) -> list[float]:
     raise text.fault(f"expected {count} number(s), found {quoted(line)}; correct it")
 
 
-def _bounds(text: Snapshots, words: list[str]) -> list[tuple[float, float, bool]]:
-    line, rows = text.line, [_numbers(text, 2) for _ in AXES]
-    if "abc" in words or any(any(row[2:]) for row in rows):
-        raise triclinic(f"line {line}")
+def _bounds(text: Snapshots, words: list[str]) -> tuple[list[tuple[float, float, bool]], bool]:
+    """Each axis's ends and whether it is periodic, and whether the box is tilted."""
+    rows = [_numbers(text, 2) for _ in AXES]
     flags = [word for word in words if word not in ("xy", "xz", "yz")]
     periodic = [flag == "pp" for flag in [*flags, "pp", "pp", "pp"]]  # old dumps have no flags
-    return [(row[0], row[1], wraps) for row, wraps in zip(rows, periodic, strict=False)]
-
-
-def _check_sequel(text: Snapshots, before: Heading, now: Heading) -> None:
-    if now.names != before.names:
-        raise text.fault("the columns change; put each dump in a file of its own")
-    if now.step <= before.step:
-        raise InputError(
-            f"line {now.line}: step {now.step:.0f} follows step {before.step:.0f}; "
-            "delete repeated frames, and put each run in a file of its own"
-        )
+    bounds = [(row[0], row[1], wraps) for row, wraps in zip(rows, periodic, strict=False)]
+    return bounds, "abc" in words or any(any(row[2:]) for row in rows)
 
 
 def _choose(heading: Heading) -> dict[str, str]:
-    """The name of the column for each role, from the style that has the most axes."""
+    """The name of the column for each role. Each axis may have a style of its own."""
     names = heading.names
-    style = max(_STYLES, key=lambda style: sum(axis + style in names for axis in AXES))
-    axes = [axis for axis in AXES if axis + style in names]
-    if "id" not in names or not axes or axes != list(AXES[: len(axes)]):
+    styles = {axis: [axis + style for style in _STYLES if axis + style in names] for axis in AXES}
+    axes = {axis: found[0] for axis, found in styles.items() if found}
+    if "id" not in names or not axes or tuple(axes) != AXES[: len(axes)]:
         raise InputError(
             f"line {heading.line}: the atoms have {listed(map(quoted, names))}, and need an id "
             "and positions; dump them with 'dump ... custom ... id type x y z'"
         )
-    used = {"id": "id"} | {axis: axis + style for axis in axes}
+    used = {"id": "id"} | axes
     if kind := next((name for name in ("type", "typelabel", "element") if name in names), None):
         used["type"] = kind
-    if "u" not in style:
-        used |= {f"i{axis}": f"i{axis}" for axis in axes if f"i{axis}" in names}
-    return used
+    images = (f"i{axis}" for axis, name in axes.items() if "u" not in name)
+    return used | {image: image for image in images if image in names}
 
 
-def _positions(
-    text: Snapshots, headings: list[Heading], at: dict[str, int], scaled: bool
-) -> tuple[Floats, Floats]:
-    positions = text.numbers([at[axis] for axis in AXES if axis in at])
-    low, high, periodic = np.array([one.bounds for one in headings]).T[:, : positions.shape[1]]
-    box = fixed_box(((high - low) * periodic).T, lambda frame: f"line {headings[frame].line}")
-    for axis, values in enumerate(positions.T):
-        if scaled:
-            values *= np.repeat(high[axis] - low[axis], text.sizes)
-            values += np.repeat(low[axis], text.sizes)
-        if image := [at[name] for name in [f"i{AXES[axis]}"] if name in at]:
-            values += text.numbers(image)[:, 0] * box[axis]
-    return positions, box
+def _place_in_box(
+    rows: Sightings, text: Snapshots, headings: list[Heading], used: dict[str, str]
+) -> None:
+    """Undo the scaling, and add the image flags."""
+    dim, sizes = rows.positions.shape[1], np.array(text.sizes)
+    low, high, periodic = np.array([one.bounds for one in headings]).T[:, :dim]
+    if not rows.tilted:
+        set_box(
+            rows, ((high - low) * periodic).T, sizes, lambda frame: f"line {headings[frame].line}"
+        )
+    for axis, values in enumerate(rows.positions.T):
+        if "s" in used[AXES[axis]]:
+            if rows.tilted:
+                raise InputError(
+                    f"{rows.tilted}: the box is triclinic (tilted), which is not supported; "
+                    "use a rectangular box"
+                )
+            values *= np.repeat(high[axis] - low[axis], sizes)
+            values += np.repeat(low[axis], sizes)
+        if (image := f"i{AXES[axis]}") in used and rows.box is not None:
+            values += text.numbers([headings[0].names.index(image)])[:, 0] * rows.box[..., axis]

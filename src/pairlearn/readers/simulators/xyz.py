@@ -6,61 +6,75 @@ from itertools import accumulate
 import numpy as np
 
 from pairlearn.model.checks import Floats, InputError
-from pairlearn.readers.shared.boxes import fixed_box, triclinic
+from pairlearn.readers.shared.boxes import set_box
+from pairlearn.readers.shared.options import Options
 from pairlearn.readers.shared.sightings import Labels, Sightings, numbered, quoted
 from pairlearn.readers.shared.streams import TextFile
 from pairlearn.readers.simulators.snapshots import Snapshots
-from pairlearn.readers.tables.columns import Choice
 
-_VALUE = r"\s*[=:]\s*\"?([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
-_TIME = re.compile(rf"\b(?:time|t){_VALUE}", re.IGNORECASE)
-_STEP = re.compile(rf"\b(?:timestep|step|frame|i){_VALUE}", re.IGNORECASE)
-_LATTICE = re.compile(r'\blattice\s*=\s*"([^"]*)"', re.IGNORECASE)
-_PBC = re.compile(r'\bpbc\s*=\s*"([^"]*)"', re.IGNORECASE)
-_PROPERTIES = re.compile(r'\bproperties\s*=\s*"?((?:\w+:[SRIL]:\d{1,3}:?)+)', re.IGNORECASE)
+# A key and its value: quoted, an array in either style, or bare. Plain comments may use a colon.
+_PAIR = re.compile(
+    r"""(?<![\w.-])"?([\w.-]+)"?\s*[=:]\s*
+    ("(?:[^"\\]|\\.)*" | '[^']*' | \[\s*\[.*?\]\s*\] | \[.*?\] | \{.*?\}
+    | [^\s,;="]++(?<!:)(?!\s*=))""",
+    re.VERBOSE,
+)
+_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?", re.IGNORECASE)
+_TIMES, _STEPS = ("time", "t"), ("timestep", "step", "frame", "i")
+
+Comment = dict[str, str]
 
 
-def read_xyz(file: TextFile, _: Choice) -> Sightings:
-    text, comments, lines = Snapshots(file), list[str](), list[int]()
+def read_xyz(file: TextFile, _: Options) -> Sightings:
+    text, comments, lines = Snapshots(file), list[Comment](), list[int]()
     while (count := text.next_entry()) is not None:
         if not re.fullmatch(r"\d{1,18}", count):
             raise text.fault(f"expected a count of particles, found {quoted(count)}; correct it")
-        comments.append(text.next_line())
+        comments.append(_pairs(text.next_line()))
         lines.append(text.line)
         if len(comments) == 1:
-            rows = file.head[text.line : text.line + int(count)]
-            file.check_length(rows)
-            width, axes, named = _fields(comments[0], rows[0] if rows else "", text.line)
+            first = file.head[text.line : text.line + int(count)]
+            file.check_length(first)
+            width, axes, named = _fields(comments[0], first[0] if first else "", text.line)
             text.expect(width, axes, list(named.values()))
+        elif comments[-1].get("properties") not in (None, comments[0].get("properties")):
+            raise text.fault("the Properties change; put each run in a file of its own")
         text.take_frame(int(count))
-    notes = text.finish()
-    steps, times = _rising(_STEP, comments), _rising(_TIME, comments)
-    if steps is None or (steps % 1).any():
-        steps = np.arange(len(comments), dtype=float) if times is None else None
-    boxes = np.array([_box(*one)[: len(axes)] for one in zip(comments, lines, strict=True)])
+    notes, sizes = text.finish(), np.array(text.sizes)
+    steps, times = _clocks(comments, notes)
     identity = "its id" if "id" in named else "its place in the frame"
-    return Sightings(
+    rows = Sightings(
         positions=text.numbers(axes),
         track=text.labels(named["id"]) if "id" in named else _by_order(text.sizes, lines),
         place=text.place,
-        frame=None if steps is None else np.repeat(steps, text.sizes),
-        time=None if times is None else np.repeat(times, text.sizes),
+        frame=None if steps is None else np.repeat(steps, sizes),
+        time=None if times is None else np.repeat(times, sizes),
         types=text.labels(named["type"]) if "type" in named else None,
-        box=fixed_box(boxes, lambda frame: f"line {lines[frame]}"),
+        sizes=sizes,
+        known_by="id" if "id" in named else "order",
         notes=[f"Columns: positions in {axes}, from 0; a particle is known by {identity}.", *notes],
     )
+    cells = np.array([_cell(*one) for one in zip(comments, lines, strict=True)])
+    set_box(rows, cells[:, : len(axes), : len(axes)], sizes, lambda frame: f"line {lines[frame]}")
+    return rows
 
 
-def _fields(comment: str, row: str, line: int) -> tuple[int, list[int], dict[str, int]]:
+def _pairs(comment: str) -> Comment:
+    """Keys in lower case, but for T, which is more often a temperature than a time."""
+    pairs = _PAIR.findall(comment)
+    return {key if key == "T" else key.lower(): value.strip("\"'") for key, value in pairs}
+
+
+def _fields(comment: Comment, row: str, line: int) -> tuple[int, list[int], dict[str, int]]:
     """The width of a row, the columns of the position, and those of the id and the type."""
-    if declared := _PROPERTIES.search(comment):
-        parts = declared[1].lower().strip(":").split(":")
-        sizes = [int(size) for size in parts[2::3]]
-        spans = zip(accumulate(sizes), sizes, strict=True)
-        at = dict(zip(parts[::3], (list(range(end - n, end)) for end, n in spans), strict=True))
-        roles = {"id": "id", "type": "type", "species": "type"}  # species wins over type
+    if declared := re.findall(r"([^:]+):[sril]:(\d{1,3})", comment.get("properties", "").lower()):
+        sizes = [int(size) for _, size in declared]
+        spans = (list(range(end - n, end)) for end, n in zip(accumulate(sizes), sizes, strict=True))
+        at = dict(zip((name for name, _ in declared), spans, strict=True))
+        kinds = ("type", "numbers", "z", "element", "species")  # the later wins
+        roles = {"id": "id"} | dict.fromkeys(kinds, "type")
         named = {role: at[name][0] for name, role in roles.items() if at.get(name)}
-        if 1 <= len(axes := at.get("pos", at.get("position", []))) <= 3:
+        if 1 <= len(axes := at.get("pos", at.get("position", at.get("positions", [])))) <= 3:
             return sum(sizes), axes, named
         raise InputError(f"line {line}: Properties lists no position; add pos:R:3")
     words = row.split()
@@ -77,11 +91,35 @@ def _is_coordinate(word: str) -> bool:
     return bool(re.fullmatch(r"[-+]?\d*\.\d*(e[-+]?\d+)?|-\d+", word, re.IGNORECASE))
 
 
-def _rising(pattern: re.Pattern[str], comments: list[str]) -> Floats | None:
-    """A number from each comment, if all have one and it rises from frame to frame."""
-    found = [pattern.search(comment) for comment in comments]
-    values = np.array([float(match[1]) if match else np.nan for match in found])
-    return values if np.isfinite(values).all() and (np.diff(values) > 0).all() else None
+def _clocks(comments: list[Comment], notes: list[str]) -> tuple[Floats | None, Floats | None]:
+    """The steps and the times, of which there is at least one."""
+    steps = next(
+        (
+            one
+            for key in _STEPS
+            if (one := _series(key, comments)) is not None and not (one % 1).any()
+        ),
+        None,
+    )
+    times = next((one for key in _TIMES if (one := _series(key, comments)) is not None), None)
+    if times is None and (doubtful := _series("T", comments)) is not None and doubtful[0] == 0:
+        notes.append("Took T as the time, and not a temperature, since it starts at 0.")
+        times = doubtful
+    return np.arange(
+        len(comments), dtype=float
+    ) if steps is None and times is None else steps, times
+
+
+def _series(key: str, comments: list[Comment]) -> Floats | None:
+    """A number from each comment, if all have one and it mostly rises, as a clock does."""
+    found = [_NUMBER.match(comment.get(key, "").strip()) for comment in comments]
+    values = np.array([_float(match[0]) if match else np.nan for match in found])
+    rises, falls = (np.diff(values) > 0).sum(), (np.diff(values) < 0).sum()
+    return values if np.isfinite(values).all() and (rises > falls or len(values) == 1) else None
+
+
+def _float(text: str) -> float:
+    return float(text.lower().replace("d", "e"))
 
 
 def _by_order(sizes: list[int], lines: list[int]) -> Labels:
@@ -94,16 +132,12 @@ def _by_order(sizes: list[int], lines: list[int]) -> Labels:
     return numbered(sizes[0], np.tile(np.arange(sizes[0], dtype=np.int32), len(sizes)))
 
 
-def _box(comment: str, line: int) -> Floats:
-    if not (lattice := _LATTICE.search(comment)):
-        return np.zeros(3)
-    flags = pbc[1].upper().split() if (pbc := _PBC.search(comment)) else ["T"]
-    try:
-        cell = np.array(lattice[1].split(), float).reshape(3, 3)
-        periodic = np.broadcast_to([flag[0] in "T1" for flag in flags], 3)
-    except ValueError:
-        raise InputError(f"line {line}: give Lattice nine numbers, and pbc three flags") from None
-    tilts = np.abs(cell - np.diag(np.diag(cell)))[periodic]
-    if (tilts > 1e-9 * np.abs(cell).max()).any():
-        raise triclinic(f"line {line}")
-    return np.diag(cell) * periodic
+def _cell(comment: Comment, line: int) -> Floats:
+    """The edge vectors, with zeros for an axis that is not periodic."""
+    if "lattice" not in comment or not (numbers := _NUMBER.findall(comment["lattice"])):
+        return np.zeros((3, 3))
+    flags = [flag[0] in "T1" for flag in re.findall(r"\w+", comment.get("pbc", "T").upper())]
+    if len(numbers) not in (3, 9) or len(flags) not in (1, 3):
+        raise InputError(f"line {line}: give Lattice nine numbers, and pbc three flags")
+    cell = np.array(list(map(_float, numbers)))
+    return (np.diag(cell) if len(cell) == 3 else cell.reshape(3, 3)) * np.array(flags)[:, None]

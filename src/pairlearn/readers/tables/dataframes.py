@@ -1,19 +1,27 @@
 """Long tables that are already typed: a DataFrame, Parquet, or named arrays."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from pairlearn.model.checks import InputError
-from pairlearn.readers.shared.sightings import Sightings, check_size, quoted
-from pairlearn.readers.tables.columns import Choice, Header, find_columns
-from pairlearn.readers.tables.long import from_columns
+from pairlearn.readers.shared.options import Options
+from pairlearn.readers.shared.sightings import Sightings, check_size, name_of, quoted
+from pairlearn.readers.tables.long import read_table
+from pairlearn.readers.tables.table import Loaded, Table
 from pairlearn.readers.tables.values import as_values, join_values
 
 
-def read_dataframe(table: pd.DataFrame, choice: Choice) -> Sightings:
+def read_dataframe(table: pd.DataFrame, options: Options) -> Sightings:
+    above = []
+    if table.columns.names[-1] == "coords":  # DeepLabCut's: laid out as in its CSV files
+        above = [
+            [str(name), *map(str, table.columns.get_level_values(name))]
+            for name in table.columns.names
+        ]
+        table = table.reset_index().set_axis(above[-1], axis=1)
     names = [name if isinstance(name, str) else "" for name in table.columns]
     # Named levels of the index come last, so that positions count the columns alone.
     levels = [name for name in table.index.names if name and name not in names]
@@ -23,10 +31,12 @@ def read_dataframe(table: pd.DataFrame, choice: Choice) -> Sightings:
             return table.iloc[:, place]
         return pd.Series(table.index.get_level_values(levels[place - len(names)]))
 
-    return read_columns(names + [str(name) for name in levels], column, len(table), choice)
+    rows = read_columns(names + list(map(str, levels)), column, len(table), options, above)
+    rows.origin = rows.origin or "a table"
+    return rows
 
 
-def read_parquet(path: Path, choice: Choice) -> Sightings:
+def read_parquet(path: Path, options: Options) -> Sightings:
     import pyarrow.parquet
 
     with pyarrow.parquet.ParquetFile(path) as file:
@@ -38,32 +48,33 @@ def read_parquet(path: Path, choice: Choice) -> Sightings:
                 raise InputError(f"column {quoted(names[place])} is corrupt; export the file again")
             return values.to_pandas()
 
-        return read_columns(names, column, file.metadata.num_rows, choice)
+        return read_columns(names, column, file.metadata.num_rows, options)
 
 
 def read_columns(
-    names: list[str], column: Callable[[int], pd.Series | np.ndarray], length: int, choice: Choice
+    names: list[str],
+    column: Callable[[int], pd.Series | np.ndarray],
+    length: int,
+    options: Options,
+    above: Sequence[list[str]] = (),
 ) -> Sightings:
     """A table whose columns are fetched by position, and only if they are wanted."""
     if length == 0 or not names:
         raise InputError("the table is empty; it needs a row for each particle in each frame")
     check_size(length)
 
-    def sample() -> list[list[str]]:
-        first = [[str(value) for value in list(column(i)[:500])] for i in range(len(names))]
+    def sample(count: int) -> list[list[str]]:
+        first = [map(name_of, _series(column(i)).iloc[:count].tolist()) for i in range(len(names))]
         return [list(row) for row in zip(*first, strict=True)]
 
     def place(row: int) -> str:
         return f"row {row} (counted from 0)"
 
-    header = Header(names, sample)
-    found = find_columns(header, choice)
-    values = {
-        at: join_values([as_values(_series(column(at)), role, place)])
-        for role, places in found.items()
-        for at in places
-    }
-    return from_columns(header, found, values, place)
+    def load(roles: dict[int, str]) -> Loaded:
+        values = {at: as_values(_series(column(at)), role, place) for at, role in roles.items()}
+        return Loaded({at: join_values([one]) for at, one in values.items()}, place, [])
+
+    return read_table(Table(names, load, sample, above), options)
 
 
 def _series(values: pd.Series | np.ndarray) -> pd.Series:

@@ -2,18 +2,21 @@
 
 import io
 from collections import defaultdict
+from functools import partial
+from itertools import chain, islice
 
 import numpy as np
 import pandas as pd
 
 from pairlearn.model.checks import Integers
+from pairlearn.readers.shared.options import Options
 from pairlearn.readers.shared.sightings import Sightings
 from pairlearn.readers.shared.streams import TextFile
 from pairlearn.readers.shared.truncation import COMPARED, check_last_value
-from pairlearn.readers.tables.columns import Choice, Found, Header, find_columns
 from pairlearn.readers.tables.layout import SPACES, Layout, find_layout, split
-from pairlearn.readers.tables.long import Values, from_columns
+from pairlearn.readers.tables.long import read_table
 from pairlearn.readers.tables.records import row_blocks
+from pairlearn.readers.tables.table import Loaded, Table
 from pairlearn.readers.tables.values import (
     LABEL_ROLES,
     MISSING,
@@ -23,41 +26,46 @@ from pairlearn.readers.tables.values import (
 )
 
 
-def read_delimited(file: TextFile, choice: Choice) -> Sightings:
+def read_delimited(file: TextFile, options: Options, line: str = "line") -> Sightings:
     layout = find_layout(file.head)
     file.check_length(file.head[layout.start :])
-    header = Header(layout.names, lambda: layout.rows)
-    found = find_columns(header, choice)
-    values, lines, last_rows = _load(file, layout, found)
-    notes = []
-    if file.unfinished and any(len(layout.names) - 1 in places for places in found.values()):
-        ends = [split(row, layout.separator)[len(layout.names) - 1] for row in last_rows]
-        notes.append(check_last_value(ends, int(lines[-1])))
-    rows = from_columns(header, found, values, lambda row: f"line {lines[row]}")
-    rows.notes += notes
-    return rows
+
+    def sample(count: int) -> list[list[str]]:
+        if count <= len(layout.rows):
+            return layout.rows[:count]
+        rows = chain.from_iterable(rows for rows, _ in row_blocks(file, layout))
+        return [split(row, layout.separator) for row in islice(rows, count)]
+
+    above = [split(text, layout.separator) for text in file.head[: layout.start] if text.strip()]
+    return read_table(
+        Table(layout.names, partial(_load, file, layout, line), sample, above), options
+    )
 
 
-def _load(file: TextFile, layout: Layout, found: Found) -> tuple[Values, Integers, list[str]]:
-    """The wanted columns, each row's line number, and the text of the last rows."""
-    roles = {column: role for role, places in found.items() for column in places}
+def _load(file: TextFile, layout: Layout, line: str, roles: dict[int, str]) -> Loaded:
     numeric = [column for column, role in roles.items() if role not in LABEL_ROLES]
-    sample = [row[column] for row in layout.rows for column in numeric if column < len(row)]
+    sample = [row[column] for row in layout.rows for column in numeric[:6] if column < len(row)]
     decimal = decimal_mark(sample, layout.separator)
-    parts, numbers = defaultdict(list), []
+    parts, blocks = defaultdict(list), []
     last_rows: list[str] = []
     for rows, lines in row_blocks(file, layout):
         table = _parse(rows, layout, roles, decimal)
         for column, role in roles.items():
-            parts[column].append(_convert(table[column], role, lines, decimal))
-        numbers.append(lines.astype(np.uint32))
+            parts[column].append(
+                as_values(table[column], role, partial(_place, line, lines), decimal)
+            )
+        blocks.append(lines.astype(np.uint32))
         last_rows = (last_rows + rows[-COMPARED:])[-COMPARED:]
     values = {column: join_values(parts.pop(column)) for column in roles}
-    return values, np.concatenate(numbers), last_rows
+    numbers, notes = np.concatenate(blocks), []
+    if file.unfinished and (last := len(layout.names) - 1) in roles:
+        ends = [split(row, layout.separator)[last] for row in last_rows]
+        notes.append(check_last_value(ends, int(numbers[-1])))
+    return Loaded(values, partial(_place, line, numbers), notes)
 
 
-def _convert(column: pd.Series, role: str, lines: Integers, decimal: str) -> object:
-    return as_values(column, role, lambda row: f"line {lines[row]}", decimal)
+def _place(line: str, numbers: Integers, row: int) -> str:
+    return f"{line} {numbers[row]}"
 
 
 def _parse(rows: list[str], layout: Layout, roles: dict[int, str], decimal: str) -> pd.DataFrame:
@@ -69,7 +77,7 @@ def _parse(rows: list[str], layout: Layout, roles: dict[int, str], decimal: str)
         names=range(len(layout.names)),
         usecols=list(roles),
         index_col=False,
-        dtype=dict.fromkeys(labels, object),
+        dtype=dict.fromkeys(labels, "category"),
         keep_default_na=False,  # "NA" may be a name
         na_values={column: MISSING for column in roles if column not in labels},
         decimal=decimal,

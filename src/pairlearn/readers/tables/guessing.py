@@ -1,67 +1,173 @@
-"""A plausible --columns for a table whose names say too little. It is shown, never applied."""
+"""A --columns for a table whose names say too little. It is shown, never applied.
 
-from itertools import permutations
+Nothing is suggested unless it gives continuous tracks on the table's first rows.
+"""
+
+from collections.abc import Iterator
+from itertools import groupby, product
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from pairlearn.model.checks import Floats
-from pairlearn.readers.tables.naming import AXES, ROLES
+from pairlearn.readers.shared.continuity import SAMPLE, Links, is_continuous, links_of, roughness
+from pairlearn.readers.shared.options import AXES, ROLES
+from pairlearn.readers.tables.naming import DERIVED
+from pairlearn.readers.tables.table import Table
+
+MOST_COLUMNS = 60
 
 
-def guess_columns(rows: list[list[str]], width: int, known: dict[str, int]) -> dict[str, int]:
-    guess = dict(known)
-    free = [column for column in range(min(width, 12)) if column not in known.values()]
-    if rows := [row for row in rows if len(row) == width]:
-        table = np.array([_as_numbers(column) for column in zip(*rows, strict=True)])
-        whole = [column for column in free if not (table[column] % 1).any()]
-        smooth = [column for column in free if column not in whole]
-        if "x" in known or smooth:
-            _guess_links(table, whole, known["x"] if "x" in known else smooth[-1], guess)
-        if "frame" in guess and "time" not in guess:
-            _guess_time(table, free, guess)
-        if "x" not in guess:
-            guess |= zip(AXES, [one for one in smooth if one not in guess.values()], strict=False)
-    unused = [column for column in free if column not in guess.values()]
-    needed = ["id", *([] if "time" in guess else ["frame"]), *([] if "x" in guess else AXES[:2])]
-    guess |= zip([role for role in needed if role not in guess], unused, strict=False)
-    return {role: guess[role] for role in ROLES if role in guess}
+class Column(NamedTuple):
+    values: Floats  # NaN throughout, if they are text
+    rank: np.ndarray  # of each value among the distinct ones
+    distinct: int
+    whole: bool  # whole numbers or text, which could be labels
 
 
-def _as_numbers(values: tuple[str, ...]) -> Floats:
-    try:
-        numbers = np.array([float(value.replace(",", ".") or 0) for value in values])
-    except ValueError:
-        return np.unique(values, return_inverse=True)[1].astype(float)
-    return np.nan_to_num(numbers, posinf=0, neginf=0)
+class Reading(NamedTuple):
+    roles: dict[str, int]
+    links: Links
 
 
-def _guess_links(table: Floats, whole: list[int], axis: int, guess: dict[str, int]) -> None:
-    """Take as id and frame the two columns that make the smoothest tracks."""
-    pairs = [
-        (track, frame)
-        for track, frame in permutations(
-            whole + [guess[role] for role in ("id", "frame") if role in guess], 2
-        )
-        if guess.get("id", track) == track and guess.get("frame", frame) == frame
+def guess_columns(table: Table, known: dict[str, int]) -> dict[str, int] | None:
+    width = len(table.names)
+    rows = [row[:width] for row in table.sample(SAMPLE) if len(row) >= width]
+    if not rows:
+        return None
+    places = {*range(min(width, MOST_COLUMNS)), *known.values()}
+    columns = {place: _column([row[place] for row in rows]) for place in sorted(places)}
+    free = [place for place in columns if place not in known.values()]
+    for readings in _readings(columns, free, known):
+        scored = []
+        for roles, links in readings:
+            rest = [place for place in free if place not in roles.values()]
+            given = [known[axis] for axis in AXES if axis in known]
+            axes = given if "x" in known else _axes(table, columns, rest + given, roles, links)
+            positions = np.array([columns[place].values for place in axes]).T
+            if axes and is_continuous(positions, links):
+                # A count of the points in each track links them too, but loses who met whom.
+                starts = len(np.unique(columns[roles["frame"]].rank[links.starts()]))
+                score = (round(roughness(positions, links), 3), -len(links.earlier), -starts)
+                scored.append((score, roles | dict(zip(AXES, axes, strict=False))))
+        if scored:
+            guess = _with_clocks(min(scored, key=lambda pair: pair[0])[1], columns, free, known)
+            return {role: guess[role] for role in ROLES if role in guess}
+    return None
+
+
+def _column(texts: list[str]) -> Column:
+    series = pd.Series(texts, dtype=object)
+    values = pd.to_numeric(series.str.replace(",", "."), errors="coerce").to_numpy(float)
+    values = np.where(np.isinf(values), np.nan, values)
+    if np.isnan(values).mean() > 0.5:
+        rank, distinct = pd.factorize(series)
+        return Column(np.full(len(texts), np.nan), rank, len(distinct), True)
+    distinct, rank = np.unique(values, return_inverse=True)
+    return Column(values, rank, len(distinct), not np.nan_to_num(values % 1).any())
+
+
+def _readings(
+    columns: dict[int, Column], free: list[int], known: dict[str, int]
+) -> Iterator[list[Reading]]:
+    """Ways to link the rows, simplest first: as one movie, as several, as one long track."""
+    count = len(next(iter(columns.values())).rank)
+    repeating = [place for place in free if 1 < columns[place].distinct <= 0.7 * count]
+    labels = [place for place in repeating if columns[place].whole]
+    numeric = [place for place in free if not np.isnan(columns[place].values).all()]
+    clocks = [known[role] for role in ("frame", "time") if role in known][:1]
+    tracks = [known["id"]] if "id" in known else labels
+    groups = {"trajectory": known["trajectory"]} if "trajectory" in known else {}
+
+    def linked(options: dict[str, list[int]]) -> list[Reading]:
+        choices = (dict(zip(options, one, strict=True)) for one in product(*options.values()))
+        found = (_link(columns, groups | roles) for roles in choices)
+        return [reading for reading in found if reading]
+
+    crowded = linked(
+        {"id": tracks, "frame": clocks or [one for one in repeating if one in numeric]}
+    )
+    yield crowded
+    if clocks and not groups:
+        few = [place for place in labels if columns[place].distinct <= 100]
+        movies = linked({"id": tracks, "frame": clocks, "trajectory": few[:8]})
+        # A "movie" with one track in it is more likely that track's id.
+        yield [
+            one
+            for one in movies
+            if len(one.links.starts()) > columns[one.roles["trajectory"]].distinct
+        ]
+    if not crowded:
+        rising = [place for place in numeric if (np.diff(columns[place].values) > 0).all()]
+        yield linked({"frame": clocks or rising[:1]} | ({"id": tracks} if "id" in known else {}))
+
+
+def _link(columns: dict[int, Column], roles: dict[str, int]) -> Reading | None:
+    """The links, if nearly every id is once in a frame and most links are of one frame."""
+    if len(set(roles.values())) < len(roles):
+        return None
+    tick = columns[roles["frame"]].rank
+    track = np.zeros(len(tick), np.int64)
+    for role in ("trajectory", "id"):
+        if role in roles:
+            track = track * columns[roles[role]].distinct + columns[roles[role]].rank
+    links = links_of(track, tick)
+    ticks = tick[links.later] - tick[links.earlier]
+    if 2 * np.count_nonzero(ticks == 1) < len(tick) or np.mean(ticks == 0) > 0.05:
+        return None
+    return Reading(roles, links)
+
+
+def _axes(
+    table: Table, columns: dict[int, Column], free: list[int], roles: dict[str, int], links: Links
+) -> list[int]:
+    """Neighbouring columns that move like coordinates."""
+    measured = [place for place in sorted(free) if _could_be_axis(columns, place, roles, links)]
+    measured = [place for place in measured if not columns[place].whole] or measured
+    smooth = [
+        place
+        for place in measured
+        if not DERIVED.search(table.names[place]) and is_continuous(columns[place].values, links)
     ]
-    if pairs:
-        best = min(pairs, key=lambda pair: _roughness(table[pair[0]], table[pair[1]], table[axis]))
-        guess["id"], guess["frame"] = best
+    for _, group in groupby(enumerate(smooth), lambda pair: pair[1] - pair[0]):
+        run = [place for _, place in group][:3]
+        steps = [np.nanmean(links.steps(columns[place].values)) for place in run]
+        if len(run) > 1 and 0.1 < steps[1] / steps[0] < 10:
+            return run if 0.1 < steps[-1] / steps[0] < 10 else run[:2]
+    return smooth if len(measured) == 1 else []
 
 
-def _roughness(track: Floats, frame: Floats, position: Floats) -> float:
-    order = np.lexsort((frame, track))
-    linked = np.diff(track[order]) == 0
-    if not linked.any() or (np.diff(frame[order])[linked] == 0).any():
-        return np.inf
-    return float(np.median(np.abs(np.diff(position[order])[linked])))
+def _could_be_axis(
+    columns: dict[int, Column], place: int, roles: dict[str, int], links: Links
+) -> bool:
+    """Not a constant, a clock, a count, or a displacement from where each track began."""
+    values = columns[place].values
+    moves = values[links.later] - values[links.earlier]
+    moves = moves[np.isfinite(moves)]
+    starts = values[links.starts()]
+    if not moves.any() or (len(starts) > 1 and not starts.any()):
+        return False
+    return not (moves >= 0).all() or not (
+        columns[place].whole or _keeps_time(columns[place], columns[roles["frame"]])
+    )
 
 
-def _guess_time(table: Floats, free: list[int], guess: dict[str, int]) -> None:
-    """A time rises with the frame, and only with it."""
-    frame = table[guess["frame"]]
-    for column in free:
-        in_step = np.array_equal(np.sign(np.diff(table[column])), np.sign(np.diff(frame)))
-        if in_step and column not in guess.values():
-            guess["time"] = column
-            return
+def _keeps_time(column: Column, clock: Column) -> bool:
+    return np.array_equal(column.rank, clock.rank) and not np.isnan(column.values).any()
+
+
+def _with_clocks(
+    guess: dict[str, int], columns: dict[int, Column], free: list[int], known: dict[str, int]
+) -> dict[str, int]:
+    """Of the columns that keep the same time, the finest whole one is the frame."""
+    clock = guess.pop("frame")
+    if clock in known.values():
+        return known | guess
+    others = [place for place in free if place != clock and place not in guess.values()]
+    clocks = [clock, *(place for place in others if _keeps_time(columns[place], columns[clock]))]
+    whole = [place for place in clocks if columns[place].whole]
+    if whole:
+        guess["frame"] = min(whole, key=lambda place: np.ptp(columns[place].values))
+        clocks.remove(guess["frame"])
+    return known | guess | ({"time": clocks[0]} if clocks else {})

@@ -5,9 +5,9 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from pairlearn.model.checks import InputError
 from pairlearn.readers.shared.sightings import quoted
 from pairlearn.readers.tables.naming import roles_named
+from pairlearn.readers.tables.table import NoTracksError
 
 SPACES = " "  # as a separator: any run of spaces and tabs
 _SEPARATORS = ("\t", ";", ",", "|")
@@ -58,7 +58,7 @@ def _split_head(head: list[str]) -> tuple[str, tuple[str, ...], dict[int, list[s
         fields = {i: split(line, separator) for i, line in body.items()}
         if any(_numbers(row) >= 2 for row in fields.values()):
             return separator, comments, fields
-    raise InputError(
+    raise NoTracksError(
         f"no rows of numbers under line 1, {quoted(head[0])}; "
         "a table needs a row with id, frame, x and y for each particle in each frame"
     )
@@ -85,7 +85,8 @@ def _separator(lines: list[str]) -> str:
 
 
 def _is_header(fields: list[str]) -> bool:
-    return _numbers(fields) < 2 and roles_named(fields) >= 3
+    deeplabcut = fields[:1] == ["coords"]
+    return _numbers(fields) < 2 and (deeplabcut or roles_named(fields) >= 3)
 
 
 def _names(line: str, separator: str) -> list[str]:

@@ -1,10 +1,10 @@
-"""The names that trackers give their columns."""
+"""The names that people and programs give their columns."""
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
-AXES = ("x", "y", "z")
-ROLES = ("id", "frame", "time", *AXES, "type", "trajectory")
+from pairlearn.readers.shared.options import AXES, ROLES, plain
 
 _NUMBER = "(id|n|no|nr|num|number|index|idx)?"
 _CENTRE = "(position|pos|coordinate|coord|centroid|center|centre|location|loc)"
@@ -18,6 +18,8 @@ _PATTERNS = {
         _TRAJECTORY,  # MosaicSuite's word for a track
         "parent",  # Imaris, before it wrote TrackID
         "label|pid|name|object",
+        "(pers|person|ped|pedestrian|subject|animal|fish|bird|fly|mouse|ant|bee|worm|bead|colloid"
+        f"|vehicle|robot){_NUMBER}|idof.+",
     ],
     "frame": [
         f"frames?{_NUMBER}",
@@ -36,42 +38,66 @@ _PATTERNS = {
         for axis in AXES
     },
     "type": ["type|(particle|cell|atom)type|species", "typeid|typename|kind"],
-    "trajectory": [_TRAJECTORY, f"(run|replicate|replica|movie|video|experiment|fov){_NUMBER}"],
+    # Every column that matches counts, since sites are numbered afresh in each well.
+    "trajectory": [
+        f"{_TRAJECTORY}|(run|replicate|replica|movie|video|experiment|fov|trial|session){_NUMBER}"
+        f"|(metadata)?(plate|well|site|series|scene){_NUMBER}"
+        "|(original)?(image|movie|video|file)name|originalimageid"
+    ],
 }
+# Names that mean axes only together: a "row" alone may count the lines.
+_AXIS_SETS = (
+    ("(cell|centroid|center|centre)?col(umn)?", "(cell|centroid|center|centre)?row"),
+    ("x0", "x1", "x2"),
+    ("x1", "x2", "x3"),
+)
+# What is measured beside a position, and can look as smooth as one.
+DERIVED = re.compile(
+    r"veloc|speed|accel|force|displac|dist|trajectory[xyz]|area|volume|size|radius|diam|mass"
+    r"|intens|signal|angle|orient|length|width|perim|score|prob|likel|conf|quality|error|sigma"
+    r"|smooth|filter|delta|(\b|_)(vel|acc|err|std|sd|raw|min|max|start|end|len|[vadf][xyz]|v)(\b|_|\d)",
+    re.IGNORECASE,
+)
 _UNIT = re.compile(
     r"\s*[(\[{].*[)\]}]\s*$"
     r"|[\s_./,-]+(in[\s_])?([nuμmc]?m|microns?|micromet(er|re)s?|px|pix|pixels?"
     r"|[nuμm]?s|secs?|seconds?|minutes?|h|hours?|frames?)\.?$"
-    r"|(?<=time)[\s_/]+min$|(?<=^t)[\s_/]+min$"  # but x_min is a bound, not minutes
+    r"|(?<=time)[\s_/]+min$|(?<=^t)[\s_/]+min$",  # but x_min is a bound, not minutes
+    re.IGNORECASE,
 )
 
 
-def plain(name: str) -> str:
-    """A name without regard to case, spaces at its ends, or the two ways to write µ."""
-    return unicodedata.normalize("NFKC", name).casefold().strip()
+def without_unit(name: str) -> str:
+    return _UNIT.sub("", unicodedata.normalize("NFKC", name).strip())
 
 
 def stem(name: str) -> str:
     """A name without its unit and punctuation: "Position X [µm]" is "positionx"."""
-    return re.sub(r"[^a-z0-9]", "", _UNIT.sub("", plain(name)))
+    return re.sub(r"[^a-z0-9]", "", plain(without_unit(name)))
 
 
-def candidates(role: str, names: list[str], taken: set[int]) -> list[int]:
-    """The positions of the columns, other than those `taken`, that are likeliest to be `role`."""
-    stems = {place: stem(name) for place, name in enumerate(names) if place not in taken}
-    if role == "id" and _numbers_its_spots(set(stems.values())):
-        stems = {place: name for place, name in stems.items() if name != "id"}
-    for pattern in _PATTERNS[role]:
+def matching(patterns: Sequence[str], stems: dict[int, str]) -> list[int]:
+    """The positions of the columns that match the first pattern to match any."""
+    for pattern in patterns:
         if found := [place for place, name in stems.items() if re.fullmatch(pattern, name)]:
             return found
     return []
 
 
-def _numbers_its_spots(stems: set[str]) -> bool:
-    """TrackMate, Imaris and ultrack give each detection an ID of its own."""
-    return bool(stems & {"trackid", "parent"} and stems & {"positionx", "parenttrackid"})
+def candidates(role: str, stems: dict[int, str]) -> list[int]:
+    return matching(_PATTERNS[role], stems)
+
+
+def axis_set(stems: dict[int, str]) -> dict[str, list[int]]:
+    """Axes that are not called x and y."""
+    for patterns in _AXIS_SETS:
+        found = {axis: matching([one], stems) for axis, one in zip(AXES, patterns, strict=False)}
+        if found["x"] and found["y"] and not matching([r"y\d|x[4-9]"], stems):
+            return {axis: places for axis, places in found.items() if places}
+    return {}
 
 
 def roles_named(names: list[str]) -> int:
     """How many roles these names fill: a measure of how much a line looks like a header."""
-    return sum(bool(candidates(role, names, set())) for role in ROLES[:-1])
+    stems = dict(enumerate(map(stem, names[:200])))
+    return sum(bool(candidates(role, stems)) for role in ROLES[:-1])

@@ -2,7 +2,7 @@
 
 import csv
 from collections.abc import Iterator
-from itertools import chain, islice, repeat
+from itertools import chain, islice
 
 import numpy as np
 
@@ -48,7 +48,9 @@ def _plain_rows(block: list[str], layout: Layout, _: int) -> tuple[list[str], In
     if layout.separator == SPACES:
         widths = np.fromiter(map(len, map(str.split, block)), int)
     else:
-        widths = np.fromiter(map(str.count, block, repeat(layout.separator)), int) + 1
+        text, end = np.frombuffer("\n".join([*block, ""]).encode(), np.uint8), ord("\n")
+        marks = text[(text == ord(layout.separator)) | (text == end)]
+        widths = np.diff(np.flatnonzero(marks == end), prepend=-1)
     return block, np.arange(len(block)), widths
 
 

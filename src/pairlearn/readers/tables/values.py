@@ -29,7 +29,7 @@ def as_values(
 ) -> Labels | Floats:
     if role in LABEL_ROLES:
         return as_labels(column)
-    if column.dtype.kind in "iuf":
+    if column.dtype.kind in "iuf" or (column.dtype.kind == "b" and role == "missing"):
         return column.to_numpy(np.float64, na_value=np.nan)
     if column.dtype.kind in "mM" and role == "time":
         return _seconds(column - column.min())

@@ -1,0 +1,182 @@
+"""Files that belong together: one for each frame, or one for each animal."""
+
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from pathlib import PurePath
+from typing import NamedTuple
+
+import numpy as np
+
+from pairlearn.model.checks import InputError
+from pairlearn.readers.shared.options import FILE, Choice
+from pairlearn.readers.shared.sightings import Labels, Sightings, join_labels
+
+_ANIMAL = re.compile(r"(fish|id|individual|animal|track|particle|cell|bead)[\W_]*\d+(?!.*\d)", re.I)
+_EXPERIMENT = re.compile(
+    r"(?:run|trial|rep|replica|replicate|exp|experiment|video|movie|session|day|well|seed|sim"
+    r"|sample|traj|trajectory)[\W_]*[a-z]?\d+",
+    re.IGNORECASE,
+)
+
+
+class Named(NamedTuple):
+    name: str
+    rows: Sightings
+
+
+def join_files(files: list[Named], choice: Choice) -> list[Named]:
+    """The files, with those that are parts of one trajectory made one."""
+    if len(files) == 1 or choice.get("trajectory") == FILE:
+        return files
+    if all(_is_one_frame(rows) for _, rows in files):
+        return [_join_frames(group) for group in _series(files)]
+    if all(len(rows.track.in_use()) == 1 and rows.trajectory is None for _, rows in files):
+        if choice.get("id") == FILE:
+            return [_join_animals(files)]
+        groups = _grouped(files, (_recording_of(name) for name, _ in files))
+        return [one for group in groups for one in _animals_or_runs(group)]
+    return files
+
+
+def _grouped(files: list[Named], keys: Iterable[Hashable]) -> list[list[Named]]:
+    groups = defaultdict(list)
+    for key, file in zip(keys, files, strict=True):
+        groups[key].append(file)
+    return list(groups.values())
+
+
+def _is_one_frame(rows: Sightings) -> bool:
+    return rows.trajectory is None and bool((rows.clock == rows.clock[0]).all())
+
+
+def _have_own_steps(files: list[Named]) -> bool:
+    return len({rows.clock[0] for _, rows in files}) == len(files)
+
+
+def _series(files: list[Named]) -> list[list[Named]]:
+    """Files of one frame each, as runs: those whose names differ only in the frame's number."""
+    alike = _grouped(files, (re.sub(r"\d+", "0", name) for name, _ in files))
+    if len(alike) == len(files) and _have_own_steps(files):
+        return [files]
+    series = []
+    for group in alike:
+        numbers = np.array([[float(n) for n in re.findall(r"\d+", name)] for name, _ in group])
+        if not numbers.size:
+            series += [[file] for file in group]
+            continue
+        variety = [len(set(column)) for column in numbers.T]
+        counter = len(variety) - 1 - int(np.argmax(variety[::-1]))
+        others = [tuple(row) for row in np.delete(numbers, counter, axis=1)]
+        runs = _grouped(group, others)
+        if len(runs) == len(group) and _have_own_steps(group):
+            runs = [group]
+        frames = dict(zip((name for name, _ in group), numbers[:, counter], strict=True))
+        for run in runs:
+            if len({rows.clock[0] for _, rows in run}) == 1:  # only the names count the frames
+                for name, rows in run:
+                    rows.frame = np.full(len(rows.positions), frames[name])
+        series += runs
+    return series
+
+
+def _join_frames(files: list[Named]) -> Named:
+    files = sorted(files, key=lambda file: file.rows.clock[0])
+    sizes = np.array([len(rows.positions) for _, rows in files])
+    if files[0].rows.known_by == "order" and np.ptp(sizes):
+        name, rows = files[int(np.argmax(sizes != sizes[0]))]
+        raise InputError(
+            f"{name}: {len(rows.positions)} particles after {sizes[0]}, and nothing says which is "
+            "which; write their ids too"
+        )
+    joined = _concatenate(files, "frame")
+    joined.rows.sizes = None if joined.rows.sizes is None else sizes
+    return joined
+
+
+def _recording_of(name: str) -> Hashable:
+    """What the files of one recording's animals have in common: "tank2_fish0" is of "tank2_"."""
+    path = PurePath(name)
+    stem = re.sub(r"\.\w+(\.(gz|bz2|xz))?$", "", path.name)
+    return path.parent, _ANIMAL.sub("", stem) if _ANIMAL.search(stem) else tuple(
+        _EXPERIMENT.findall(stem)
+    )
+
+
+def _animals_or_runs(files: list[Named]) -> list[Named]:
+    """Files that each call their one particle by the same id are separate runs."""
+    nameless = all(rows.known_by == "file" for _, rows in files)
+    distinct = len({rows.track.in_use()[0] for _, rows in files}) == len(files)
+    return [_join_animals(files)] if nameless or distinct else files
+
+
+def _join_animals(files: list[Named]) -> Named:
+    if len({rows.track.in_use()[0] for _, rows in files}) < len(files):
+        stems = [rows.sheet or PurePath(name).stem for name, rows in files]
+        for (name, rows), stem in zip(files, stems, strict=True):
+            label = stem if len(set(stems)) == len(stems) else name
+            rows.track = Labels(np.zeros(len(rows.positions), np.int32), [label])
+    joined = _concatenate(files, "particle")
+    joined.rows.sizes = None
+    if len(files) > 1:
+        joined.rows.notes.append("If they were recorded apart, give --columns trajectory=file.")
+    return joined
+
+
+def _concatenate(files: list[Named], each: str) -> Named:
+    if len(files) == 1:
+        return files[0]
+    parts, first = [rows for _, rows in files], files[0]
+    for name, rows in files:
+        for fact, value in _facts(rows).items():
+            if value != _facts(first.rows)[fact]:
+                raise InputError(
+                    f"{name}: differs from {first.name} in its {fact}; export them alike"
+                )
+    ends = np.cumsum([len(rows.positions) for rows in parts])
+    places = [(PurePath(name).name, rows.place) for name, rows in files]
+
+    def place(row: int) -> str:
+        at = int(np.searchsorted(ends, row, side="right"))
+        return f"{places[at][1](row - (int(ends[at - 1]) if at else 0))} of {places[at][0]}"
+
+    def joined(field: str) -> np.ndarray | None:
+        values = [getattr(rows, field) for rows in parts]
+        return None if any(one is None for one in values) else np.concatenate(values)
+
+    boxes = [rows.box_at(slice(None)) for rows in parts]
+    box = first.rows.box
+    if not all(one.ndim == 1 and np.allclose(one, boxes[0], rtol=1e-6, atol=0) for one in boxes):
+        pairs = zip(boxes, parts, strict=True)
+        box = np.concatenate([np.broadcast_to(one, rows.positions.shape) for one, rows in pairs])
+    rows = replace(
+        first.rows,
+        positions=np.concatenate([rows.positions for rows in parts]),
+        track=join_labels([rows.track for rows in parts]),
+        place=place,
+        frame=joined("frame"),
+        time=joined("time"),
+        types=first.rows.types and join_labels([rows.types for rows in parts if rows.types]),
+        box=box,
+        tilted=next((rows.tilted for rows in parts if rows.tilted), ""),
+        notes=[*merged_notes(files), f"Joined {len(files)} files, one for each {each}."],
+    )
+    return Named(f"{first.name} and {len(files) - 1} more", rows)
+
+
+def _facts(rows: Sightings) -> dict[str, object]:
+    return {
+        "number of coordinates": rows.positions.shape[1],
+        "having frame numbers": rows.frame is None,
+        "having types": rows.types is None,
+        "units": (rows.length_unit, rows.time_unit),
+        "time step": (rows.dt, rows.rate),
+    }
+
+
+def merged_notes(files: list[Named]) -> list[str]:
+    """Each note once if it holds for every file, and otherwise with its file's name."""
+    shared = [note for note in files[0].rows.notes if all(note in rows.notes for _, rows in files)]
+    own = [f"{name}: {note}" for name, rows in files for note in rows.notes if note not in shared]
+    return shared + own

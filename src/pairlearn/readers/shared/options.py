@@ -1,0 +1,53 @@
+"""What the user has said about how to read a file."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from numbers import Integral
+from typing import NamedTuple
+
+from pairlearn.model.checks import InputError
+from pairlearn.readers.shared.sightings import listed, quoted
+
+AXES = ("x", "y", "z")
+ROLES = ("id", "frame", "time", *AXES, "type", "trajectory")
+FILE = "file"  # in place of a column: the file that a row came from
+
+Choice = dict[str, str | int | None]  # role: a name, a position, or None for "do without"
+
+
+class Options(NamedTuple):
+    columns: Choice
+    keypoint: str | None = None
+    axes: str | None = None
+    several: bool = False  # whether other files come with this one, so that it may be one frame
+
+
+def plain(name: str) -> str:
+    """A name without regard to case, spaces at its ends, or the two ways to write µ."""
+    return unicodedata.normalize("NFKC", name).casefold().strip()
+
+
+def parse_choice(columns: str | Mapping[str, str | int | None] | None) -> Choice:
+    if not isinstance(columns, str | Mapping | None):
+        raise InputError('columns must be a mapping, or text such as "id=0,frame=1,x=2,y=3"')
+    pairs = _split_option(columns) if isinstance(columns, str) else (columns or {}).items()
+    choice: Choice = {}
+    for key, value in pairs:
+        role = str(key).strip().lower()
+        if role not in ROLES or role in choice:
+            fault = "twice" if role in choice else f"as a key; the keys are {listed(ROLES)}"
+            raise InputError(f"--columns cannot take {quoted(key)} {fault}")
+        if isinstance(value, Integral):
+            choice[role] = int(value)
+        else:
+            choice[role] = None if plain(str(value)) == "none" else str(value).strip()
+    return choice
+
+
+def _split_option(text: str) -> list[tuple[str, str]]:
+    # Only a comma before "key=" separates, since a column's name may hold one.
+    parts = [part.partition("=") for part in re.split(r",(?=\s*\w+\s*=)", text.strip(", ")) if part]
+    if not all(value.strip() for _, _, value in parts):
+        raise InputError(f"--columns must look like id=0,frame=1,x=2,y=3; got {quoted(text)}")
+    return [(key, value) for key, _, value in parts]

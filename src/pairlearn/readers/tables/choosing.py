@@ -1,0 +1,131 @@
+"""One column for each role, where names leave a doubt: the data decide, or the user is asked."""
+
+from functools import reduce
+
+import numpy as np
+
+from pairlearn.model.checks import Floats, InputError
+from pairlearn.readers.shared.continuity import SAMPLE, Links, is_continuous, links_of, roughness
+from pairlearn.readers.shared.options import AXES, Choice
+from pairlearn.readers.shared.sightings import Labels, Sightings, crossed, listed
+from pairlearn.readers.tables.guessing import guess_columns
+from pairlearn.readers.tables.naming import stem
+from pairlearn.readers.tables.table import Found, Loaded, NoTracksError, Table
+
+
+def ask_for(missing: list[str], table: Table, found: Found) -> NoTracksError:
+    """The question for a table that lacks some roles."""
+    if any(table.names):
+        problem = f"no column was recognised as {', nor as '.join(missing)}"
+    else:
+        problem = f"no header says which columns are {listed(missing)}"
+    known = {role: places[0] for role, places in found.items()}
+    open_id = {role: place for role, place in known.items() if role != "id"}
+    example = guess_columns(table, known) if len(found.get("id", ())) == 1 else None
+    if example := example or guess_columns(table, open_id):
+        return NoTracksError(f"{problem} ({table.shown()}); {table.advice(example)}")
+    lack = "no positions" if "x" in missing else "no tracks"
+    return NoTracksError(
+        f"{problem} ({table.shown()}), and no choice of columns gives continuous tracks, so it "
+        f"seems to hold {lack}; export them, or name them with --columns, by name or by position "
+        "counted from 0"
+    )
+
+
+def one_of(table: Table, found: Found, role: str, loaded: Loaded) -> int:
+    """The one column for a role other than the id. If they truly differ, the user must choose."""
+    places = found[role]
+    if all(_agree(loaded.values[places[0]], loaded.values[other]) for other in places[1:]):
+        return places[0]
+    roles = [axis for axis in AXES if axis in found] if role in AXES else [role]
+    raise _which(table, role, places, {one: found[one][0] for one in roles})
+
+
+def trajectory_of(
+    found: Found, loaded: Loaded, clock: Floats, given: bool
+) -> tuple[Labels | None, list[int]]:
+    """What tells independent movies apart, and the columns that it comes from."""
+    places = []
+    for place in found.get("trajectory", []):
+        labels = loaded.values[place]
+        one_time = np.empty(len(labels.names))
+        one_time[labels.codes] = clock
+        # A file's name may change with every frame.
+        if any(labels.in_use()) and (given or (one_time[labels.codes] != clock).any()):
+            places.append(place)
+    return reduce(crossed, [loaded.values[place] for place in places]) if places else None, places
+
+
+def track_column(table: Table, places: list[int], loaded: Loaded, rows: Sightings) -> int:
+    """Of the columns that could be the id, the one whose tracks are far the most continuous."""
+    labels = {place: loaded.values[place] for place in places}
+    # A column that never repeats numbers the detections, not the tracks.
+    places = [one for one in places if len(labels[one].in_use()) < len(rows.positions)] or places
+    if all(_agree(labels[places[0]], labels[other]) for other in places[1:]):
+        return places[0]
+    rough = {}
+    for place in places:
+        rows.track = labels[place]
+        links = _first_links(rows)
+        rough[place] = roughness(rows.positions[:SAMPLE], links) if links else np.inf
+    best = min(places, key=rough.__getitem__)
+    rivals = [one for one in places if one == best or not rough[one] > 2 * rough[best]]
+    if all(_agree(labels[best], labels[other]) for other in rivals):
+        return best
+    raise _which(table, "the identity of a particle", rivals, {"id": best})
+
+
+def check_reading(table: Table, rows: Sightings, chosen: dict[str, int], choice: Choice) -> None:
+    """If the tracks are not continuous, ask about columns that would make them so."""
+    if len(rows.positions) > 1 and (rows.clock == rows.clock[0]).all():
+        return _check_point_numbers(table, rows)
+    links = _first_links(rows)
+    # A short track covers little more than a step, so alone it shows nothing.
+    least = 10 if len(rows.track.in_use()) > 1 else 200
+    if links and (len(links.earlier) < least or is_continuous(rows.positions[:SAMPLE], links)):
+        return None
+    options = [chosen] if "id" in chosen and not links else []
+    options += [] if "id" in choice else [{r: at for r, at in chosen.items() if r != "id"}]
+    for known in options if len(table.names) > len(chosen) or "trajectory" not in chosen else []:
+        if (example := guess_columns(table, known)) and example.items() - chosen.items():
+            by = f"by {table.title(chosen['id'])}" if "id" in chosen else "as one particle"
+            raise InputError(f"linked {by}, the tracks are not continuous; {table.advice(example)}")
+    if "id" not in chosen and not links:
+        raise ask_for(["id"], table, {role: [place] for role, place in chosen.items()})
+    if links and roughness(rows.positions[:SAMPLE], links) > 0.5:
+        rows.notes.append(
+            "The tracks are not continuous: a step is about as long as the region is wide. "
+            "Check the columns, and that the frames are close enough in time."
+        )
+    return None
+
+
+def _check_point_numbers(table: Table, rows: Sightings) -> None:
+    """MTrackJ writes 0 for every time if the image was not calibrated, and no frame numbers."""
+    stems = list(map(stem, table.names))
+    if rows.frame is None and {"tid", "pid"} <= set(stems):
+        name = table.spelling(stems.index("pid"))
+        raise InputError(
+            f"every time is {rows.clock[0]:g}, and {name} counts the points of each track, so it "
+            "serves as the frame only if all tracks start together and skip no frame; if they "
+            f"do, give --dt and --columns frame={name},time=none"
+        )
+
+
+def _first_links(rows: Sightings) -> Links | None:
+    """The links among the first rows, or None if many ids are twice in a frame."""
+    clock = rows.clock[:SAMPLE]
+    links = links_of(rows.particle[:SAMPLE], clock)
+    twice = np.count_nonzero(clock[links.earlier] == clock[links.later])
+    return None if 4 * twice > len(links.earlier) else links
+
+
+def _agree(one: Labels | np.ndarray, other: Labels | np.ndarray) -> bool:
+    if isinstance(one, Labels) and isinstance(other, Labels):
+        return len(crossed(one, other).names) == len(one.in_use()) == len(other.in_use())
+    return np.array_equal(np.asarray(one), np.asarray(other), equal_nan=True)
+
+
+def _which(table: Table, subject: str, places: list[int], example: dict[str, int]) -> InputError:
+    titles = " or ".join(f"{table.title(one)} (position {one})" for one in places)
+    return InputError(f"{subject} could be {titles}; {table.advice(example)}")

@@ -1,0 +1,117 @@
+"""Wide tables, where each particle or each body part has columns of its own."""
+
+import re
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from pairlearn.model.checks import Floats
+from pairlearn.readers.shared.options import AXES, Options
+from pairlearn.readers.shared.poses import locate
+from pairlearn.readers.shared.sightings import (
+    Labels,
+    Sightings,
+    check_size,
+    counted,
+    listed,
+    quoted,
+)
+from pairlearn.readers.tables.naming import DERIVED, without_unit
+from pairlearn.readers.tables.table import Found, Loaded, Table
+from pairlearn.readers.tables.trackers import Tracker
+
+# For each particle and body part, the columns of its axes and its likelihood. Either may be "".
+Points = dict[tuple[str, str], dict[str, int]]
+LEAST_LIKELIHOOD = 0.1
+
+_AXIS_FIRST = re.compile(r"(?P<axis>[xyz])(?:[\W_]+|(?=\d)|$)(?P<label>.*)", re.IGNORECASE)
+_AXIS_LAST = re.compile(r"(?P<label>.*?)(?:[\W_]+|(?<=\d))(?P<axis>[xyz])", re.IGNORECASE)
+_BODY_PART = re.compile(
+    r"(left|right)?[\W_]?(head|nose|snout|neck|thorax|abdomen|body|tail|spine|shoulder|hip|wing"
+    r"|paw|(?<![a-z])(ear|eye|leg|fin)(?![a-z])).*",
+    re.IGNORECASE,
+)
+
+
+def find_points(table: Table, tracker: Tracker, found: Found, options: Options) -> Points:
+    """The points of a wide table, or none if the table is long."""
+    if tracker.name == "DeepLabCut":
+        return _deeplabcut_points(table)
+    if "x" in options.columns or tracker.parts or ("x" in found and "id" in found):
+        return {}
+    labelled = _labelled_axes(table.names)
+    if "id" in found:
+        poses = tracker.name == "SLEAP" or options.keypoint or any(map(_BODY_PART.search, labelled))
+        return (
+            {("", label): axes for label, axes in labelled.items() if "y" in axes} if poses else {}
+        )
+    labelled = {label: axes for label, axes in labelled.items() if not DERIVED.search(label)}
+    numbers = all(label.isdecimal() for label in labelled if label)
+    if "x" in found and (len(labelled) < 2 or not numbers):
+        return {}
+    planar = {label: axes for label, axes in labelled.items() if "y" in axes}
+    on_a_line = labelled if numbers and len(labelled) > 3 else {}  # three could be axes
+    return {_owner_and_part(label): axes for label, axes in (planar or on_a_line).items()}
+
+
+def _labelled_axes(names: list[str]) -> dict[str, dict[str, int]]:
+    """Columns such as x1, y_1 and fish1.x, or x and y over and over, by their label."""
+    labelled: dict[str, dict[str, int]] = defaultdict(dict)
+    seen = Counter[str]()
+    for place, name in enumerate(map(without_unit, names)):
+        if match := _AXIS_FIRST.fullmatch(name) or _AXIS_LAST.fullmatch(name):
+            label = match["label"] or (str(seen[name]) if seen[name] else "")
+            labelled[label].setdefault(match["axis"].lower(), place)
+            seen[name] += 1
+    return {label: axes for label, axes in labelled.items() if "x" in axes}
+
+
+def _owner_and_part(label: str) -> tuple[str, str]:
+    part = _BODY_PART.search(label)
+    return (
+        (label[: part.start()].strip("_. "), part[0].strip("_. ")) if part else (label or "0", "")
+    )
+
+
+def _deeplabcut_points(table: Table) -> Points:
+    levels = {row[0]: row for row in table.above if len(row) >= len(table.names) - 1}
+    points: Points = defaultdict(dict)
+    for place, name in enumerate(table.names):
+        owner, part = (
+            levels[key][place] if key in levels and name else ""
+            for key in ("individuals", "bodyparts")
+        )
+        if name in (*AXES, "likelihood") and owner != "single":  # its name for the scenery
+            points[owner, part][name] = place
+    return dict(points)
+
+
+def spread(lines: Sightings, points: Points, loaded: Loaded, keypoint: str | None) -> Sightings:
+    """A row for each particle of each line."""
+    owners, parts = (list(dict.fromkeys(names)) for names in zip(*points, strict=True))
+    axes = [axis for axis in AXES if all(axis in point for point in points.values())]
+    count = len(lines.positions)
+    check_size(count * len(owners))
+    cloud, unlikely = np.full((count, len(owners), len(parts), len(axes)), np.nan), 0
+    for (owner, part), point in points.items():
+        values: Floats = np.column_stack([loaded.values[point[axis]] for axis in axes])
+        if "likelihood" in point:
+            doubted = loaded.values[point["likelihood"]] < LEAST_LIKELIHOOD
+            values[doubted], unlikely = np.nan, unlikely + int(doubted.sum())
+        cloud[:, owners.index(owner), parts.index(part)] = values
+    rows = lines.take(np.repeat(np.arange(count), len(owners)))
+    rows.origin, rows.positions = "a wide table", cloud[:, :, 0].reshape(-1, len(axes))
+    if owners != [""]:
+        rows.track = Labels(np.tile(np.arange(len(owners), dtype=np.int32), count), owners)
+        rows.notes.append(f"Particles, in columns of their own: {listed(map(quoted, owners))}.")
+    if len(owners) > 1 or any("likelihood" in point for point in points.values()):
+        rows.known_by = "id"  # the file is a whole video, even of one animal
+    if unlikely:
+        rows.notes.append(
+            f"{counted(unlikely, 'point')} with a likelihood under {LEAST_LIKELIHOOD}: not seen."
+        )
+    if parts != [""]:
+        rows.positions, note = locate(cloud.reshape(-1, len(parts), len(axes)), parts, keypoint)
+        rows.notes.append(note)
+        rows.takes = ("keypoint",)
+    return rows

@@ -1,0 +1,117 @@
+"""The axes of arrays, and the files of MATLAB, SLEAP and netCDF."""
+
+import json
+from itertools import permutations
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from readers.samples import INPUTS, WALKS, answered, long_table, refusal, walks
+from scipy.io import netcdf_file, savemat
+
+import pairlearn as pl
+
+# (frame, particle, keypoint, coordinate), with the centroid on the walks.
+POSES = WALKS[:, :, None] + np.linspace(-0.3, 0.3, 4)[:, None] * [1, 0.5]
+
+
+@pytest.fixture
+def npy(tmp_path):
+    def save(array):
+        np.save(tmp_path / "a.npy", array)
+        return tmp_path / "a.npy"
+
+    return save
+
+
+@pytest.mark.parametrize("order", list(permutations(range(3)))[1:])
+def test_swapped_axes_are_asked_about(npy, order):
+    assert_allclose(answered(npy(WALKS.transpose(order)), 1, "axes").positions[0], WALKS)
+
+
+@pytest.mark.parametrize("order", [(0, 2, 3, 1), (0, 1, 2, 3), (0, 3, 2, 1), (1, 3, 2, 0)])
+@pytest.mark.parametrize("size", [1, 0.05])
+def test_poses_are_asked_about(npy, order, size):
+    poses = WALKS[:, :, None] + size * (POSES - WALKS[:, :, None])
+    assert_allclose(answered(npy(poses.transpose(order)), 1, "axes").positions[0], WALKS)
+
+
+def test_ensembles(npy):
+    ensemble = np.array([walks(seed=seed) for seed in range(10)])
+    from_one_start = ensemble - ensemble[:, :1] + WALKS[0]
+    for positions in (ensemble, from_one_start, from_one_start[:, :3], ensemble[:, :, :1]):
+        assert_allclose(pl.read(npy(positions), 1).positions, positions)
+    assert_allclose(answered(npy(ensemble.swapaxes(1, 2)), 1, "axes").positions, ensemble)
+
+
+@pytest.mark.parametrize(
+    "axes", ["frame,particle", "frame,frame,xy", "frame,colour,xy", "xy,frame,id", 3]
+)
+def test_bad_axes(npy, axes):
+    assert "--axes" in refusal(npy(WALKS), 1, axes=axes)
+
+
+def test_a_matrix(npy):
+    assert_allclose(answered(npy(long_table().to_numpy()), 1, "columns").positions[0], WALKS)
+    line = pl.read(npy(WALKS[..., 0]), 1, axes="frame,particle")
+    assert_allclose(line.positions[0], WALKS[..., :1])
+
+
+def test_matlab(tmp_path):
+    path = tmp_path / "a.mat"
+    for variables in (
+        {"data": {"pos": WALKS, "fps": 4, "name": "tank"}},
+        {"X": WALKS[..., 0], "Y": WALKS[..., 1], "time": np.arange(30)[:, None] / 4},
+        {**{key: one.to_numpy() for key, one in long_table().items()}, "dt": 0.25},
+    ):
+        savemat(path, variables, do_compression=True)
+        assert_allclose((data := pl.read(path)).positions[0], WALKS)
+        assert data.dt == 0.25
+    cells = np.empty(5, object)
+    cells[:] = [np.column_stack([np.arange(30) / 4, track]) for track in WALKS.swapaxes(0, 1)]
+    savemat(path, {"tracks": cells})
+    assert_allclose(answered(path, None, "columns").positions[0], WALKS)
+
+
+def test_matlab_7_3(tmp_path):
+    h5py = pytest.importorskip("h5py")
+    with h5py.File(path := tmp_path / "a.mat", "w", userblock_size=512) as file:
+        file.update(positions=WALKS.T, time=np.arange(30)[None] / 4)
+    with path.open("r+b") as stream:
+        stream.write(b"MATLAB 7.3 MAT-file")
+    assert_allclose((data := pl.read(path)).positions[0], WALKS)
+    assert data.dt == 0.25
+
+
+@pytest.mark.parametrize("dims", [None, ["frame", "track", "node", "xy"]])
+def test_the_other_layouts_of_sleap(tmp_path, dims):
+    h5py = pytest.importorskip("h5py")
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        file.update(tracks=POSES if dims else POSES.transpose(0, 2, 3, 1), node_names=list("abcd"))
+        file["tracks"].attrs.update({"dims": json.dumps(dims)} if dims else {})
+    assert_allclose(pl.read(path, 1, keypoint="c").positions[0], POSES[:, :, 2])
+
+
+@pytest.mark.parametrize("mode", ["r", "r+"])
+def test_a_file_that_the_caller_has_open(tmp_path, mode):
+    h5py = pytest.importorskip("h5py")
+    (path := tmp_path / "a.h5").write_bytes((INPUTS / "idtrackerai.h5").read_bytes())
+    with h5py.File(path, mode) as file:
+        assert_allclose(pl.read(path).positions[0], file["trajectories"])
+
+
+def test_netcdf_3_by_the_names_of_its_axes(tmp_path):
+    with netcdf_file(path := tmp_path / "a.nc", "w") as file:
+        dims = ("time", "individuals", "keypoints", "space")
+        for name, size in zip((*dims, "letters"), (*POSES.shape, 2), strict=True):
+            file.createDimension(name, size)
+        file.createVariable("position", "d", dims)[:] = POSES
+        file.createVariable("time", "f", ("time",))[:] = np.arange(30) / 10
+        for name, labels in (("keypoints", "a1b1c1d1"), ("space", "x y ")):
+            file.createVariable(name, "c", (name, "letters"))[:] = np.array(
+                list(labels), "S1"
+            ).reshape(-1, 2)
+        file.time_unit = "seconds"
+    data = pl.read(path, keypoint="b1")
+    assert_allclose(data.positions[0], POSES[:, :, 1])
+    assert (data.dt, data.time_unit) == (0.1, "s")

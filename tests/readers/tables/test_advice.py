@@ -1,0 +1,84 @@
+"""A reading is tested against the data, and so is any advice."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from readers.samples import WALKS, answered, long_table, refusal, said, walks
+
+import pairlearn as pl
+
+rng = np.random.default_rng(1)
+TABLE = long_table()
+SLOT = np.concatenate([rng.permutation(5) for _ in WALKS])
+NOISE = rng.normal(size=len(TABLE))
+SMOOTH = walks(seed=5)[..., 0].ravel()
+UNKNOWN = TABLE.set_axis(["Nummer", "Bild", "Ost", "Nord"], axis=1)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        UNKNOWN,
+        UNKNOWN.assign(Tempo=NOISE),
+        UNKNOWN.assign(area=SMOOTH),
+        UNKNOWN.assign(Masse=SMOOTH * 1000),
+        UNKNOWN.assign(Platz=SLOT, Zeile=TABLE.index).iloc[:, [5, 4, 0, 1, 2, 3]],
+        UNKNOWN.assign(Nummer=[f"Fisch {n}" for n in TABLE["id"]]).sample(frac=1, random_state=0),
+        TABLE.rename(columns={"id": "Nummer"}),
+        TABLE.rename(columns={"id": "Nummer"}).assign(id=SLOT),
+        TABLE.rename(columns={"id": "Nummer"}).assign(trajectory=0),
+    ],
+)
+def test_advice_gives_the_true_tracks(table):
+    assert_allclose(answered(table, 1, "columns").positions[0], WALKS)
+
+
+def test_advice_prefers_the_frame_to_a_count_of_points():
+    late = UNKNOWN[UNKNOWN["Bild"] >= 3 * UNKNOWN["Nummer"]]
+    late.insert(1, "Punkt", late.groupby("Nummer").cumcount())
+    assert "frame=Bild" in refusal(late, 1)
+
+
+def test_advice_finds_the_column_of_movies():
+    movies = pd.concat([TABLE.assign(Schale="a"), long_table(walks(seed=2)).assign(Schale="b")])
+    assert_allclose(answered(movies, 1, "columns").positions, [WALKS, walks(seed=2)])
+
+
+def test_advice_for_one_particle():
+    one = pd.DataFrame({"Zeit": np.arange(400) / 8, "Hoehe": walks(400, 1, 1).ravel()})
+    data = answered(one, None, "columns")
+    assert (data.positions.shape, data.dt) == ((1, 400, 1, 1), 0.125)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        UNKNOWN.assign(Ost=NOISE, Nord=NOISE[::-1]),
+        UNKNOWN.assign(Nummer=SLOT),
+        UNKNOWN.assign(Ost=NOISE),
+        long_table(WALKS - WALKS[0]).set_axis(UNKNOWN.columns, axis=1),
+        TABLE.drop(columns="id"),
+    ],
+    ids=["steps", "slots", "one smooth column", "displacements", "detections"],
+)
+def test_no_advice_is_better_than_wrong_advice(table):
+    message = refusal(table, 1)
+    assert "no choice of columns gives continuous tracks" in message
+    assert "for example" not in message
+
+
+def test_the_data_choose_among_ids():
+    data = pl.read(TABLE.rename(columns={"id": "particle"}).assign(id=SLOT), 1)
+    assert_allclose(data.positions[0], WALKS)
+
+
+def test_links_that_mean_nothing_get_a_note():
+    assert "not continuous" in said(pl.read(TABLE.assign(id=SLOT), 1))
+    assert "not continuous" in said(pl.read(TABLE.assign(slot=SLOT), 1, columns="id=slot"))
+    assert "not continuous" not in said(pl.read(TABLE, 1))
+
+
+def test_an_option_with_no_meaning_is_refused():
+    assert "leave out --keypoint" in refusal(TABLE, 1, keypoint="head")
+    assert "leave out --axes" in refusal(TABLE, 1, axes="frame,particle,coordinate")

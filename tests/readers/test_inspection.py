@@ -1,0 +1,39 @@
+"""The drawing of tracks, and the look at a file that needs no fit."""
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+from readers.samples import walks
+
+import pairlearn as pl
+from pairlearn.report import tracks
+
+
+def drawn(data):
+    axes = Figure().subplots()
+    caption = tracks.draw_tracks(axes, data.frames)
+    return [path.vertices for path in axes.collections[0].get_paths()], caption
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_each_track_is_a_line(dim):
+    positions = walks(dim=dim)
+    lines, caption = drawn(pl.Trajectories(positions, 0.5))
+    time = np.broadcast_to(np.arange(30)[:, None, None] / 2, positions.shape)
+    expected = np.dstack([time, positions]) if dim == 1 else positions[..., :2]
+    assert_allclose(lines, expected.swapaxes(0, 1))
+    assert caption.startswith("all tracks")
+
+
+def test_no_line_crosses_the_box():
+    lines, _ = drawn(pl.Trajectories(walks() % 1, 1, box=1))
+    steps = np.concatenate([np.diff(line, axis=0) for line in lines])
+    assert np.isnan(steps).any() and np.nanmax(np.abs(steps)) < 0.5
+
+
+@pytest.mark.parametrize("shape", [(20_000, 2), (3, 20_000), (600, 600)])
+def test_large_data_are_sampled(shape):
+    lines, caption = drawn(pl.Trajectories(walks(*shape), 1))
+    assert sum(map(len, lines)) <= tracks.MOST_POINTS + tracks.MOST_TRACKS
+    assert caption == "a sample of the tracks"

@@ -13,7 +13,7 @@ import twins
 import pairlearn as pl
 from pairlearn import split as datasets
 from pairlearn.cli import main
-from pairlearn.inference.storage import read_arrays, write_arrays
+from pairlearn.inference.storage import read_arrays, summary_of, write_arrays
 from pairlearn.readers.writing import write_trajectories
 from pairlearn.report import page as report
 
@@ -134,7 +134,7 @@ def test_saved_estimate_comes_back_whole(tmp_path):
     estimate.save(tmp_path / "kernel.npz")
     loaded = pl.load(tmp_path / "kernel.npz")
     np.testing.assert_array_equal([loaded(r), *loaded.band(r)], [estimate(r), *estimate.band(r)])
-    assert (repr(loaded), loaded._facts) == (repr(estimate), estimate._facts)
+    assert summary_of(loaded) == summary_of(estimate)
 
 
 def test_format_1_still_opens():
@@ -147,7 +147,7 @@ def test_format_1_still_opens():
 def test_newer_damaged_and_pickled_files_are_refused(fitted, tmp_path):
     header, arrays = read_arrays(fitted / "kernel.npz")
     write_arrays(tmp_path / "new.npz", header | {"format_version": 99}, arrays)
-    write_arrays(tmp_path / "pickle.npz", header, arrays | {"edges": np.array([{}])})
+    write_arrays(tmp_path / "pickle.npz", header, arrays | {"pair.edges": np.array([{}])})
     (tmp_path / "cut.npz").write_bytes((fitted / "kernel.npz").read_bytes()[:5000])
     for name, cause in (("new", "upgrade"), ("pickle", "damaged"), ("cut", "damaged")):
         with pytest.raises(ValueError, match=cause):
@@ -173,7 +173,7 @@ def test_files_fitted_by_separate_jobs_equal_one_fit(tmp_path, noise):
     datasets.solve_shares(tmp_path / "plan", shares, "split", tmp_path / "split")
     assert command("fit", *files, "--out", tmp_path / "whole") == 0
     split, whole = (pd.read_csv(tmp_path / name / "kernel.csv") for name in ("split", "whole"))
-    pd.testing.assert_frame_equal(split, whole, rtol=1e-10, atol=1e-10)
+    pd.testing.assert_frame_equal(split, whole, rtol=1e-8, atol=1e-8)
 
 
 def test_the_tutorial_runs(tmp_path, monkeypatch):

@@ -7,17 +7,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pairlearn.estimate import Estimate, load
+    from pairlearn.fitting import fit
     from pairlearn.inference.bases import PiecewisePolynomial
-    from pairlearn.inference.estimate import Estimate
-    from pairlearn.inference.fitting import fit
-    from pairlearn.inference.storage import load
+    from pairlearn.model.checks import InputError
     from pairlearn.model.systems import Normal, System, Uniform, lennard_jones, opinion_dynamics
     from pairlearn.model.trajectories import Trajectories
     from pairlearn.readers.reading import read
-    from pairlearn.simulation.ensemble import simulate
+    from pairlearn.simulating import simulate
 
+__version__ = "0.2.0"
 __all__ = [
     "Estimate",
+    "InputError",
     "Normal",
     "PiecewisePolynomial",
     "System",
@@ -33,18 +35,19 @@ __all__ = [
 
 # Imported on first use, so that a job pays only for the modules that it needs.
 _HOMES = {
-    "Estimate": "inference.estimate",
+    "Estimate": "estimate",
+    "InputError": "model.checks",
     "Normal": "model.systems",
     "PiecewisePolynomial": "inference.bases",
     "System": "model.systems",
     "Trajectories": "model.trajectories",
     "Uniform": "model.systems",
-    "fit": "inference.fitting",
+    "fit": "fitting",
     "lennard_jones": "model.systems",
-    "load": "inference.storage",
+    "load": "estimate",
     "opinion_dynamics": "model.systems",
     "read": "readers.reading",
-    "simulate": "simulation.ensemble",
+    "simulate": "simulating",
 }
 
 
@@ -55,4 +58,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return list(__all__)
+    return [*__all__, "__version__"]

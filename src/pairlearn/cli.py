@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TextIO
 
+from pairlearn import __version__
+
 # Each system's function, T and dt.
 _SYSTEMS = {
     "opinion": ("opinion_dynamics", 5.0, 0.01),
@@ -47,6 +49,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="pairlearn", description="Learn the force between particles from their tracks."
     )
+    parser.add_argument("--version", action="version", version=f"pairlearn {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     fit = commands.add_parser("fit", help="learn a kernel, and write its table, figure and report")
@@ -110,7 +113,7 @@ def _fail(message: str) -> int:
 
 
 def _fit(options: argparse.Namespace) -> None:
-    from pairlearn.inference.fitting import learn
+    from pairlearn.fitting import learn
     from pairlearn.model.checks import InputError
     from pairlearn.readers.reading import read
 
@@ -122,18 +125,15 @@ def _fit(options: argparse.Namespace) -> None:
     others = len(options.files) - 1
     source = Path(options.files[0]).name + (f" and {others} more" if others else "")
     try:
-        estimate, survey = learn(data, scheme=options.scheme, cutoff=options.cutoff)
+        estimate = learn(data, scheme=options.scheme, cutoff=options.cutoff)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-    for note in estimate._facts["notes"][len(data.notes) :]:
+    for note in estimate.notes[len(data.notes) :]:
         _say(note)
-    _say(f"{survey.tracks} tracks in {survey.frames} frames; sigma = {estimate.sigma:.4g}.")
-    for doubt in estimate.warnings:
-        _say(f"warning: {doubt.code}: {doubt.message}", sys.stderr)
-
-    from pairlearn.report.page import write_results
-
-    write_results(estimate, survey.sample, source, options.out)
+    _say(f"{estimate.tracks} tracks in {estimate.frames} frames; sigma = {estimate.sigma:.4g}.")
+    for warning in estimate.warnings:
+        _say(f"warning: {warning.code}: {warning.message}", sys.stderr)
+    estimate.report(options.out, source)
     _say(f"Wrote {options.out / 'report.html'} and the files beside it.")
 
 
@@ -172,18 +172,15 @@ def _simulate_system(
 def _simulate_estimate(options: argparse.Namespace) -> None:
     import numpy as np
 
-    from pairlearn.inference.storage import load
-    from pairlearn.model.checks import positive, steps_in, whole
+    from pairlearn.estimate import load
     from pairlearn.readers.writing import write_trajectories
-    from pairlearn.report.replay import crowd_of, replay
+    from pairlearn.simulating import replay
 
     estimate = load(options.source)
-    sigma = None if options.sigma is None else positive("sigma", options.sigma, or_zero=True)
-    dt = _given(options.dt, estimate._facts["dt"]) * whole("gap", options.gap)
-    frames = steps_in(_given(options.duration, 500 * dt), dt)
-    count, start = whole("trajectories", _given(options.trajectories, 1)), estimate._snapshot
-    positions = replay(crowd_of(estimate, sigma), start, count, frames, dt, options.seed)
+    dt, count = _given(options.dt, estimate.dt), int(_given(options.trajectories, 1))
+    duration, start = _given(options.duration, 500 * dt * max(options.gap, 1)), estimate.start
+    data = replay(estimate, count, duration, dt, options.seed, options.gap, options.sigma)
     types = np.array(estimate.types)[start.kind] if len(estimate.types) > 1 else None
-    write_trajectories(options.out, positions, dt, start.box[0], types)
+    write_trajectories(options.out, data.positions, data.dt, start.box[0], types)
     if start.box.any() and options.out.suffix.lower() == ".csv":
         _say(f"A table holds no box: fit it with --box {' '.join(f'{x:g}' for x in start.box[0])}.")

@@ -6,8 +6,10 @@ import pytest
 import twins
 
 import pairlearn as pl
-from pairlearn.inference.equations import assemble
-from pairlearn.inference.fitting import learn
+from pairlearn.fitting import learn
+from pairlearn.inference.assembly import assemble
+from pairlearn.inference.schemes import SCHEMES
+from pairlearn.model.terms.pair import Pair
 from pairlearn.studies.distances import DistanceLaw
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -73,8 +75,10 @@ def test_each_scheme_has_its_order(scheme, order):
     gaps, errors = np.array([0.02, 0.04, 0.08]), []
     for dt in gaps:
         paths = x * np.exp(-np.arange(0, 1, dt))[:, None, None]
-        equations = assemble(pl.Trajectories(paths, dt).frames, np.array([0, 20.0]), 1, scheme)
-        errors.append(abs(6 * np.linalg.solve(equations.matrix(0), equations.vector(0))[0] - 1))
+        equations = assemble(
+            pl.Trajectories(paths, dt).frames, [Pair(np.array([0, 20.0]), 1, 1)], SCHEMES[scheme]
+        )
+        errors.append(abs(6 * np.linalg.solve(equations.matrix[0], equations.vector[0])[0] - 1))
     assert np.polyfit(np.log(gaps), np.log(errors), 1)[0] == pytest.approx(order, abs=0.05)
 
 
@@ -95,7 +99,7 @@ def test_lagged_is_chosen_for_noisy_positions_and_measures_them(fluid, seen):
     assert (estimate.scheme, codes(estimate)) == ("lagged", {"localisation-noise"})
     assert estimate.sigma == pytest.approx(0.7, rel=0.03)
     assert estimate.localisation_noise == pytest.approx(0.04, rel=0.05)
-    biased = learn(data, scheme="trapezoid")[0]
+    biased = learn(data, scheme="trapezoid")
     assert (
         twins.relative_error(estimate, twins.soft, seen)
         < twins.relative_error(biased, twins.soft, seen) / 2
@@ -121,7 +125,7 @@ def test_wrapping_gaps_and_a_flow_leave_the_force(fluid, seen):
     x[rng.random(x.shape[:3]) < 0.02] = np.nan
     x[:, 100:110] = np.nan
     estimate = pl.fit(pl.Trajectories(x, 0.01, box=6))
-    assert estimate._facts["flow_removed"]
+    assert estimate.flow_removed
     assert estimate.sigma == pytest.approx(0.7, rel=0.02)
     assert twins.relative_error(estimate, twins.soft, seen) < 0.25
 
@@ -146,7 +150,7 @@ def test_each_ordered_pair_of_types_has_its_kernel():
     estimate, r = pl.fit(pl.Trajectories(x, 0.01, types=types)), np.linspace(0.7, 2, 9)
     for (on, by), value in np.ndenumerate(strength):
         np.testing.assert_allclose(estimate(r, types[on], types[by]), value * np.exp(-r), atol=0.25)
-    assert estimate._facts["sigma_by_type"] == pytest.approx({"cat": 0.2, "mouse": 0.4}, rel=0.02)
+    assert estimate.sigma_by_type == pytest.approx({"cat": 0.2, "mouse": 0.4}, rel=0.02)
     with pytest.raises(ValueError, match="on= and by="):
         estimate(r)
 
@@ -174,20 +178,20 @@ def test_data_without_noise_are_fitted_closely():
 
 def test_warns_of_persistent_motion(fluid):
     blurred = (fluid[:, 2:] + fluid[:, 1:-1] + fluid[:, :-2]) / 3
-    estimate = learn(pl.Trajectories(blurred, 0.01, box=6))[0]
+    estimate = learn(pl.Trajectories(blurred, 0.01, box=6))
     assert "persistent-motion" in codes(estimate)
     assert estimate.sigma == pytest.approx(0.7, rel=0.1)
 
 
 def test_warns_of_coarse_sampling(fluid):
-    assert "coarse-sampling" in codes(learn(pl.Trajectories(fluid[:, ::100], 1.0, box=6))[0])
+    assert "coarse-sampling" in codes(learn(pl.Trajectories(fluid[:, ::100], 1.0, box=6)))
 
 
 def test_warns_of_a_crystal():
     sites = np.indices((6, 6)).reshape(2, -1).T
     x = sites + np.random.default_rng(0).normal(0, 0.001, (200, 36, 2)).cumsum(axis=0) * 0.1
     assert "ill-conditioned" in codes(
-        learn(pl.Trajectories(x, 0.01, box=6), pl.PiecewisePolynomial(0, intervals=4), "euler")[0]
+        learn(pl.Trajectories(x, 0.01, box=6), pl.PiecewisePolynomial(0, intervals=4), "euler")
     )
 
 
@@ -197,7 +201,7 @@ def test_warns_of_tracks_lost_at_contact():
     )
     r = np.linalg.norm(twins.separations(x, 8), axis=-1) + 9 * np.eye(40)
     x[r.min(axis=-1) < 0.4] = np.nan
-    assert "tracks-lost-at-contact" in codes(learn(pl.Trajectories(x, 0.01, box=8))[0])
+    assert "tracks-lost-at-contact" in codes(learn(pl.Trajectories(x, 0.01, box=8)))
 
 
 def test_a_nan_written_into_the_array_afterwards_is_a_gap():
@@ -227,7 +231,7 @@ WALK = np.random.default_rng(0).normal(size=(20, 5, 2)).cumsum(axis=0)
         (lambda: pl.fit(pl.Trajectories(WALK, 1, box=10), cutoff=6), "half the box"),
         (lambda: pl.fit(pl.Trajectories(WALK, 1), scheme="midpoint"), "scheme"),
         (lambda: pl.PiecewisePolynomial(0), "constant or intervals"),
-        (lambda: learn(pl.Trajectories(WALK, 1))[0](np.nan), "NaN"),
+        (lambda: learn(pl.Trajectories(WALK, 1))(np.nan), "NaN"),
     ],
 )
 def test_bad_input_is_named(call, cause):
@@ -238,6 +242,6 @@ def test_bad_input_is_named(call, cause):
 @pytest.mark.parametrize("shape", [(2, 2, 1), (3, 2, 2), (2, 3, 2), (4, 60, 2)])
 def test_tiny_data_give_finite_numbers_and_a_warning(shape):
     x = np.random.default_rng(0).normal(size=shape)
-    estimate = learn(pl.Trajectories(x, 1))[0]
+    estimate = learn(pl.Trajectories(x, 1))
     assert np.isfinite([estimate.sigma, *estimate.band(estimate.cutoff / 2)]).all()
     assert estimate.warnings

@@ -8,13 +8,15 @@ from hypothesis import strategies as st
 from scipy.stats import ortho_group
 
 import pairlearn as pl
+from pairlearn.fitting import learn
+from pairlearn.inference.assembly import assemble
 from pairlearn.inference.bases import interval_count
-from pairlearn.inference.equations import assemble
-from pairlearn.inference.fitting import learn
+from pairlearn.inference.schemes import SCHEMES
 from pairlearn.inference.solvers import orthonormal_basis
 from pairlearn.model.frames import snapshots
 from pairlearn.model.neighbours import find_neighbours
 from pairlearn.model.pieces import Pieces
+from pairlearn.model.terms.pair import Pair
 
 R = np.linspace(0.01, 2.99, 101)
 EDGES = np.linspace(0, 3, 5)
@@ -25,7 +27,7 @@ def basis(degree=1):
 
 
 def fitted(data, degree=1, scheme="euler"):
-    return learn(data, basis(degree), scheme)[0]
+    return learn(data, basis(degree), scheme)
 
 
 @pytest.fixture(scope="module")
@@ -50,11 +52,13 @@ def test_gaps_box_and_types_equal_dense_least_squares(scheme):
     x[..., 0] %= 10
     x[rng.random(x.shape[:3]) < 0.1] = np.nan
     x[0, 5] = np.nan
-    equations = assemble(pl.Trajectories(x, 0.1, box, types).frames, EDGES, 1, scheme, types=2)
+    equations = assemble(
+        pl.Trajectories(x, 0.1, box, types).frames, [Pair(EDGES, 2, 1)], SCHEMES[scheme], 2
+    )
     for on in (0, 1):
         expected = twins.dense_fit(x, 0.1, EDGES, 1, scheme, box, types, on)
         np.testing.assert_allclose(
-            np.linalg.solve(equations.matrix(on), equations.vector(on)), expected, rtol=1e-7
+            np.linalg.solve(equations.matrix[on], equations.vector[on]), expected, rtol=1e-7
         )
 
 
@@ -99,18 +103,20 @@ def test_one_and_two_threads_give_the_same_bits(threads):
 
 def test_normal_equations_add_over_trajectories_and_time(paths):
     def equations(x):
-        return assemble(pl.Trajectories(x, 0.004).frames, EDGES, 1)
+        return assemble(pl.Trajectories(x, 0.004).frames, [Pair(EDGES, 1, 1)])
 
     whole = equations(paths)
     parts = equations(paths[:5]) + equations(paths[5:, :21]) + equations(paths[5:, 20:])
-    np.testing.assert_allclose(parts.matrix(0), whole.matrix(0), rtol=1e-11)
-    np.testing.assert_allclose(parts.vector(0), whole.vector(0), rtol=1e-11)
+    np.testing.assert_allclose(parts.matrix[0], whole.matrix[0], rtol=1e-11)
+    np.testing.assert_allclose(parts.vector[0], whole.vector[0], rtol=1e-11)
     with pytest.raises(ValueError, match="one basis"):
-        whole + assemble(pl.Trajectories(paths, 0.004).frames, 2 * EDGES, 1)
+        whole + assemble(pl.Trajectories(paths, 0.004).frames, [Pair(2 * EDGES, 1, 1)])
 
 
 def test_basis_is_orthonormal_in_the_papers_norm(paths):
-    columns = orthonormal_basis(assemble(pl.Trajectories(paths, 0.004).frames, EDGES, 1), 0, 4)
+    columns = orthonormal_basis(
+        assemble(pl.Trajectories(paths, 0.004).frames, [Pair(EDGES, 1, 1)]), 0, 4
+    )
     r = twins.pair_distances(paths[:, :-1])
     values = np.array([Pieces(EDGES, column.reshape(4, 2))(r) * r for column in columns.T])
     np.testing.assert_allclose(2 * 0.004 * values @ values.T, np.eye(8), atol=1e-10)
@@ -124,7 +130,7 @@ def test_number_of_intervals_follows_the_sample():
 
 def test_adaptive_partition_shares_the_pairs_equally(paths):
     equal = pl.PiecewisePolynomial(0, intervals=8, partition="adaptive")
-    edges = pl.fit(pl.Trajectories(paths, 0.004), equal, "euler")._solution.edges
+    edges = pl.fit(pl.Trajectories(paths, 0.004), equal, "euler").pair.edges
     counts = np.histogram(twins.pair_distances(paths), edges)[0]
     np.testing.assert_allclose(counts, counts.mean(), rtol=0.01)
 

@@ -13,7 +13,7 @@ from llvmlite.binding import get_host_cpu_features
 from numba import njit, typeof
 
 import pairlearn as pl
-from pairlearn.inference import assembly_complete
+from pairlearn.inference import complete
 from pairlearn.runtime.atomic import write_text
 from pairlearn.simulation import euler, forces, streams
 
@@ -140,13 +140,13 @@ LINE, PLANE, CUBE, INDEX = np.zeros(1), np.zeros((1, 1)), np.zeros((1, 1, 1)), n
         (euler._square_distances, [PLANE, INDEX, LINE, INDEX], "fmuladd"),
         (euler._add_pulls, [PLANE, INDEX, LINE, INDEX, PLANE], "fmuladd"),
         (
-            assembly_complete._measure,
+            complete._measure,
             [(0, 1), CUBE, CUBE, LINE, 1.0, CUBE, LINE, LINE, LINE],
             "sqrt",
         ),
         (
-            assembly_complete._add_couples,
-            [(0, 1), (0,), 1, CUBE, LINE, LINE.astype(np.uint32), PLANE, np.zeros((1,) * 6)],
+            complete._add_couples,
+            [(0, 1), (0,), 1, CUBE, LINE, LINE.astype(np.uint32), PLANE, np.zeros((1,) * 4)],
             "fmul",
         ),
     ],

@@ -5,9 +5,10 @@ import pytest
 import twins
 
 import pairlearn as pl
+from pairlearn.model.dynamics import Dynamics
 from pairlearn.model.frames import snapshots
-from pairlearn.report.replay import replay
-from pairlearn.simulation.crowd import Crowd
+from pairlearn.model.terms.pair import Pair
+from pairlearn.simulation import stepping
 from pairlearn.simulation.ensemble import Ensemble
 
 LJ = pl.lennard_jones(0.25)
@@ -106,10 +107,14 @@ def test_bad_arguments_are_named(call, cause):
 def test_crowd_equals_the_slow_twin_and_keeps_each_types_noise():
     x = np.random.default_rng(0).uniform(0, 9, (1, 80, 2))
     start = snapshots(x, np.arange(80) % 2, np.full(2, 9.0))
-    line = np.broadcast_to([-0.5, 0.5], (2, 2, 1, 2))  # φ / N = r/2 − 1 on [0, 2]
-    quiet = Crowd(np.array([0.0, 2.0]), line, np.zeros(2))
+    line = np.broadcast_to([-1.0, 0, -1, 0], (2, 4))  # φ / N = r/2 − 1 on [0, 2]
+    quiet = Dynamics((Pair(np.array([0.0, 2.0]), 2),), (line,), np.zeros(2))
     expected = twins.euler(lambda r: 80 * np.minimum(r / 2 - 1, 0), x, 0.001, 20, box=9)
-    np.testing.assert_allclose(replay(quiet, start, 1, 20, 0.001, seed=0), expected, atol=1e-12)
-    free = replay(Crowd(quiet.edges, 0 * line, np.array([0.1, 0.3])), start, 2, 100, 0.01, seed=0)
+    np.testing.assert_allclose(
+        stepping.run(quiet, start, 1, 20, 0.001, seed=0), expected, atol=1e-12
+    )
+    free = stepping.run(
+        Dynamics(quiet.terms, (0 * line,), np.array([0.1, 0.3])), start, 2, 100, 0.01, seed=0
+    )
     spread = np.diff(free, axis=1).reshape(-1, 2, 2).std(axis=(0, 2)) / 0.1
     np.testing.assert_allclose(spread, [0.1, 0.3], rtol=0.03)

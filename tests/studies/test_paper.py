@@ -7,8 +7,9 @@ import twins
 from scipy.signal import lfilter
 
 import pairlearn as pl
-from pairlearn.inference.equations import assemble
-from pairlearn.inference.fitting import learn
+from pairlearn.fitting import learn
+from pairlearn.inference.assembly import assemble
+from pairlearn.model.terms.pair import Pair
 from pairlearn.model.trajectories import from_complete
 from pairlearn.simulation.ensemble import Ensemble
 from pairlearn.studies.distances import DistanceLaw
@@ -50,9 +51,7 @@ def test_streamed_fits_equal_fits_of_whole_runs():
     views, r = [View(*case, basis) for case in cases], np.linspace(0, 6, 200)
     for (trajectories, steps, gap), kernel in zip(cases, kernels_for(ensemble, views), strict=True):
         data = from_complete(ensemble.positions(trajectories, steps, gap), 0.001 * gap)
-        np.testing.assert_allclose(
-            kernel(r), learn(data, basis, "euler")[0](r), rtol=1e-7, atol=1e-9
-        )
+        np.testing.assert_allclose(kernel(r), learn(data, basis, "euler")(r), rtol=1e-7, atol=1e-9)
 
 
 def test_tiled_fits_equal_separate_ones():
@@ -83,7 +82,7 @@ def test_a_fit_split_over_jobs_equals_the_unsplit_one(tmp_path):
         from_complete(STUDY.ensemble("million/100").positions(range(100), 100), 0.001),
         basis,
         "euler",
-    )[0]
+    )
     assert split == pytest.approx(law.error(whole, LJ.kernel), rel=1e-10)
 
 
@@ -119,7 +118,9 @@ def test_power_law_finds_the_slope_and_its_error():
 
 def test_coercivity_of_two_particles_is_a_quarter():
     data = pl.simulate(replace(LJ, n_particles=2), 50, 0.1, 0.001)
-    assert coercivity(assemble(data.frames, np.linspace(0, 8, 9), 1), 0) == pytest.approx(0.25)
+    assert coercivity(
+        assemble(data.frames, [Pair(np.linspace(0, 8, 9), 1, 1)]), 0
+    ) == pytest.approx(0.25)
 
 
 def test_autocorrelation_time_of_an_ornstein_uhlenbeck_process():

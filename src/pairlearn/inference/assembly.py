@@ -1,107 +1,195 @@
-"""The hot loop of every fit: sums over the nonzero entries of the design matrix only.
+"""From frames to normal equations, for any terms under any scheme.
 
-With F_p(i) = Σ_j ψ_p(r_ij)(x_j − x_i), a particle with m neighbours touches m² blocks of the
-matrix Σ F_p · F_q, however many functions ψ_p there are.
+Each row's features are computed once, at a cost linear in its neighbours. A scheme is then a
+stencil that combines the rows of one particle over time, and the equations are products of the
+combined rows.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
+from pairlearn.inference import complete
+from pairlearn.inference.equations import NormalEquations, slices_of, total
+from pairlearn.inference.products import Stencil, add_product, combine, is_dense
+from pairlearn.inference.schemes import EULER, Scheme
+from pairlearn.inference.steps import Steps
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames
-from pairlearn.model.neighbours import Neighbours, find_neighbours, nearest_image
-from pairlearn.model.pieces import Partition, locate
-from pairlearn.runtime.compiling import compiled
-from pairlearn.runtime.intrinsics import add_outer, uint64
+from pairlearn.model.neighbours import axes_of, batches
+from pairlearn.model.state import State
+from pairlearn.model.terms.pair import Pair
+from pairlearn.model.terms.term import Features, Term
+from pairlearn.runtime.threads import thread_map
+
+_BATCH_ROWS = 2048
+_CHUNK_VALUES = 150_000  # in a dense block of rows, which should stay in the cache
+
+# Makes the steps of some frames, given their first row's number in the whole of the data.
+Selection = Callable[[Frames, int, Scheme], Steps]
 
 
-class Sums(NamedTuple):
-    """A column is (type of the neighbour, interval), and holds K Legendre polynomials.
+class Assembler:
+    """Streams blocks of frames into one set of equations, on the calling thread."""
 
-    `products[k]` is Σ Δt F_p(now) · F_q(k frames later). For k = 0 it has each couple of distinct
-    neighbours once, in either order, and `own` has each neighbour with itself.
+    def __init__(self, terms: Sequence[Term], scheme: Scheme = EULER, types: int = 1) -> None:
+        self._terms, self._scheme, self._types = tuple(terms), scheme, types
+        self._slices = slices_of(terms)
+        size = self._slices[-1].stop
+        self._matrix, self._covariance = np.zeros((2, types, size, size))
+        self._vector = np.zeros((types, size))
+        self._tallies: list[Floats | int] = [0] * len(terms)
+        self._rows = self._frames = 0
+        simple = scheme.least_squares and types == 1 and len(terms) == 1
+        self._fast = terms[0] if simple and type(terms[0]) is Pair else None
+        self._sums: complete.Sums | None = None
+
+    @property
+    def equations(self) -> NormalEquations:
+        matrix, vector, tallies = self._matrix, self._vector, self._tallies
+        if self._fast and self._sums:
+            fast_matrix, fast_vector, tally = self._sums.in_basis(self._fast)
+            matrix, vector = matrix + fast_matrix, vector + fast_vector
+            tallies = [tallies[0] + tally[None, None]]
+        covariance = matrix
+        if not self._scheme.least_squares:
+            covariance = (self._covariance + self._covariance.transpose(0, 2, 1)) / 2
+        counts = self._rows, self._frames
+        summed = tuple(map(np.asarray, tallies))
+        return NormalEquations(
+            self._terms, self._scheme, matrix, covariance, vector, summed, *counts
+        )
+
+    def add(
+        self, frames: Frames, span: tuple[int, int] | None = None, select: Selection | None = None
+    ) -> None:
+        """Add the steps whose instruments lie in the frames of `span`; by default, in all."""
+        first, stop = span or (0, frames.n_frames)
+        self._rows += int(frames.start[stop] - frames.start[first])
+        self._frames += int(stop - first)
+        cuts, term = np.array([first, stop]), self._fast
+        if term and not select and complete.applies(frames, cuts):
+            self._sums = self._sums or complete.Sums.empty(term)
+            axes = axes_of(frames)
+            return complete.accumulate(frames, axes, cuts, term.partition, term.powers, self._sums)
+        scheme = self._scheme
+        window = frames.window(first, min(stop + scheme.span + self._ahead, frames.n_frames))
+        low = int(frames.start[first])
+        steps = select(window, low, scheme) if select else Steps.of(window, scheme)
+        for features, base, chosen in self._batches(steps, stop - first):
+            for on in range(self._types):
+                self._add_steps(steps, chosen[steps.kind[chosen] == on], on, features, base)
+        return None
+
+    @property
+    def _ahead(self) -> int:
+        """How many frames past its instrument a step needs the features of."""
+        scheme = self._scheme
+        return max(scheme.lag + int(np.flatnonzero(scheme.regressor)[-1]), len(scheme.correlations))
+
+    def _batches(self, steps: Steps, stop: int) -> Iterator[tuple[list[Features], int, Integers]]:
+        """Each term's features from some row on, that row, and the steps that they now serve."""
+        frames, kept, done = steps.frames, list[Features](), 0
+        start, end = frames.start, min(stop + self._ahead, frames.n_frames)
+        durations = np.zeros(len(frames.kind))
+        durations[steps.instrument] = steps.duration
+        durations[start[stop] :] = 0
+        cuts = batches(frames, _BATCH_ROWS)
+        for low, high in pairwise([*cuts[cuts < end], end]):
+            state = State(frames.stills(low, high))
+            fresh = [term.features(state) for term in self._terms]
+            own = durations[start[low] : start[high]]
+            for k, (term, features) in enumerate(zip(self._terms, fresh, strict=True)):
+                self._tallies[k] = self._tallies[k] + term.tally(state, features, own, self._types)
+            held = list(map(_joined, kept, fresh)) if kept else fresh
+            ready = stop if high == end else max(high - self._ahead, done)
+            yield held, start[done], np.arange(*steps.instrument.searchsorted(start[[done, ready]]))
+            kept, done = [_from_row(one, start[ready] - start[done]) for one in held], ready
+
+    def _add_steps(
+        self, steps: Steps, chosen: Integers, on: int, features: list[Features], base: int
+    ) -> None:
+        dense = [is_dense(one, term.size) for one, term in zip(features, self._terms, strict=True)]
+        width = sum(term.size for term, is_ in zip(self._terms, dense, strict=True) if is_)
+        length = max(_CHUNK_VALUES // (width * steps.frames.dim + 1), 128)
+        for part in np.array_split(chosen, -(-len(chosen) // length)) if len(chosen) else ():
+            instruments, regressors, correlated = (
+                stencil
+                and [
+                    combine(one, term.size, stencil._replace(rows=stencil.rows - base), as_dense)
+                    for one, term, as_dense in zip(features, self._terms, dense, strict=True)
+                ]
+                for stencil in _stencils(steps, part)
+            )
+            assert instruments
+            root = np.sqrt(steps.weight[part] / steps.duration[part])
+            response = (steps.response[part] * root[:, None])[..., None]
+            for left, p in zip(instruments, self._slices, strict=True):
+                add_product(self._vector[on, p, None], left, response)
+                for k, q in enumerate(self._slices):
+                    add_product(self._matrix[on, p, q], left, (regressors or instruments)[k])
+                    if not self._scheme.least_squares:
+                        add_product(
+                            self._covariance[on, p, q], left, (correlated or instruments)[k]
+                        )
+
+
+def _stencils(steps: Steps, part: Integers) -> tuple[Stencil, Stencil | None, Stencil | None]:
+    """For Z, for X, and for Z summed over later steps with the noise's correlations.
+
+    None stands for the same as Z. Each row is scaled to a noise of unit variance.
     """
+    scheme, regressors, correlated = steps.scheme, None, None
+    root, own = np.sqrt(steps.weight[part] * steps.duration[part]), steps.instrument[part]
+    if scheme.lag or scheme.regressor != EULER.regressor:
+        used = np.flatnonzero(scheme.regressor)
+        regressors = Stencil(
+            steps.rows[part][:, used], np.outer(root, np.take(scheme.regressor, used))
+        )
+    if scheme.correlations:
+        rows, weights, later = [own], [root], part
+        for correlation in scheme.correlations:
+            later = np.where(later < 0, -1, steps.following[later])
+            rows.append(np.where(later < 0, own, steps.instrument[later]))
+            size = np.sqrt(steps.weight[later] * steps.duration[later])
+            weights.append(np.where(later < 0, 0, 2 * correlation * size))
+        correlated = Stencil(np.column_stack(rows), np.column_stack(weights))
+    return Stencil(own[:, None], root[:, None]), regressors, correlated
 
-    products: Floats  # (lags + 1, types, columns, columns, K, K)
-    own: Floats  # (types, columns, K, K)
-    response: Floats  # (types, columns, K): Σ F_p(now) · ΔX over the step that ends at the last lag
-    pairs: Floats  # (types, columns): how many neighbours were seen
+
+def _joined(first: Features, second: Features) -> Features:
+    if len(first.start) == 1:
+        return second
+    return Features(
+        np.concatenate([first.start, second.start[1:] + first.start[-1]]),
+        np.concatenate([first.column, second.column]),
+        np.concatenate([first.value, second.value]),
+    )
 
 
-@compiled
-def accumulate(
+def _from_row(features: Features, row: int) -> Features:
+    at = features.start[row]
+    return Features(features.start[row:] - at, features.column[at:], features.value[at:])
+
+
+def assemble(
     frames: Frames,
-    axes: tuple[int, ...],
-    cuts: Integers,
-    partition: Partition,
-    powers: tuple[int, ...],
-    sums: Sums,
-) -> None:
-    """Add the frames from cuts[0] up to cuts[-1], one cache-sized batch at a time."""
-    lags, intervals, kind = len(sums.products) - 1, len(partition.stretch), frames.kind
-    for batch in range(len(cuts) - 1):
-        first, stop = cuts[batch], cuts[batch + 1]
-        ahead = min(stop + lags, len(frames.step))
-        near = find_neighbours(frames, axes, first, ahead, partition.edges[-1])
-        columns, values = locate(partition, powers, near.distance)
-        if len(sums.own) > 1:
-            for entry in range(len(columns)):
-                columns[entry] += intervals * kind[near.other[entry]]
-        _add_batch(frames, axes, first, stop, near, columns, values, powers, sums)
+    terms: Sequence[Term],
+    scheme: Scheme = EULER,
+    types: int = 1,
+    select: Selection | None = None,
+) -> NormalEquations:
+    """The data's normal equations, in parallel. Any number of threads gives the same bits."""
+    rows, size = len(frames.positions), slices_of(terms)[-1].stop
+    # Each job clears and adds a matrix of its own, and looks a few frames past its end, so it
+    # needs work enough to outweigh both.
+    least = max(size**2 // 16, 6 * scheme.span * rows // frames.n_frames)
+    cuts = batches(frames, int(max(np.clip(rows // 16, 20_000, 200_000), least)))
 
+    def job(span: tuple[int, int]) -> NormalEquations:
+        assembler = Assembler(terms, scheme, types)
+        assembler.add(frames, span, select)
+        return assembler.equations
 
-@compiled
-def _add_batch(
-    frames: Frames,
-    axes: tuple[int, ...],
-    first: int,
-    stop: int,
-    near: Neighbours,
-    columns: Integers,
-    values: Floats,
-    powers: tuple[int, ...],
-    sums: Sums,
-) -> None:
-    x, kind, successor, frame_start, steps, box = frames
-    products, own, response, pairs = sums
-    start, offset = near.start, near.offset.reshape(near.offset.size)
-    lags, types, width = len(products) - 1, len(own), uint64(own.shape[1])
-    dim, one, base = uint64(len(axes)), uint64(1), frame_start[first]
-    delay, moved = max(lags - 1, 0), np.empty(len(axes))
-
-    def add_products(a: int, low: int, high: int, matrix: int, step: float) -> None:
-        line = (uint64(matrix) * width + uint64(columns[a])) * width
-        for b in range(low, high):
-            dot = offset[a * dim] * offset[b * dim]
-            for axis in range(1, len(axes)):
-                dot += offset[a * dim + uint64(axis)] * offset[b * dim + uint64(axis)]
-            add_outer(products, line + uint64(columns[b]), step * dot, values, a, b, powers)
-
-    for frame in range(first, stop):
-        for row in range(frame_start[frame], frame_start[frame + 1]):
-            origin = successor[row] if delay else row
-            if origin < 0 or successor[origin] < 0:
-                continue
-            step, on = steps[frame + delay], kind[row]
-            for axis in range(len(axes)):
-                apart = x[successor[origin], axis] - x[origin, axis]
-                moved[axis] = nearest_image(apart, box[frame, axis])
-            low, high = start[row - base], start[row - base + 1]
-            for a in range(low, high):
-                along, square = 0.0, 0.0
-                for axis in range(len(axes)):
-                    along += offset[a * dim + uint64(axis)] * moved[axis]
-                    square += offset[a * dim + uint64(axis)] ** 2
-                for n in range(len(powers)):
-                    response[uint64(on), columns[a], n] += along * values[a, n]
-                pairs[uint64(on), columns[a]] += 1
-                add_outer(own, uint64(on) * width + columns[a], step * square, values, a, a, powers)
-                add_products(a, a + one, high, on, step)
-            later = row
-            for lag in range(1, lags + 1):
-                later = successor[later]
-                for a in range(low, high):
-                    add_products(
-                        a, start[later - base], start[later - base + 1], lag * types + on, step
-                    )
+    return total(thread_map(job, list(pairwise(cuts)), "assembling"))

@@ -90,9 +90,3 @@ def spline_knots(distances: Floats, cutoff: float, intervals: int) -> Floats:
     knots = np.interp(np.linspace(measure[0], measure[-1], intervals + 1), measure, r)
     knots[-1] = cutoff
     return knots
-
-
-def hat_functions(intervals: int) -> Floats:
-    """The linear B-splines as columns of Legendre coefficients, (mean, slope) on each interval."""
-    left, right = np.eye(intervals, intervals + 1), np.eye(intervals, intervals + 1, 1)
-    return np.stack([left + right, right - left], axis=1).reshape(2 * intervals, -1) / 2

@@ -6,28 +6,29 @@ import numpy as np
 
 from pairlearn.inference.equations import NormalEquations
 from pairlearn.inference.residuals import PERSISTENT, SIGNIFICANT, Residuals
+from pairlearn.model.terms.radial import Radial
 
 _NOISY = -0.05
 _FEWEST_PAIRS = 500
 _MOST_CHANGE = 0.3
 
 
-class Doubt(NamedTuple):
+class FitWarning(NamedTuple):
     code: str
     message: str
 
 
-def doubts_about(
+def warnings_about(
     residuals: Residuals, equations: NormalEquations, smoothed: bool
-) -> tuple[Doubt, ...]:
+) -> tuple[FitWarning, ...]:
     messages = {
         "persistent-motion": _persistence(residuals),
         "localisation-noise": _localisation_noise(residuals),
-        "coarse-sampling": _coarse_sampling(residuals, equations.edges[-1], smoothed),
+        "coarse-sampling": _coarse_sampling(residuals, _pair(equations).cutoff, smoothed),
         "ill-conditioned": _ill_conditioning(equations),
         "tracks-lost-at-contact": _loss_at_contact(residuals),
     }
-    return tuple(Doubt(code, message) for code, message in messages.items() if message)
+    return tuple(FitWarning(code, message) for code, message in messages.items() if message)
 
 
 def _persistence(residuals: Residuals) -> str | None:
@@ -57,12 +58,12 @@ def _localisation_noise(residuals: Residuals) -> str | None:
 
 
 def _coarse_sampling(residuals: Residuals, cutoff: float, smoothed: bool) -> str | None:
-    field, frames = residuals.field, residuals.frames
+    drift, frames = residuals.effect.drift, residuals.frames
     step = np.sqrt(frames.dim * residuals.noise().variance * np.median(residuals.steps))
-    closest, spacing = np.quantile(np.minimum(field.nearest, cutoff), [0.01, 0.5])
+    closest, spacing = np.quantile(np.minimum(residuals.nearest, cutoff), [0.01, 0.5])
     # Only particles that keep one another at a distance have a force on the scale of their spacing.
     scale = spacing if closest > 0.4 * spacing else cutoff / 2
-    before, after = field.velocity[residuals.rows], field.velocity[frames.successor[residuals.rows]]
+    before, after = drift[residuals.rows], drift[frames.successor[residuals.rows]]
     strength = np.sum(before**2) + np.sum(after**2)
     # A rough fit changes from step to step by its own noise, and so does a fit to no force.
     felt = smoothed and strength * np.median(residuals.steps) > 100 * residuals.noise().variance
@@ -78,7 +79,7 @@ def _coarse_sampling(residuals: Residuals, cutoff: float, smoothed: bool) -> str
 
 
 def _ill_conditioning(equations: NormalEquations) -> str | None:
-    pairs = equations.pairs.sum() / 2
+    pairs = Radial.pairs(equations.tallies[0]).sum() / 2
     if pairs < _FEWEST_PAIRS:
         return f"Only {pairs:.0f} pairs were seen in range, too few to pin a force down."
     if (share := min(_least_visible(equations, on) for on in range(equations.types))) > 0.02:
@@ -90,23 +91,35 @@ def _ill_conditioning(equations: NormalEquations) -> str | None:
     )
 
 
+def _pair(equations: NormalEquations) -> Radial:
+    term = equations.terms[0]
+    assert isinstance(term, Radial)
+    return term
+
+
 def _least_visible(equations: NormalEquations, on: int) -> float:
     """The coercivity of broad shapes: 1 if the pulls of a particle's neighbours never cancel."""
-    own = equations.sums.own[on][:, 0, 0].reshape(equations.types, -1)
-    pairs = equations.pairs[on]
-    shares = (np.cumsum(pairs, axis=1) - pairs / 2) / np.maximum(
-        pairs.sum(axis=1, keepdims=True), 1
-    )
-    groups = (np.minimum(shares * 12, 11).astype(int) + 12 * np.arange(len(own))[:, None]).ravel()
-    merge = (groups[:, None] == np.unique(groups[own.ravel() > 0])).astype(float)
-    merge /= np.sqrt(own.ravel() @ merge)
-    size = equations.degree + 1
-    gram = merge.T @ equations.products(on)[::size, ::size] @ merge
-    return float(np.linalg.eigvalsh(gram).min(initial=np.inf))
+    term, tally = _pair(equations), equations.tallies[0]
+    pairs = term.pairs(tally)[on]
+    below = (np.cumsum(pairs, axis=1) - pairs / 2) / np.maximum(pairs.sum(axis=1)[:, None], 1)
+    groups = np.minimum(below * 12, 11).astype(int) + 12 * np.arange(len(pairs))[:, None]
+    shapes = (groups[..., None] == np.unique(groups[pairs > 0])).astype(float)
+    if term.degree is None:
+        shapes = np.concatenate([shapes, shapes[:, -1:]], axis=1)
+    else:
+        shapes = shapes[:, :, None] * np.eye(len(term.powers))[0, :, None]
+    shapes = shapes.reshape(term.size, -1)
+    pieces = term.pieces(shapes.T).reshape(shapes.shape[1], -1, len(term.powers))
+    alone = np.einsum("aim,imn,bin->ab", pieces, term.own(tally)[on], pieces, optimize=True)
+    together = shapes.T @ equations.covariance[on, : term.size, : term.size] @ shapes
+    scales, vectors = np.linalg.eigh(alone)
+    usable = scales > 1e-12 * scales.max(initial=0)
+    whiten = vectors[:, usable] / np.sqrt(scales[usable])
+    return float(np.linalg.eigvalsh(whiten.T @ together @ whiten).min(initial=np.inf))
 
 
 def _loss_at_contact(residuals: Residuals) -> str | None:
-    frames, nearest = residuals.frames, residuals.field.nearest
+    frames, nearest = residuals.frames, residuals.nearest
     watched = np.repeat(frames.step > 0, frames.sizes) & np.isfinite(nearest)
     lost, nearest = frames.successor[watched] < 0, nearest[watched]
     if not lost.any():

@@ -1,39 +1,64 @@
 """What is left of each step once the fitted drift is taken away, and what that says."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from pairlearn.inference.solvers import Noise
+from pairlearn.inference.schemes import EULER, Scheme
+from pairlearn.inference.solvers import Fitted
+from pairlearn.inference.steps import Steps
 from pairlearn.model.checks import Floats, Integers
+from pairlearn.model.dynamics import Dynamics, over_states
 from pairlearn.model.frames import Frames
-from pairlearn.model.interactions import Field, field_of
-from pairlearn.model.pieces import Partition
+from pairlearn.model.spacing import nearest_of
+from pairlearn.model.state import State
+from pairlearn.model.terms.radial import Radial
+from pairlearn.model.terms.term import Effect
 
 SIGNIFICANT = 4.0  # standard errors
 PERSISTENT = 0.1  # a correlation of successive steps
 
 
+class Noise(NamedTuple):
+    """The residuals of one type of particle."""
+
+    variance: float  # of one coordinate's step, over Δt: σ² if positions are exact
+    correlation: float = 0.0  # between successive steps
+
+
+def dynamics_of(parts: Sequence[Fitted], sigmas: Floats | None = None) -> Dynamics:
+    terms, coefficients = zip(*((part.term, part.coefficients) for part in parts), strict=True)
+    return Dynamics(terms, coefficients, np.zeros(0) if sigmas is None else sigmas)
+
+
 @dataclass(frozen=True)
 class Residuals:
     frames: Frames
-    field: Field
+    effect: Effect
+    nearest: Floats  # each row's distance to its nearest neighbour
     rows: Integers  # the rows that begin a step
     steps: Floats  # Δt of each
     moved: Floats  # ΔX / √Δt
     left: Floats  # (ΔX − drift Δt) / √Δt
 
     @classmethod
-    def of(cls, frames: Frames, edges: Floats, coefficients: Floats, scheme: str) -> "Residuals":
-        field = field_of(frames, Partition.of(edges), coefficients)
-        rows = np.flatnonzero(frames.successor >= 0)
-        steps = np.repeat(frames.step, frames.sizes)[rows]
-        drift, root = field.velocity.take(rows, axis=0), np.sqrt(steps)[:, None]
-        if scheme != "euler":
-            drift = (drift + field.velocity.take(frames.successor[rows], axis=0)) / 2
-        moved = frames.increments().take(rows, axis=0) / root
-        return cls(frames, field, rows, steps, moved, moved - drift * root)
+    def of(cls, frames: Frames, dynamics: Dynamics, scheme: Scheme) -> "Residuals":
+        cutoff = next(term.cutoff for term in dynamics.terms if isinstance(term, Radial))
+
+        def look(state: State) -> tuple[Floats, ...]:
+            return *dynamics.effect(state), nearest_of(state.neighbours(cutoff)).distance
+
+        drift, stiffness, nearest = map(
+            np.concatenate, zip(*over_states(look, frames), strict=True)
+        )
+        steps = Steps.of(frames, replace(scheme, lag=0))
+        root = np.sqrt(steps.duration)[:, None]
+        moved, effect = steps.response / root, Effect(drift, stiffness)
+        left = moved - steps.mean_over(drift) * root
+        return cls(frames, effect, nearest, steps.instrument, steps.duration, moved, left)
 
     @cached_property
     def _frame_means(self) -> tuple[Integers, Integers, Floats]:
@@ -107,7 +132,7 @@ class Residuals:
         An Euler step's noise is the same everywhere. In continuous time, a restoring force damps
         it within the step.
         """
-        stiffness = self.field.stiffness[self.rows] * self.steps
+        stiffness = self.effect.stiffness[self.rows] * self.steps
         kind, terms = self.frames.kind[self.rows], []
         for chosen in (kind == k for k in range(kind.max() + 1)):
             if chosen.any():
@@ -151,8 +176,8 @@ def _squares(vectors: Floats) -> Floats:
     return np.einsum("ij,ij->i", vectors, vectors)
 
 
-def without_flow(frames: Frames, edges: Floats, coefficients: Floats) -> Frames:
+def without_flow(frames: Frames, dynamics: Dynamics) -> Frames:
     """The frames as seen by an observer who moves with the flow. Distances do not change."""
-    flow = Residuals.of(frames, edges, coefficients, "euler").flow()
+    flow = Residuals.of(frames, dynamics, EULER).flow()
     carried = np.cumsum(flow, axis=0) - flow
     return frames._replace(positions=frames.positions - np.repeat(carried, frames.sizes, axis=0))

@@ -1,69 +1,149 @@
-"""From normal equations to coefficients: the paper's least squares, or the smoothed spline."""
+"""From normal equations to coefficients: the paper's least squares, or a smoothed fit."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import block_diag, lapack
 
-from pairlearn.inference.bases import hat_functions
 from pairlearn.inference.equations import NormalEquations
-from pairlearn.inference.smoothing import smooth
+from pairlearn.inference.smoothing import Smooth, smooth
 from pairlearn.model.checks import Floats, InputError
+from pairlearn.model.terms.radial import Radial
+from pairlearn.model.terms.term import Term
 
 _RANK_TOLERANCE = 1e-11
 _LARGEST_TAIL = 0.05
 
 
-class Noise(NamedTuple):
-    """The residuals of one type of particle."""
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """One term as learned. The arrays are led by the type of the particle that is moved."""
 
-    variance: float  # of one coordinate's step, over Δt: σ² if positions are exact
-    correlation: float = 0.0  # between successive steps
-
-
-class Solution(NamedTuple):
-    """φ / N in Legendre pieces, of shape (on, by, intervals, K), and its band's moments."""
-
-    edges: Floats
-    coefficients: Floats
-    centre: Floats
-    covariance: Floats  # (on, by, intervals, K, K)
+    term: Term
+    coefficients: Floats  # (types, size)
+    centre: Floats  # the middle of the band, which makes fewer assumptions than the estimate
+    covariance: Floats  # (types, size, size), with the other terms' uncertainty in it
+    tally: Floats  # how much data the term saw
+    gain: float = 0.0  # the log-likelihood of having the term, over that of not having it
 
 
-def least_squares(equations: NormalEquations, noise: list[Noise], tail: float) -> Solution:
+def least_squares(equations: NormalEquations, variances: Sequence[float], tail: float) -> Fitted:
     """Algorithm 1's last step, leaving out the last intervals if they hold under `tail` pairs."""
+    (term,), (tally,) = equations.terms, equations.tallies
+    assert isinstance(term, Radial)
     kept = supported_intervals(equations, tail)
+    inside = np.arange(term.size) // len(term.powers) % term.intervals < kept
     means, covariances = [], []
     for on in range(equations.types):
         basis = orthonormal_basis(equations, on, kept)
-        information, score = _information(equations, on, basis, noise[on].correlation)
-        inverse = basis @ np.linalg.pinv(information, _RANK_TOLERANCE, hermitian=True)
+        information, score = likelihood(equations, on, basis)
+        inverse = basis[inside] @ np.linalg.pinv(information, _RANK_TOLERANCE, hermitian=True)
         means.append(inverse @ score)
-        covariances.append(_blocks(noise[on].variance * inverse, basis, equations.degree + 1))
-    return _solution(equations, kept, means, means, covariances)
+        covariances.append(variances[on] * inverse @ basis[inside].T)
+    shorter, mean = replace(term, edges=term.edges[: kept + 1]), np.array(means)
+    return Fitted(shorter, mean, mean, np.array(covariances), tally[:, :, :kept])
 
 
-def smoothed_spline(equations: NormalEquations, noise: list[Noise]) -> Solution:
-    """A linear spline with a knot at each edge, and a smoothness that the data choose."""
-    kept = supported_intervals(equations, 0)
-    basis = np.kron(np.eye(equations.types), hat_functions(len(equations.edges) - 1))
-    means, centres, covariances = [], [], []
+def smoothed(equations: NormalEquations, variances: Sequence[float]) -> tuple[Fitted, ...]:
+    """Every term under its own prior. `variances` are those of the noise, for each type."""
+    fits = []
     for on in range(equations.types):
-        information, score = _information(equations, on, basis, noise[on].correlation)
-        variance = noise[on].variance
-        fit = smooth(information / variance, score / variance, equations.edges)
-        means.append(basis @ fit.mean)
-        centres.append(basis @ fit.centre)
-        covariances.append(_blocks(basis @ fit.covariance, basis, 2))
-    return _solution(equations, kept, means, centres, covariances)
+        information, score = likelihood(equations, on)
+        fits.append(_smooth_blocks(equations, information / variances[on], score / variances[on]))
+    return tuple(
+        Fitted(
+            term,
+            np.array([fit.mean for fit in own]),
+            np.array([fit.centre for fit in own]),
+            np.array([fit.covariance for fit in own]),
+            tally,
+            sum(fit.gain for fit in own),
+        )
+        for term, tally, *own in zip(equations.terms, equations.tallies, *fits, strict=True)
+    )
+
+
+def _smooth_blocks(equations: NormalEquations, information: Floats, score: Floats) -> list[Smooth]:
+    """Each term in turn, from the last, with the others integrated out.
+
+    A term that is not yet fitted is left free. So the first term, which comes last, sees the
+    others under their own priors, and every band holds the uncertainty of all the terms.
+    """
+    slices, every = list(equations.slices.values()), np.arange(len(score))
+    if len(slices) == 1:
+        return [smooth(information, score, equations.terms[0].priors())]
+    seen = information.diagonal() > 0
+    free = 1e3 * seen / np.sqrt(np.where(seen, information.diagonal(), 1))
+    roots, fits = [np.diag(free[at]) for at in slices], list[Smooth]()
+    for k, own in reversed(list(enumerate(slices))):
+        others, root = np.delete(every, own), block_diag(*roots[:k], *roots[k + 1 :])
+        whiten = _whitening(information[np.ix_(others, others)], root)
+        shared = whiten @ information[others, own]
+        marginal = information[own, own] - shared.T @ shared
+        rest = score[own] - shared.T @ (whiten @ score[others])
+        fits.insert(0, smooth(marginal, rest, equations.terms[k].priors()))
+        roots[k] = fits[0].loose_root
+    # Where two terms can stand in for each other, their estimates must still add up.
+    first, later = slices[0], slice(slices[0].stop, None)
+    whiten = _whitening(information[later, later], block_diag(*(fit.root for fit in fits[1:])))
+    left = score[later] - information[later, first] @ fits[0].mean
+    means = np.append(fits[0].mean, whiten.T @ (whiten @ left))
+    return [fit._replace(mean=means[at]) for fit, at in zip(fits, slices, strict=True)]
+
+
+def _whitening(information: Floats, root: Floats) -> Floats:
+    """W, such that Wᵀ W is the posterior covariance under the prior covariance root @ root.T."""
+    gram = root.T @ information @ root
+    ridge = 0.0
+    while True:
+        precision = gram + np.diag(1 + ridge * np.abs(gram.diagonal()))
+        cholesky, failed = lapack.dpotrf(precision, lower=True)
+        if not failed:
+            return lapack.dtrtrs(cholesky, root.T, lower=True)[0]
+        if ridge > 1:
+            raise InputError("the sums overflow: rescale the positions or the times")
+        ridge = max(100 * ridge, 1e-13)  # rounding spoiled the matrix
+
+
+def likelihood(
+    equations: NormalEquations, on: int, basis: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """H and h, such that the log-likelihood of a is (aᵀh − aᵀHa/2) over the noise's variance.
+
+    Beyond Euler, A a = b is an instrumental-variable equation: H = AᵀV⁻¹A and h = AᵀV⁻¹b.
+    With a `basis`, a holds the amplitudes of its columns.
+    """
+
+    def projected(matrix: Floats) -> Floats:
+        return matrix if basis is None else basis.T @ matrix @ basis
+
+    matrix = projected(equations.matrix[on])
+    vector = equations.vector[on] if basis is None else equations.vector[on] @ basis
+    if equations.scheme.least_squares:
+        return matrix, vector
+    covariance = projected(equations.covariance[on])
+    seen = np.flatnonzero(covariance.diagonal() > 0)
+    unit = 1 / np.sqrt(covariance.diagonal()[seen])
+    scaled = unit[:, None] * covariance[np.ix_(seen, seen)] * unit
+    # Pivoting finds the instruments that add nothing to the others, and they are left out.
+    cholesky, order, rank, _ = lapack.dpstrf(scaled, _RANK_TOLERANCE, lower=True)
+    if rank == 0:
+        return np.zeros_like(matrix), np.zeros_like(vector)
+    used = order[:rank] - 1
+    rows = unit[used, None] * np.column_stack([matrix, vector])[seen[used]]
+    whitened = lapack.dtrtrs(cholesky[:rank, :rank], rows, lower=True)[0]
+    products = whitened.T @ whitened
+    return products[:-1, :-1], products[-1, :-1]
 
 
 def supported_intervals(equations: NormalEquations, tail: float) -> int:
     """How many intervals remain without the last, which hold under `tail` pairs between them."""
-    beyond = np.cumsum(equations.pairs.sum(axis=(0, 1))[::-1])[::-1] / 2
+    term = equations.terms[0]
+    assert isinstance(term, Radial)
+    beyond = np.cumsum(term.pairs(equations.tallies[0]).sum(axis=(0, 1))[::-1])[::-1] / 2
     if beyond[0] == 0:
-        raise InputError(
-            f"no pairs within r = {equations.edges[-1]:g}: use a larger cutoff or span"
-        )
+        raise InputError(f"no pairs within r = {term.cutoff:g}: use a larger cutoff or span")
     return int(np.sum((beyond > 0) & (beyond >= min(tail, _LARGEST_TAIL * beyond[0]))))
 
 
@@ -72,55 +152,14 @@ def orthonormal_basis(equations: NormalEquations, on: int, intervals: int) -> Fl
 
     The norm is not divided by the number of pairs. Directions without data are dropped.
     """
-    own = equations.sums.own[on]
+    term = equations.terms[0]
+    assert isinstance(term, Radial) and term.degree is not None
+    own = term.own(equations.tallies[0])[on]
     count, size, _ = own.shape
     scales, vectors = np.linalg.eigh(own)
     usable = scales > _RANK_TOLERANCE * scales[:, -1:]
-    usable[np.arange(count) % (len(equations.edges) - 1) >= intervals] = False
+    usable[np.arange(count) % term.intervals >= intervals] = False
     basis = np.zeros((count, size, count, size))
     diagonal = np.arange(count)
     basis[diagonal, :, diagonal, :] = vectors / np.sqrt(np.where(usable, scales, 1))[:, None, :]
     return basis.reshape(count * size, -1)[:, usable.ravel()]
-
-
-def _information(
-    equations: NormalEquations, on: int, basis: Floats, correlation: float
-) -> tuple[Floats, Floats]:
-    """H and h, such that the log-likelihood is (aᵀh − aᵀHa/2) / σ².
-
-    Beyond Euler, A a = b is an instrumental-variable equation: H = AᵀV⁻¹A and h = AᵀV⁻¹b,
-    with V the covariance of b.
-    """
-    gram, vector = basis.T @ equations.products(on) @ basis, basis.T @ equations.vector(on)
-    if equations.scheme == "euler":
-        return gram, vector
-    shifted = basis.T @ equations.products(on, lag=1) @ basis
-    covariance = gram + np.clip(correlation, -0.45, 0.45) * (shifted + shifted.T)
-    unit = 1 / np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), np.inf))
-    scales, vectors = np.linalg.eigh(unit[:, None] * covariance * unit)
-    usable = scales > _RANK_TOLERANCE * scales.max(initial=0)
-    whiten = (vectors[:, usable] / np.sqrt(scales[usable])).T * unit
-    matrix = whiten @ basis.T @ equations.matrix(on) @ basis
-    return matrix.T @ matrix, matrix.T @ (whiten @ vector)
-
-
-def _blocks(left: Floats, right: Floats, size: int) -> Floats:
-    """The diagonal blocks of left @ right.T."""
-    shape = (len(left) // size, size, left.shape[1])
-    return left.reshape(shape) @ right.reshape(shape).transpose(0, 2, 1)
-
-
-def _solution(
-    equations: NormalEquations,
-    kept: int,
-    means: list[Floats],
-    centres: list[Floats],
-    covariances: list[Floats],
-) -> Solution:
-    shape = (equations.types, equations.types, len(equations.edges) - 1, equations.degree + 1)
-    return Solution(
-        equations.edges[: kept + 1],
-        np.reshape(means, shape)[:, :, :kept],
-        np.reshape(centres, shape)[:, :, :kept],
-        np.reshape(covariances, (*shape, shape[-1]))[:, :, :kept],
-    )

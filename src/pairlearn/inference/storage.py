@@ -1,4 +1,8 @@
-"""Saved estimates: plain arrays in an NPZ file, under a JSON header with the format version."""
+"""Saved estimates: plain arrays in an NPZ file, under a JSON header with the format version.
+
+Every name in a file is written out here or in a term's `stored`, so that renaming a field of
+the program cannot change the format. docs/fitting.md describes it.
+"""
 
 import json
 import zipfile
@@ -8,28 +12,135 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from pairlearn.inference.diagnostics import Doubt
-from pairlearn.inference.estimate import Estimate
-from pairlearn.inference.solvers import Solution
+from pairlearn.inference.diagnostics import FitWarning
+from pairlearn.inference.result import Result
+from pairlearn.inference.solvers import Fitted
 from pairlearn.model.checks import InputError
 from pairlearn.model.frames import snapshots
+from pairlearn.model.terms.term import Term
 from pairlearn.runtime.atomic import PathLike, replacing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+Header = dict[str, Any]
+Arrays = dict[str, Any]
 
 
-def summary_of(estimate: Estimate) -> dict[str, Any]:
+def summary_of(result: Result) -> Header:
     """The content of summary.json, and of a saved estimate's header."""
     return {
-        **estimate._facts,
-        "types": list(estimate.types),
-        "sigma": estimate.sigma,
-        "localisation_noise": estimate.localisation_noise,
-        "cutoff": estimate.cutoff,
-        "scheme": estimate.scheme,
-        "warnings": [doubt._asdict() for doubt in estimate.warnings],
+        "trajectories": result.trajectories,
+        "tracks": result.tracks,
+        "frames": result.frames,
+        "rows": result.rows,
+        "particles": result.particles,
+        "dim": result.dim,
+        "dt": result.dt,
+        "sigma_by_type": result.sigma_by_type,
+        "step_correlation": result.step_correlation,
+        "flow_removed": result.flow_removed,
+        "notes": list(result.notes),
+        "types": list(result.types),
+        "sigma": result.sigma,
+        "localisation_noise": result.localisation_noise,
+        "cutoff": result.cutoff,
+        "scheme": result.scheme,
+        "terms": list(result.terms),
+        "warnings": [{"code": one.code, "message": one.message} for one in result.warnings],
     }
+
+
+def save(result: Result, path: PathLike) -> None:
+    start = result.start
+    arrays: Arrays = {"start": start.positions, "kind": start.kind, "box": start.box[0]}
+    for name, part in result.parts.items():
+        own = {
+            "coefficients": part.coefficients,
+            "centre": part.centre,
+            "covariance": part.covariance,
+            "tally": part.tally,
+        }
+        arrays |= {f"{name}.{key}": value for key, value in (part.term.stored() | own).items()}
+    write_arrays(path, {"format_version": FORMAT_VERSION, **summary_of(result)}, arrays)
+
+
+def read_result(path: PathLike) -> Result:
+    try:
+        header, arrays = read_arrays(path)
+        if header["format_version"] == 1:
+            header, arrays = _from_format_1(header, arrays)
+        elif (version := header["format_version"]) != FORMAT_VERSION:
+            raise InputError(f"format {version} is newer than this pairlearn reads; upgrade it")
+        return _result(header, arrays)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (LookupError, ValueError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
+        raise InputError(
+            f"{path}: not a saved estimate, or damaged; use the kernel.npz that a fit wrote"
+        ) from None
+
+
+def _result(header: Header, arrays: Arrays) -> Result:
+    types = tuple(header["types"])
+    # Compiled loops check no bounds, so the shapes must be right before they see them.
+    known = np.isin(arrays["kind"], range(len(types))).all()
+    if not known or arrays["start"].shape != (*arrays["kind"].shape, *arrays["box"].shape):
+        raise ValueError("the arrays do not fit together")
+    return Result(
+        sigma=header["sigma"],
+        sigma_by_type={name: header["sigma_by_type"][name] for name in types},
+        localisation_noise=header["localisation_noise"],
+        step_correlation=header["step_correlation"],
+        scheme=header["scheme"],
+        types=types,
+        warnings=tuple(FitWarning(one["code"], one["message"]) for one in header["warnings"]),
+        notes=tuple(header["notes"]),
+        dim=header["dim"],
+        dt=header["dt"],
+        particles=header["particles"],
+        trajectories=header["trajectories"],
+        tracks=header["tracks"],
+        frames=header["frames"],
+        rows=header["rows"],
+        flow_removed=header["flow_removed"],
+        parts={name: _part(name, _under(name, arrays), len(types)) for name in header["terms"]},
+        start=snapshots(arrays["start"][None], arrays["kind"], arrays["box"]),
+    )
+
+
+def _under(prefix: str, arrays: Arrays) -> Arrays:
+    start = f"{prefix}."
+    return {key.removeprefix(start): arrays[key] for key in arrays if key.startswith(start)}
+
+
+def _part(name: str, arrays: Arrays, types: int) -> Fitted:
+    if name not in Term.known:
+        raise InputError(f"it has a term {name!r}, which this pairlearn does not know")
+    term = Term.known[name].restored(arrays)
+    moments = [arrays[key].astype(float) for key in ("coefficients", "centre", "covariance")]
+    shapes = [(types, term.size)] * 2 + [(types, term.size, term.size)]
+    if [one.shape for one in moments] != shapes or getattr(term, "types", types) != types:
+        raise ValueError("the arrays do not fit together")
+    return Fitted(term, moments[0], moments[1], moments[2], arrays["tally"])
+
+
+def _from_format_1(header: Header, arrays: Arrays) -> tuple[Header, Arrays]:
+    """Format 1 held the pair force alone, in Legendre pieces, each with its own covariance."""
+    types, _, _, powers = arrays["coefficients"].shape
+    blocks = arrays["covariance"].reshape(types, -1, powers, powers)
+    pair = {
+        "edges": arrays["edges"],
+        "types": types,
+        "degree": powers - 1,
+        "coefficients": arrays["coefficients"].reshape(types, -1),
+        "centre": arrays["centre"].reshape(types, -1),
+        "covariance": np.array([block_diag(*own) for own in blocks]),
+        "tally": arrays["pairs"][..., None],
+    }
+    return header | {"terms": ["pair"]}, arrays | {f"pair.{key}": pair[key] for key in pair}
 
 
 def write_arrays(path: PathLike, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
@@ -37,57 +148,7 @@ def write_arrays(path: PathLike, header: Mapping[str, Any], arrays: Mapping[str,
         np.savez(file, header=json.dumps(header, allow_nan=False), **arrays)
 
 
-def read_arrays(path: PathLike) -> tuple[dict[str, Any], dict[str, Any]]:
+def read_arrays(path: PathLike) -> tuple[Header, Arrays]:
     with Path(path).open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as stored:
         arrays = dict(stored)
     return json.loads(str(arrays.pop("header"))), arrays
-
-
-def save(estimate: Estimate, path: PathLike) -> None:
-    start = estimate._snapshot
-    arrays = {
-        "pairs": estimate._pairs,
-        "start": start.positions,
-        "kind": start.kind,
-        "box": start.box[0],
-    }
-    header = {"format_version": FORMAT_VERSION, **summary_of(estimate)}
-    write_arrays(path, header, estimate._solution._asdict() | arrays)
-
-
-def load(path: PathLike) -> Estimate:
-    """Open an estimate that `Estimate.save` or `pairlearn fit` wrote."""
-    try:
-        return _estimate(*read_arrays(path))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except (KeyError, ValueError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
-        raise InputError(
-            f"{path}: not a saved estimate, or damaged; use the kernel.npz that a fit wrote"
-        ) from None
-
-
-def _estimate(header: dict[str, Any], arrays: dict[str, Any]) -> Estimate:
-    if (version := header.pop("format_version")) != FORMAT_VERSION:
-        raise InputError(f"format {version} is newer than this pairlearn reads; upgrade it")
-    solution, types = Solution(*(arrays[name] for name in Solution._fields)), header.pop("types")
-    # Compiled loops check no bounds, so the shapes must be right before they see them.
-    sound = solution.coefficients.shape[:-1] == (len(types), len(types), len(solution.edges) - 1)
-    known = np.isin(arrays["kind"], range(len(types))).all()
-    fitting = arrays["start"].shape == (*arrays["kind"].shape, *arrays["box"].shape)
-    if not (sound and known and fitting and (np.diff(solution.edges) > 0).all()):
-        raise ValueError("the arrays do not fit together")
-    del header["cutoff"]
-    return Estimate(
-        sigma=header.pop("sigma"),
-        localisation_noise=header.pop("localisation_noise"),
-        scheme=header.pop("scheme"),
-        types=tuple(types),
-        warnings=tuple(Doubt(**doubt) for doubt in header.pop("warnings")),
-        _solution=solution,
-        _pairs=arrays["pairs"],
-        _snapshot=snapshots(arrays["start"][None], arrays["kind"], arrays["box"]),
-        _facts=header,
-    )

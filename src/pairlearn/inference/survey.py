@@ -25,12 +25,29 @@ class Survey(NamedTuple):
     notes: tuple[str, ...]
 
 
-def survey_of(shares: Sequence[Callable[[], Trajectories]]) -> Survey:
+class Share(NamedTuple):
+    """A part of the data, such as one file, as it stood when the fit began."""
+
+    data: Trajectories
+    frames: Frames
+
+    @classmethod
+    def of(cls, data: Trajectories) -> "Share":
+        return cls(data, data.frames)
+
+    def frames_with(self, types: tuple[str, ...]) -> Frames:
+        """The frames, with kinds that count in `types`."""
+        if self.data.type_names == types:
+            return self.frames
+        index = np.array([types.index(name) for name in self.data.type_names], np.int8)
+        return self.frames._replace(kind=index[self.frames.kind])
+
+
+def survey_of(shares: Sequence[Callable[[], Share]]) -> Survey:
     """The same survey however the data are shared out. One share is in memory at a time."""
     sizes, names, notes, dims, untyped = [], set(), list[str](), set(), set()
     for load in shares:
-        data = load()
-        frames = data.frames
+        data, frames = load()
         sizes.append((data.n_trajectories, data.n_tracks, frames.n_frames, len(frames.positions)))
         names |= set(data.type_names)
         dims.add(frames.dim)
@@ -42,7 +59,8 @@ def survey_of(shares: Sequence[Callable[[], Trajectories]]) -> Survey:
     trajectories, tracks, n_frames, rows = (int(total) for total in np.sum(sizes, axis=0))
     runs, windows = _runs(n_frames, rows), []
     for load, (_, _, count, _) in zip(shares, sizes, strict=True):
-        frames = frames_with_types(data if len(shares) == 1 else load(), types)
+        if len(shares) > 1:
+            frames = load().frames_with(types)
         windows += [frames.window(a, b) for a, b in np.clip(runs, 0, count) if a < b]
         runs = runs - count
     sample = concatenate(windows)
@@ -52,15 +70,6 @@ def survey_of(shares: Sequence[Callable[[], Trajectories]]) -> Survey:
         raise InputError("a position is beyond 1e60: mark a missing one with NaN, or rescale")
     dt = float(f"{np.median(sample.step[sample.step > 0]):.12g}")
     return Survey(sample, types, trajectories, tracks, n_frames, rows, dt, tuple(notes))
-
-
-def frames_with_types(data: Trajectories, types: tuple[str, ...]) -> Frames:
-    """The data's frames, with kinds that count in `types`."""
-    frames = data.frames
-    if data.type_names == types:
-        return frames
-    index = np.array([types.index(name) for name in data.type_names], np.int8)
-    return frames._replace(kind=index[frames.kind])
 
 
 def _runs(frames: int, rows: int) -> np.ndarray:

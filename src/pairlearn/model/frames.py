@@ -56,6 +56,18 @@ class Frames(NamedTuple):
             self.box[first:stop].copy(),
         )
 
+    def stills(self, first: int, stop: int) -> "Frames":
+        """The same frames as `window`, without a copy, and with no steps between them."""
+        low, high = int(self.start[first]), int(self.start[stop])
+        return Frames(
+            self.positions[low:high],
+            self.kind[low:high],
+            np.full(high - low, -1, np.int32),
+            self.start[first : stop + 1] - low,
+            np.zeros(stop - first),
+            self.box[first:stop],
+        )
+
 
 def nearest_images(apart: Floats, periods: Floats) -> Floats:
     return apart - periods * np.rint(apart / np.where(periods > 0, periods, np.inf))

@@ -44,9 +44,10 @@ def find_neighbours(
     while True:
         start, other = np.zeros(rows + 1, np.uint64), np.empty(room, np.uint32)
         found = Neighbours(start, other, np.empty((room, len(axes))), np.empty(room))
-        if _search(frames, axes, first, stop, cutoff, base, found):
+        done = _search(frames, axes, first, stop, cutoff, base, found)
+        if done == rows:
             break
-        room *= 4
+        room = int(1.2 * room * min(rows / (done + 1), 16)) + 2 * _FEW * _FEW
     count = np.int64(start[rows])
     distance = found.distance[:count]
     for entry in range(count):
@@ -63,8 +64,8 @@ def _search(
     cutoff: float,
     base: int,
     found: Neighbours,
-) -> bool:
-    """Fill `found`, with squared distances. False if it is too small."""
+) -> int:
+    """Fill `found`, with squared distances. Returns how many rows it had room for."""
     x, box = frames.positions.reshape(frames.positions.size), frames.box
     start, other, squares = found.start, found.other, found.distance
     offset, dim = found.offset.reshape(found.offset.size), uint64(len(axes))
@@ -89,7 +90,7 @@ def _search(
             periodic |= box[frame, axis] > 0
         if high - low <= _FEW:
             if entry + (high - low) * (high - low) > len(other):
-                return False
+                return int(frames.start[frame] - base)
             for i in range(low, high):
                 for j in range(low, high):
                     entry = consider(i, j, entry, frame, periodic)
@@ -102,11 +103,11 @@ def _search(
             for slot in range(around.shape[1]):
                 cell = around[home[i - low], slot]
                 if np.int64(entry) + cell_start[cell + 1] - cell_start[cell] >= len(other):
-                    return False
+                    return int(np.int64(i) - base)
                 for member in range(cell_start[cell], cell_start[cell + 1]):
                     entry = consider(i, low + members[uint64(member)], entry, frame, periodic)
             start[i - uint64(base - 1)] = entry
-    return True
+    return frames.start[stop] - base
 
 
 @compiled

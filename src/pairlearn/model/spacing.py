@@ -2,14 +2,52 @@
 
 import math
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames, nearest_images
-from pairlearn.model.neighbours import axes_of, batches, find_neighbours
+from pairlearn.model.neighbours import Neighbours, axes_of, batches, find_neighbours
 from pairlearn.runtime.compiling import compiled
 from pairlearn.runtime.intrinsics import uint64
+
+
+class Nearest(NamedTuple):
+    """Each row's nearest neighbour. Without one in range, the distance is infinite."""
+
+    distance: Floats
+    offset: Floats  # (rows, d) towards it; zero without one
+    shift: Integers  # from the row to the neighbour's row
+    second: Floats  # the distance to the next nearest
+
+
+def nearest_of(near: Neighbours) -> Nearest:
+    rows = len(near.start) - 1
+    found = Nearest(
+        np.full(rows, np.inf),
+        np.zeros((rows, near.offset.shape[1])),
+        np.zeros(rows, np.int64),
+        np.full(rows, np.inf),
+    )
+    _find_nearest(near, found)
+    return found
+
+
+@compiled
+def _find_nearest(near: Neighbours, found: Nearest) -> None:
+    start, other, offset, distance = near
+    for row in range(len(start) - 1):
+        best, least, second = start[row], np.inf, np.inf
+        for entry in range(start[row], start[row + 1]):
+            second = min(second, max(least, distance[entry]))
+            best = entry if distance[entry] < least else best
+            least = min(least, distance[entry])
+        if least < np.inf:
+            found.distance[row], found.second[row] = least, second
+            found.shift[row] = np.int64(other[best]) - row
+            for axis in range(offset.shape[1]):
+                found.offset[row, axis] = offset[best, axis]
 
 
 def distances_within(frames: Frames, cutoff: float, about: int = 300_000) -> tuple[Floats, int]:

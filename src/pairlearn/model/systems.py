@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pairlearn.model.checks import Floats, InputError, positive, whole
-from pairlearn.model.kernels import Kernel, LennardJonesKernel, OpinionKernel, values_of
+from pairlearn.model.kernels import Kernel, LennardJonesKernel, OpinionKernel
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Uniform:
     def __post_init__(self) -> None:
         positive("high − low", self.high - self.low)
 
-    def _quantile(self, probability: Floats) -> Floats:
+    def quantile(self, probability: Floats) -> Floats:
         return self.low + (self.high - self.low) * probability
 
 
@@ -34,7 +34,7 @@ class Normal:
         if not np.isfinite(self.mean):
             raise InputError(f"mean must be finite; got {self.mean}")
 
-    def _quantile(self, probability: Floats) -> Floats:
+    def quantile(self, probability: Floats) -> Floats:
         from scipy.special import ndtri
 
         return self.mean + self.sd * ndtri(probability)
@@ -58,13 +58,6 @@ class System:
         whole("n_particles", self.n_particles, least=2)
         whole("dim", self.dim)
         positive("sigma", self.sigma, or_zero=True)
-
-    def _drift(self, x: Floats) -> Floats:
-        """The drift at states of shape (..., N, d), in plain NumPy."""
-        apart = x[..., None, :, :] - x[..., :, None, :]
-        r = np.linalg.norm(apart, axis=-1)
-        phi = np.where(r > 0, values_of(self.kernel, np.where(r > 0, r, 1.0)), 0.0)
-        return np.einsum("...ij,...ijd->...id", phi, apart) / self.n_particles
 
 
 def opinion_dynamics(sigma: float = 0.1) -> System:

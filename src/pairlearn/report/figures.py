@@ -2,14 +2,17 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
+from pairlearn.inference.result import Result
 from pairlearn.report.replay import PairDistances
 from pairlearn.report.style import GREY, Paths, drawing, legend_below
-from pairlearn.report.tables import Curve
+from pairlearn.report.tables import Curve, curves_of
 
 
-def plot_estimate(curves: list[Curve], typed: bool, paths: Paths) -> None:
+def plot_estimate(estimate: Result, paths: Paths) -> Figure:
     """The force and the potential over the histogram of distances, in a row for each type moved."""
+    curves, typed = curves_of(estimate), len(estimate.types) > 1
     moved = list(dict.fromkeys(curve.on for curve in curves))
     colours = {name: f"C{k}" for k, name in enumerate(sorted({curve.by for curve in curves}))}
     with drawing(paths, 0.4 + 2.6 * len(moved)) as figure:
@@ -32,6 +35,7 @@ def plot_estimate(curves: list[Curve], typed: bool, paths: Paths) -> None:
         for axes in grid[-1]:
             axes.set_xlabel("distance $r$")
         legend_below(figure, *grid[:, 0], behind)
+    return figure
 
 
 def _force(axes: Axes, curve: Curve, colour: str, label: str) -> None:

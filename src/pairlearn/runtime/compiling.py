@@ -1,8 +1,9 @@
 """numba, with a disk cache that is never stale and never fatal.
 
 numba checks only the file of the function that it loads, so it would keep the old code of a
-callee from another file. Here the cache folder is named after the content of every compiled
-module. Constants that compiled code reads must therefore live in a compiled module.
+callee from another file. Here a module's cache folder is named after its content, and that of every
+compiled module that it imports, directly or not.
+Constants that compiled code reads must therefore live in a compiled module.
 """
 
 import contextlib
@@ -10,6 +11,7 @@ import functools
 import hashlib
 import os
 import pickle
+import re
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -29,7 +31,9 @@ def compiled(function: Function) -> Function:
     There are no fast-math flags, so vector and scalar code give the same bits.
     """
     dispatcher: Any = numba.njit(nogil=True, error_model="numpy")(function)
-    if (folder := _cache_folder()) is not None and not _config.DISABLE_JIT:
+    if (
+        folder := _cache_folder(Path(function.__code__.co_filename))
+    ) is not None and not _config.DISABLE_JIT:
         with contextlib.suppress(Exception):  # nowhere to write, or another numba: do without
             _attach_cache(dispatcher, folder)
     return cast(Function, dispatcher)
@@ -101,12 +105,28 @@ def _or_none(method: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @functools.cache
-def _cache_folder() -> Path | None:
+def _imported_by(path: Path) -> frozenset[Path]:
+    """The package's modules that a module imports."""
+    package, names = Path(__file__).parents[1], set()
+    for module, members in re.findall(r"^from pairlearn\.(\S+) import (.*)", _source(path), re.M):
+        names |= {module, *(f"{module}.{member}" for member in members.split(", "))}
+    return frozenset(filter(Path.is_file, (package / f"{n.replace('.', '/')}.py" for n in names)))
+
+
+def _source(path: Path) -> str:
+    return path.read_text(encoding="utf-8") if path.is_file() else ""
+
+
+@functools.cache
+def _cache_folder(module: Path) -> Path | None:
+    reached, waiting = {module}, [module]
+    while waiting:
+        waiting += (new := _imported_by(waiting.pop()) - reached)
+        reached |= new
     digest = hashlib.sha256(numba.__version__.encode())
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        source = path.read_bytes()
-        if b"pairlearn.runtime.compiling" in source or b"numba.extending" in source:
-            digest.update(source)
+    for source in map(_source, sorted(reached)):
+        if "pairlearn.runtime.compiling" in source or "numba" in source:
+            digest.update(source.encode())
     for choose_root in (_configured_root, _home_root, _temporary_root):
         with contextlib.suppress(OSError, RuntimeError, KeyError, AttributeError):
             folder = choose_root() / digest.hexdigest()[:16]

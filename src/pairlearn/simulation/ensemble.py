@@ -11,7 +11,7 @@ from pairlearn.model.kernels import Kernel
 from pairlearn.model.systems import System
 from pairlearn.model.trajectories import Trajectories, from_complete
 from pairlearn.runtime.threads import thread_map
-from pairlearn.simulation.euler import advance
+from pairlearn.simulation.euler import advance, sum_pulls
 from pairlearn.simulation.forces import CompiledKernel, compile_kernel
 from pairlearn.simulation.streams import noise_state, start_uniforms
 
@@ -36,6 +36,13 @@ class Ensemble:
     def with_kernel(self, kernel: Kernel) -> "Ensemble":
         """The same starts and the same noise, under another kernel."""
         return Ensemble.of(replace(self.system, kernel=kernel), self.dt, self.seed)
+
+    def drift(self, x: Floats) -> Floats:
+        """The drift at states of shape (states, N, d)."""
+        lanes, state = len(x), np.ascontiguousarray(x.T).reshape(x.shape[2], -1)
+        pull = np.empty_like(state)
+        sum_pulls(state, self.kernel, lanes, np.empty(1024 + state.shape[1]), pull)
+        return pull.reshape(x.T.shape).T / self.system.n_particles
 
     def groups(self, trajectories: range) -> list[range]:
         """`trajectories`, cut into groups that advance together."""
@@ -76,7 +83,7 @@ class _Run:
     def __init__(self, ensemble: Ensemble, group: range) -> None:
         system, seed = ensemble.system, ensemble.seed
         size = system.n_particles * system.dim
-        starts = system.initial._quantile(start_uniforms(seed, group, size))
+        starts = system.initial.quantile(start_uniforms(seed, group, size))
         self.x = starts.reshape(len(group), -1, system.dim).T.reshape(system.dim, -1).copy()
         self.noise = noise_state(seed, group, (size + 1) // 2)
         self.ensemble, self.group, self.steps = ensemble, group, 0

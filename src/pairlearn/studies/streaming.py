@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pairlearn.inference.assembly import Assembler
 from pairlearn.inference.bases import PiecewisePolynomial, partition_edges, tail_pairs
-from pairlearn.inference.equations import Assembler, NormalEquations
-from pairlearn.inference.solvers import Noise, least_squares
+from pairlearn.inference.equations import NormalEquations
+from pairlearn.inference.solvers import least_squares
 from pairlearn.model.checks import Floats
 from pairlearn.model.frames import Frames, complete_frames
 from pairlearn.model.pieces import Pieces
 from pairlearn.model.spacing import distances_within, largest_distance
+from pairlearn.model.terms.pair import Pair
 from pairlearn.simulation.ensemble import Ensemble
 
 
@@ -70,7 +72,7 @@ def equations_for(
     ensemble: Ensemble, views: Sequence[View], edges: Sequence[Floats] | None = None
 ) -> list[NormalEquations]:
     partitions = zip(views, edges or edges_for(ensemble, views), strict=True)
-    assemblers = [Assembler(own, view.basis.degree) for view, own in partitions]
+    assemblers = [Assembler([Pair(own, 1, view.basis.degree)]) for view, own in partitions]
     for k, frames in observe(ensemble, views):
         assemblers[k].add(frames)
     return [assembler.equations for assembler in assemblers]
@@ -78,8 +80,10 @@ def equations_for(
 
 def paper_kernel(equations: NormalEquations, tail: float, observed_steps: int) -> Pieces:
     """Algorithm 1's φ, without the last `tail` pair-tracks."""
-    solution = least_squares(equations, [Noise(1.0)], tail_pairs(tail, observed_steps))
-    return Pieces(solution.edges, equations.mean_particles * solution.coefficients[0, 0])
+    fitted = least_squares(equations, [1.0], tail_pairs(tail, observed_steps))
+    term = fitted.term
+    assert isinstance(term, Pair)
+    return Pieces(term.edges, equations.mean_particles * term.pieces(fitted.coefficients)[0, 0])
 
 
 def kernels_for(

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from pairlearn.inference.equations import assemble
+from pairlearn.inference.assembly import assemble
 from pairlearn.model.checks import Floats, Integers
+from pairlearn.model.terms.pair import Pair
 from pairlearn.simulation.streams import draw_normals, noise_state
 from pairlearn.studies.benchmarks.tasks import STEPS, SYSTEMS, Problem, timed
 from pairlearn.studies.streaming import edges_for
@@ -49,7 +50,7 @@ def main(system: str) -> None:
     filling = _least(lambda: np.ones((_SIZE, STEPS, count, dim)))
 
     frames, (edges,) = problem.simulate().frames, edges_for(noisy, [problem.view])
-    assembly = _least(lambda: assemble(frames, edges, degree)) / work
+    assembly = _least(lambda: assemble(frames, [Pair(edges, 1, degree)])) / work
     table = np.zeros(((len(edges) - 1) * (degree + 1)) ** 2)
     places = np.random.default_rng(0).integers(len(table), size=2_000_000, dtype=np.uint32)
     addition = _least(lambda: _scatter(table, places)) / len(places)

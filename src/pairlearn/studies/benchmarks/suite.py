@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pairlearn.model.dynamics import Dynamics
 from pairlearn.model.frames import snapshots
+from pairlearn.model.terms.pair import Pair
 from pairlearn.readers.writing import write_trajectories
-from pairlearn.report.replay import replay
-from pairlearn.simulation.crowd import Crowd
+from pairlearn.simulation import stepping
 from pairlearn.studies.benchmarks.processes import run, run_module
 from pairlearn.studies.benchmarks.tasks import STEPS, SYSTEMS
 
@@ -144,8 +145,10 @@ class _Suite:
 def _write_fluid(path: Path, particles: int, frames: int) -> float:
     """Soft discs in a periodic square, one to a unit of area. Returns the square's side."""
     side = particles**0.5
-    soft = Crowd(np.array([0.0, 1.2]), np.array([[[[-10.0, 10.0]]]]), np.ones(1))
+    soft = Dynamics((Pair(np.array([0.0, 1.2])),), (np.array([[-20.0, 0.0]]),), np.ones(1))
     places = np.random.default_rng(0).uniform(0, side, (1, particles, 2))
     start = snapshots(places, np.zeros(particles, int), np.full(2, side))
-    write_trajectories(path, replay(soft, start, 1, frames - 1, 0.005, seed=0).round(5), 0.005)
+    write_trajectories(
+        path, stepping.run(soft, start, 1, frames - 1, 0.005, seed=0).round(5), 0.005
+    )
     return side

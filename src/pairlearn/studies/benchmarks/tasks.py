@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
+from pairlearn.fitting import learn
 from pairlearn.inference.bases import PiecewisePolynomial
-from pairlearn.inference.fitting import learn
 from pairlearn.model.checks import Floats
 from pairlearn.model.pieces import Pieces
 from pairlearn.model.systems import System, lennard_jones, opinion_dynamics
@@ -77,12 +77,12 @@ def jax_simulation(problem: Problem) -> Task:
 
 def paper_fit(problem: Problem) -> Task:
     positions = problem.simulate().positions
-    return lambda: learn(Trajectories(positions, problem.dt), problem.basis, "euler")[0], _force
+    return lambda: learn(Trajectories(positions, problem.dt), problem.basis, "euler"), _force
 
 
 def default_fit(problem: Problem) -> Task:
     positions = problem.simulate().positions
-    return lambda: learn(Trajectories(positions, problem.dt))[0], _force
+    return lambda: learn(Trajectories(positions, problem.dt)), _force
 
 
 def _peer_fit(peer: Callable[[Floats, float, Floats, int], Floats], problem: Problem) -> Task:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pairlearn.estimate import Estimate
+from pairlearn.fitting import learn
 from pairlearn.inference.bases import PiecewisePolynomial
-from pairlearn.inference.estimate import Estimate
-from pairlearn.inference.fitting import learn
 from pairlearn.model.checks import Floats
 from pairlearn.model.kernels import FormulaKernel, Kernel
 from pairlearn.model.trajectories import Trajectories, from_complete
@@ -52,7 +52,7 @@ def _compare(
 ) -> pd.DataFrame:
     def row(trial: int, case: Case) -> Row:
         data, truth = observed(study, case, "training", trial), study.system.kernel
-        paper, ours = learn(data, basis, "euler")[0], learn(data)[0]
+        paper, ours = learn(data, basis, "euler"), learn(data)
         return (
             case._asdict()
             | {"delta_t": round(data.dt, 12), "scheme": ours.scheme}
@@ -106,7 +106,7 @@ def coverage(study: Study, settings: Settings, law: DistanceLaw) -> pd.DataFrame
             case._asdict()
             | {"scheme": scheme}
             | _coverage(
-                learn(observed(own, case, "coverage", trial), scheme=scheme)[0],
+                learn(observed(own, case, "coverage", trial), scheme=scheme),
                 own.system.kernel,
                 rho,
             )

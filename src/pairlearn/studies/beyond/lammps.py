@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pairlearn.inference.fitting import learn
+from pairlearn.fitting import learn
 from pairlearn.readers.reading import read
 from pairlearn.report.tables import COLUMNS, curves_of
 from pairlearn.runtime.atomic import PathLike
@@ -11,7 +11,7 @@ from pairlearn.runtime.atomic import PathLike
 
 def recovered_force(dump: PathLike, pair_table: PathLike) -> pd.DataFrame:
     """The run's friction must be 1, so that force and speed are one number."""
-    estimate, _ = learn(read(dump))
+    estimate = learn(read(dump))
     (curve,) = curves_of(estimate)
     # `pair_write` gives the index, r, the energy and the repulsive force, under a header.
     r, repulsion = np.loadtxt(pair_table, comments=["#", "PAIR", "N "], usecols=(1, 3), unpack=True)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pairlearn.inference.fitting import learn
+from pairlearn.fitting import learn
 from pairlearn.model.kernels import Polyline
 from pairlearn.studies.beyond.comparison import Case, observed
 from pairlearn.studies.distances import DistanceLaw
@@ -17,9 +17,9 @@ def peer_comparison(study: Study, settings: Settings, law: DistanceLaw) -> pd.Da
     for trial in range(settings["trials"]):
         for gap in settings["gaps"]:
             data = observed(study, Case("peer", settings["size"], gap), "training", trial)
-            ours, case = learn(data)[0], {"trial": trial, "M": settings["size"], "gap": gap}
+            ours, case = learn(data), {"trial": trial, "M": settings["size"], "gap": gap}
             rows.append(case | {"estimator": "ours", "error": law.error(ours, truth)})
-            edges = ours._solution.edges
+            edges = ours.pair.edges
             for intervals in settings["intervals"]:
                 knots = edges[np.linspace(0, len(edges) - 1, intervals + 1).astype(int)]
                 for preset in ("KM", "clean"):

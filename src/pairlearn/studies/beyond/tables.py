@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from pairlearn.studies.paper.tables import Tables
+Tables = tuple[pd.DataFrame, pd.DataFrame]
 
 
 def _both(table: pd.DataFrame) -> Tables:

@@ -15,7 +15,7 @@ def coercivity(equations: NormalEquations, tail: float) -> float:
     """
     basis = orthonormal_basis(equations, 0, supported_intervals(equations, tail))
     particles = equations.mean_particles
-    least = np.linalg.eigvalsh(basis.T @ equations.products(0) @ basis)[0]
+    least = np.linalg.eigvalsh(basis.T @ equations.matrix[0] @ basis)[0]
     return float(least * (particles - 1) / particles**2)
 
 

@@ -7,9 +7,9 @@ import pandas as pd
 
 from pairlearn.inference.bases import PiecewisePolynomial, partition_edges
 from pairlearn.inference.equations import total
-from pairlearn.inference.shares import load_equations, save_equations
 from pairlearn.model.checks import InputError
 from pairlearn.runtime.atomic import PathLike
+from pairlearn.runtime.handover import hand_over, take_over
 from pairlearn.studies.distances import DistanceLaw
 from pairlearn.studies.paper.sweeps import error_row
 from pairlearn.studies.streaming import View, equations_for, paper_kernel
@@ -32,7 +32,7 @@ def assemble_share(
         edges = partition_edges(basis, size, basis.span)
         ensemble = study.ensemble(f"million/{size}")
         (equations,) = equations_for(ensemble, [View(own, study.steps, 1, basis)], [edges])
-        save_equations(equations, Path(folder) / f"{size}.npz")
+        hand_over(equations, Path(folder) / f"{size}.pickle")
 
 
 def solve_shares(
@@ -44,7 +44,7 @@ def solve_shares(
 ) -> pd.DataFrame:
     rows = []
     for size in sizes:
-        equations = total(load_equations(Path(folder) / f"{size}.npz") for folder in folders)
+        equations = total(take_over(Path(folder) / f"{size}.pickle") for folder in folders)
         kernel = paper_kernel(equations, basis.tail, study.steps)
         rows.append(error_row(study, View(range(size), study.steps, 1, basis), kernel, law))
     return study.table(rows)

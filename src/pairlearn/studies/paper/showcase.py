@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from pairlearn.inference.assembly import assemble
 from pairlearn.inference.bases import PiecewisePolynomial
-from pairlearn.inference.equations import assemble
 from pairlearn.inference.planning import make_plan
-from pairlearn.inference.survey import survey_of
+from pairlearn.inference.survey import Share, survey_of
 from pairlearn.model.pieces import Pieces
 from pairlearn.model.trajectories import from_complete
 from pairlearn.runtime.atomic import PathLike, replacing
@@ -33,8 +33,9 @@ def fit_trajectories(
     def fit(trial: int, size: int) -> list[Row]:
         positions = np.load(Path(folder) / f"trial{trial}.npy", mmap_mode="r")[:size]
         data = from_complete(np.array(positions), study.dt)
-        plan = make_plan(survey_of([lambda: data]), basis, "euler", None, data.frames)
-        equations = assemble(data.frames, plan.edges, basis.degree)
+        share = Share.of(data)
+        plan = make_plan(survey_of([lambda: share]), basis, "euler", None, share.frames)
+        equations = assemble(share.frames, plan.terms)
         return [
             {"M": size, "guarded": guarded, **row}
             for guarded in (True, False)

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from pairlearn.inference.assembly import Assembler
 from pairlearn.inference.bases import PiecewisePolynomial, interval_count, tail_pairs
-from pairlearn.inference.equations import Assembler
 from pairlearn.model.checks import Floats, steps_in
 from pairlearn.model.frames import complete_frames
 from pairlearn.model.pieces import Pieces
+from pairlearn.model.terms.pair import Pair
 from pairlearn.simulation.ensemble import Ensemble
 from pairlearn.studies.distances import DistanceLaw
 from pairlearn.studies.paper.constants import autocorrelation, autocorrelation_time, coercivity
@@ -96,14 +97,14 @@ def _projections(
     study: Study, edges: list[Floats], basis: PiecewisePolynomial, size: int
 ) -> list[Pieces]:
     """Least squares against the true drift, at every tenth state of the noisy system."""
-    ensemble, system = study.ensemble("projection"), study.system
-    assemblers = [Assembler(own, basis.degree) for own in edges]
+    ensemble = study.ensemble("projection")
+    assemblers = [Assembler([Pair(own, 1, basis.degree)]) for own in edges]
     for group in ensemble.groups(range(2 * size)):
         for block in ensemble.blocks(group, study.steps):
             # Each group starts at another step, so that together they cover [0, T] evenly.
             x = block[:, group.start // len(group) % 10 : -1 : 10].reshape(-1, *block.shape[2:])
             steps = complete_frames(
-                np.stack([x, x + study.dt * system._drift(x)], axis=1), study.dt
+                np.stack([x, x + study.dt * ensemble.drift(x)], axis=1), study.dt
             )
             for assembler in assemblers:
                 assembler.add(steps)

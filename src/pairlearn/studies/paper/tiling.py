@@ -5,15 +5,17 @@ edges of all the partitions together, and a view is the sum of its tiles, merged
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy import sparse
 
-from pairlearn.inference.assembly import Sums
 from pairlearn.inference.equations import NormalEquations, total
 from pairlearn.model.checks import Floats
 from pairlearn.model.pieces import legendre_at
+from pairlearn.model.terms.pair import Pair
 from pairlearn.simulation.ensemble import Ensemble
 from pairlearn.studies.streaming import View, edges_for, equations_for
 
@@ -47,19 +49,24 @@ def tiled_equations(ensemble: Ensemble, views: Sequence[View]) -> list[NormalEqu
 
 def _merged(fine: NormalEquations, edges: Floats) -> NormalEquations:
     """The same sums on fewer edges: a polynomial on an interval is one on each of its parts."""
-    size = fine.degree + 1
+    term = fine.terms[0]
+    assert isinstance(term, Pair)
+    coarse, size = replace(term, edges=edges), len(term.powers)
     nodes, _ = legendre.leggauss(size)
-    r = fine.edges[:-1, None] + np.diff(fine.edges)[:, None] * (nodes + 1) / 2
-    cells, values = legendre_at(edges, fine.degree, r)
+    r = term.edges[:-1, None] + np.diff(term.edges)[:, None] * (nodes + 1) / 2
+    cells, values = legendre_at(edges, size - 1, r)
     # expand[a, i, p]: the weight of fine polynomial i in coarse polynomial p, on fine interval a
-    expand = np.linalg.solve(legendre.legvander(nodes, fine.degree), values)
-    starts = np.searchsorted(cells[:, 0], np.arange(len(edges) - 1))
-    products, own, response, pairs = fine.sums
-    products = expand.transpose(0, 2, 1)[:, None] @ products @ expand
-    sums = Sums(
-        np.add.reduceat(np.add.reduceat(products, starts, axis=2), starts, axis=3),
-        np.add.reduceat(expand.transpose(0, 2, 1) @ own @ expand, starts, axis=1),
-        np.add.reduceat(np.einsum("tai,aip->tap", response, expand), starts, axis=1),
-        np.add.reduceat(pairs, starts, axis=1),
+    expand = np.linalg.solve(legendre.legvander(nodes, size - 1), values)
+    onto = sparse.bsr_array((expand, cells[:, 0], np.arange(len(r) + 1)), (term.size, coarse.size))
+    matrix = (onto.T @ (onto.T @ fine.matrix[0]).T)[None]
+    own = expand.transpose(0, 2, 1) @ term.own(fine.tallies[0])[0] @ expand
+    tally = np.column_stack([term.pairs(fine.tallies[0]).ravel(), own.reshape(len(r), -1)])
+    starts = np.searchsorted(cells[:, 0], np.arange(coarse.intervals))
+    return replace(
+        fine,
+        terms=(coarse,),
+        matrix=matrix,
+        covariance=matrix,
+        vector=fine.vector @ onto,
+        tallies=(np.add.reduceat(tally, starts)[None, None],),
     )
-    return NormalEquations(edges, fine.scheme, sums, fine.rows, fine.frames)

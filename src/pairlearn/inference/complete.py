@@ -1,22 +1,49 @@
-"""Euler's sums again, faster, for a few particles of one type that are always in view.
+"""The paper's fast case: Euler's sums for a few particles of one type that are always in view.
 
 Every frame then has the same pairs, so geometry and weights are computed for many frames at
 once in vector registers. Only the additions into the matrix go one at a time.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from pairlearn.inference.assembly import Sums
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames
 from pairlearn.model.pieces import Partition, locate
+from pairlearn.model.terms.pair import Pair
 from pairlearn.runtime.compiling import compiled
 from pairlearn.runtime.intrinsics import add_outer, uint64
 
 _LANES = 64
 _MOST_PARTICLES = 24
+
+
+class Sums(NamedTuple):
+    """For the K Legendre polynomials on each of n intervals."""
+
+    products: Floats  # (n, n, K, K): Σ Δt F_p · F_q, each couple of distinct neighbours once
+    own: Floats  # (n, K, K): the same, for each neighbour with itself
+    response: Floats  # (n, K): Σ F_p · ΔX
+    pairs: Floats  # (n,): how many neighbours were seen
+
+    @classmethod
+    def empty(cls, term: Pair) -> "Sums":
+        n, size = term.intervals, len(term.powers)
+        shapes = (n, n, size, size), (n, size, size), (n, size), (n,)
+        return cls(*map(np.zeros, shapes))
+
+    def in_basis(self, term: Pair) -> tuple[Floats, Floats, Floats]:
+        """The matrix, the vector and the tally of `term`."""
+        blocks = self.products + self.products.transpose(1, 0, 3, 2)
+        diagonal = np.arange(len(blocks))
+        blocks[diagonal, diagonal] += self.own
+        matrix = blocks.transpose(0, 2, 1, 3).reshape(self.response.size, -1)
+        if term.degree is None:
+            matrix = term.to_pieces.T @ (term.to_pieces.T @ matrix).T
+        tally = np.column_stack([self.pairs, self.own.reshape(len(blocks), -1)])
+        return matrix, term.to_pieces.T @ self.response.ravel(), tally
 
 
 @compiled
@@ -139,7 +166,7 @@ def _add_singles(
     values: Floats,
     sums: Sums,
 ) -> None:
-    own, response, pairs = sums.own, sums.response.reshape(sums.response.size), sums.pairs[0]
+    own, response, pairs = sums.own, sums.response.reshape(sums.response.size), sums.pairs
     flat, size = values.reshape(values.size), uint64(len(powers))
     for k in range(uint64(len(distance))):
         cell, seen = uint64(cells[k]), 1.0 if weight[k] > 0 else 0.0
@@ -161,7 +188,7 @@ def _add_couples(
     products: Floats,
 ) -> None:
     """Each triangle i < j < k holds three couples of pairs that share a particle."""
-    lanes, width = uint64(offset.shape[2]), np.uint32(products.shape[2])
+    lanes, width = uint64(offset.shape[2]), np.uint32(len(products))
     term, block = np.empty(offset.shape[2]), np.empty(offset.shape[2], np.uint32)
 
     def add(p: int, q: int, sign: float) -> None:

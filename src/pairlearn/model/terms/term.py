@@ -1,0 +1,95 @@
+"""A term: one part of a particle's velocity or acceleration, linear in its coefficients."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from pairlearn.model.checks import Floats, Integers
+from pairlearn.model.state import State
+from pairlearn.model.terms.priors import Prior, independent
+
+
+class Features(NamedTuple):
+    """The vector that each basis function gives each row, without the zeros.
+
+    Row k has the entries from start[k] to start[k + 1].
+    """
+
+    start: Integers  # (rows + 1,) uint64
+    column: Integers  # (entries,) uint32
+    value: Floats  # (entries, d)
+
+    @classmethod
+    def of(cls, columns: Integers, values: Floats) -> "Features":
+        """From equally many entries for each row: (rows, k) columns and (rows, k, d) values."""
+        rows, each, dim = values.shape
+        return cls(
+            np.arange(rows + 1, dtype=np.uint64) * np.uint64(each),
+            np.broadcast_to(columns, (rows, each)).astype(np.uint32, order="C").ravel(),
+            np.array(values, dtype=float, order="C").reshape(-1, dim),
+        )
+
+    def row_of_entry(self) -> Integers:
+        return np.repeat(np.arange(len(self.start) - 1), np.diff(self.start).astype(int))
+
+
+class Effect(NamedTuple):
+    """What a term does to each row."""
+
+    drift: Floats  # (rows, d): a velocity at order 1, an acceleration at order 2
+    stiffness: Floats  # (rows,) minus the drift's divergence in the row's own position, over d
+
+
+class Term(ABC):
+    """A term needs a `name`, a `size` and `features`. The rest has defaults.
+
+    Each type of particle has `size` coefficients of its own.
+    """
+
+    name: ClassVar[str]
+    uses_velocity: ClassVar[bool] = False
+    known: ClassVar[dict[str, type["Term"]]] = {}
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            Term.known[cls.name] = cls
+
+    @property
+    @abstractmethod
+    def size(self) -> int: ...
+
+    @abstractmethod
+    def features(self, state: State) -> Features: ...
+
+    def priors(self) -> list[Prior]:
+        """What is expected of the coefficients. The fits under several priors are averaged."""
+        return [independent(self.size)]
+
+    def effect(self, state: State, coefficients: Floats) -> Effect:
+        """`coefficients` has shape (types, size)."""
+        features, kind = self.features(state), state.frames.kind
+        row = features.row_of_entry()
+        weights = coefficients[kind[row], features.column]
+        drift = [np.bincount(row, weights * axis, len(kind)) for axis in features.value.T]
+        return Effect(np.column_stack(drift), np.zeros(len(kind)))
+
+    def tally(self, state: State, features: Features, durations: Floats, types: int) -> Floats:
+        """How much data the term saw, in rows whose duration is not zero. Tallies add.
+
+        By default, the number of rows that each coefficient acts on, of shape (types, size).
+        """
+        row = features.row_of_entry()
+        places = state.frames.kind[row].astype(int) * self.size + features.column
+        counts = np.bincount(places, durations[row] > 0, types * self.size)
+        return counts.astype(float).reshape(types, -1)
+
+    def stored(self) -> dict[str, Any]:
+        """The arrays from which `restored` makes this term again. Their names are a file format."""
+        return {}
+
+    @classmethod
+    def restored(cls, arrays: Mapping[str, Any]) -> "Term":
+        """Raises ValueError if the arrays do not describe such a term."""
+        return cls()

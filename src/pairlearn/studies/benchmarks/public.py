@@ -1,0 +1,52 @@
+"""Timed work that uses only the public interface, so that any release can do it.
+
+    python public.py JSON
+
+For each line that it reads, it does the work once more and prints the CPU time. So two versions
+of the package can take turns.
+"""
+
+import json
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import pairlearn as pl
+
+_PAPER = {
+    "opinion": (pl.opinion_dynamics, 0.1, 0.01, (0, 40, (0, 10))),
+    "lennard_jones": (pl.lennard_jones, 0.05, 0.001, (1, 30)),
+}
+
+
+def paper_work(work: str, system: str, size: int) -> Callable[[], Any]:
+    make, sigma, dt, basis = _PAPER[system]
+
+    def simulate() -> pl.Trajectories:
+        return pl.simulate(make(sigma), size, 500 * dt, dt)
+
+    if work == "simulate":
+        return simulate
+    positions = simulate().positions
+    options: Any = (pl.PiecewisePolynomial(*basis, tail=0), "euler") if work == "fit" else ()  # type: ignore[arg-type, misc]
+    return lambda: pl.fit(pl.Trajectories(positions, dt), *options)
+
+
+def file_work(file: str, **options: Any) -> Callable[[], Any]:
+    with np.load(file) as stored:
+        data = pl.Trajectories(stored["positions"], float(stored["dt"]), stored["box"])
+    return lambda: pl.fit(data, **options)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    arguments = json.loads(sys.argv[1])
+    work = (file_work if "file" in arguments else paper_work)(**arguments)
+    for _ in sys.stdin:
+        began = time.process_time()
+        work()
+        print(time.process_time() - began, flush=True)

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 from pairlearn.model.checks import InputError
 from pairlearn.readers.shared.options import Options
-from pairlearn.readers.shared.sightings import Sightings, quoted
+from pairlearn.readers.shared.sightings import Sightings
 from pairlearn.readers.shared.streams import TextFile, check_bytes, decompressor, open_bytes
+from pairlearn.readers.shared.wording import quoted
 from pairlearn.readers.tables.naming import roles_named
 
 
@@ -25,7 +26,7 @@ class Format(NamedTuple):
 # The library that each of the package's extras installs.
 _LIBRARIES = {
     "excel": "python_calamine",
-    "gsd": "gsd.fl",
+    "gsd": "gsd.hoomd",
     "hdf5": "h5py",
     "md": "mdtraj.formats",
     "parquet": "pyarrow.parquet",

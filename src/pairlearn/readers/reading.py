@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from pairlearn.model.checks import Floats, InputError, positive
-from pairlearn.model.recordings import Recording
+from pairlearn.model.checks import InputError, positive
 from pairlearn.model.trajectories import Trajectories, from_recordings
 from pairlearn.readers.formats import read_file
 from pairlearn.readers.linking.cleaning import usable_rows
@@ -20,7 +19,8 @@ from pairlearn.readers.linking.joining import Named, join_files, merged_notes
 from pairlearn.readers.linking.recordings import check_tracks, recordings_of
 from pairlearn.readers.linking.restarts import split_runs
 from pairlearn.readers.shared.options import Options, parse_choice
-from pairlearn.readers.shared.sightings import Sightings, check_size, listed, quoted
+from pairlearn.readers.shared.sightings import Sightings, check_size
+from pairlearn.readers.shared.wording import listed, quoted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -88,9 +88,18 @@ def read_sources(
     dt = None if dt is None else positive("dt", dt)
     options = options._replace(several=len(sources) > 1)
     lengths = parse_box(box)
-    files = _cleaned(join_files(_load(sources, options), options.columns), lengths)
+    files = []
+    for name, rows in join_files(_load(sources, options), options.columns):
+        with _blaming(name):
+            check_tracks(rows := usable_rows(split_runs(rows), lengths))
+            files.append(Named(name, rows))
     _settle_types([rows for _, rows in files], ignore=options.columns.get("type", "") is None)
-    recordings = _recordings(files, dt, lengths, need_dt)
+    moving, recordings = set().union(*(moving_axes(rows) for _, rows in files)), []
+    for name, rows in files:
+        with _blaming(name):
+            set_space(rows, lengths, moving)
+            _check_alike(rows, files[0].rows, files[0].name)
+            recordings += recordings_of(rows, dt, need_dt)
     notes = merged_notes(files)
     units = _one_unit(files, "length_unit"), _one_unit(files, "time_unit")
     with _blaming(listed((name for name, _ in files), 3)):
@@ -112,27 +121,6 @@ def _load(sources: list, options: Options) -> list[Named]:
                 rows.notes.insert(0, f"Read as {rows.origin}.")
                 files.append(Named(f"{name}, sheet {rows.sheet}" if rows.sheet else name, rows))
     return files
-
-
-def _cleaned(files: list[Named], box: Floats | None) -> list[Named]:
-    clean = []
-    for name, rows in files:
-        with _blaming(name):
-            check_tracks(rows := usable_rows(split_runs(rows), box))
-            clean.append(Named(name, rows))
-    return clean
-
-
-def _recordings(
-    files: list[Named], dt: float | None, box: Floats | None, need_dt: bool
-) -> list[Recording]:
-    moving, recordings = set().union(*(moving_axes(rows) for _, rows in files)), []
-    for name, rows in files:
-        with _blaming(name):
-            set_space(rows, box, moving)
-            _check_alike(rows, files[0].rows, files[0].name)
-            recordings += recordings_of(rows, dt, need_dt)
-    return recordings
 
 
 def _one_unit(files: list[Named], kind: str) -> str | None:

@@ -159,7 +159,7 @@ def test_a_pandas_store_is_refused(hdf5):
     [
         (b"\x89HDF\r\n\x1a\n", "h5py", "hdf5"),
         (b"PAR1\x15", "pyarrow.parquet", "parquet"),
-        (b"\xdf\x65" * 4, "gsd.fl", "gsd"),
+        (b"\xdf\x65" * 4, "gsd.hoomd", "gsd"),
         (b"\xd0\xcf\x11\xe0", "python_calamine", "excel"),
         (b"T\0\0\0CORD", "mdtraj.formats", "md"),
     ],

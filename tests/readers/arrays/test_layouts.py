@@ -115,3 +115,13 @@ def test_netcdf_3_by_the_names_of_its_axes(tmp_path):
     data = pl.read(path, keypoint="b1")
     assert_allclose(data.positions[0], POSES[:, :, 1])
     assert (data.dt, data.time_unit) == (0.1, "s")
+
+
+def test_a_fast_flock_is_not_taken_for_swapped_axes(npy):
+    flock = walks(particles=10) / 20 + 3 * np.arange(30)[:, None, None]
+    assert_allclose(pl.read(npy(flock), 1).positions[0], flock)
+
+
+def test_one_particle_first(npy):
+    track = walks(100, 1)
+    assert_allclose(answered(npy(track.swapaxes(0, 1)), 1, "axes").positions[0], track)

@@ -77,3 +77,10 @@ def test_any_axis_may_be_flat(axis):
     assert_allclose(data.positions[0], WALKS)
     assert data.frames.box[0].tolist() == np.delete([70, 80, 90], axis).tolist()
     assert f"{'xyz'[axis]} never changes within a track" in said(data)
+
+
+def test_error_cells_are_not_comments(tmp_path):
+    table = TABLE[["x", "y", "id", "frame"]].astype(object)
+    table.loc[7, "x"] = "#DIV/0!"
+    table.to_csv(tmp_path / "a.csv", index=False)
+    assert "Skipped 1 row without a position, from line 9" in said(pl.read(tmp_path / "a.csv", 1))

@@ -1,5 +1,7 @@
 """Restarts and boxes that change, alike in every simulator's format."""
 
+import struct
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -153,3 +155,23 @@ def test_amber_netcdf(tmp_path):
     data = pl.read(tmp_path / "run", 1)
     assert_positions(data, [RUN])
     assert data.frames.box[0].tolist() == [40] * 3
+
+
+def test_trr_frames_that_hold_only_velocities(tmp_path):
+    pytest.importorskip("mdtraj")
+    with (tmp_path / "run").open("wb") as file:
+        for step, vectors in enumerate(RUN.astype(">f4")):
+            sizes = (0, vectors.nbytes) if step % 2 else (vectors.nbytes, 0)
+            file.write(struct.pack(">3i12s", 1993, 13, 12, b"GMX_trn_file"))
+            file.write(struct.pack(">13i2f", 0, 0, 36, 0, 0, 0, 0, *sizes, 0, 12, step, 0, step, 0))
+            file.write((40 * np.eye(3)).astype(">f4").tobytes() + vectors.tobytes())
+    assert_positions(pl.read(tmp_path / "run"), [RUN[::2]])
+
+
+def test_a_temperature_is_not_a_clock(tmp_path):
+    temperatures = 300 + np.arange(20) % 3
+    rows = ["".join(f"A {x} {y} {z}\n" for x, y, z in frame) for frame in RUN]
+    for key in "tT":
+        frames = (f"12\n{key}={t}\n{text}" for t, text in zip(temperatures, rows, strict=True))
+        (tmp_path / "run").write_text("".join(frames))
+        assert "no time step" in refusal(tmp_path / "run")

@@ -82,3 +82,18 @@ def test_links_that_mean_nothing_get_a_note():
 def test_an_option_with_no_meaning_is_refused():
     assert "leave out --keypoint" in refusal(TABLE, 1, keypoint="head")
     assert "leave out --axes" in refusal(TABLE, 1, axes="frame,particle,coordinate")
+
+
+def test_a_long_table_is_not_taken_for_a_wide_one():
+    table = UNKNOWN.set_axis(["Nummer", "Bild", "kern_x", "kern_y"], axis=1).sort_values("Nummer")
+    for source in (table, table.rename(columns={"Bild": "frame"})):
+        assert_allclose(answered(source, 1, "columns").positions[0], WALKS)
+
+
+def test_whole_movies_are_not_taken_for_single_frames():
+    table = TABLE.rename(columns={"frame": "Bild"})
+    assert_allclose(answered([table, table], 1, "columns").positions, [WALKS] * 2)
+
+
+def test_a_well_that_particles_hop_between_is_not_a_movie():
+    assert_allclose(pl.read(TABLE.assign(well=NOISE > 0), 1).positions, [WALKS])

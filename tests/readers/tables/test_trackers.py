@@ -24,6 +24,8 @@ def wide(x, y, positions=WALKS):
         ("X_{n} (mm)", "Y_{n} (mm)"),
         ("fish{n}.x", "fish{n}.y"),
         ("{a} X", "{a} Y"),
+        ("ship{n}_x", "ship{n}_y"),
+        ("body{n}_x", "body{n}_y"),
         ("x", "y"),
     ],
 )

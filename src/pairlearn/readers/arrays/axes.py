@@ -9,7 +9,8 @@ from pairlearn.model.checks import Floats, InputError
 from pairlearn.readers.arrays.stored import Stored
 from pairlearn.readers.shared.options import plain
 from pairlearn.readers.shared.poses import locate
-from pairlearn.readers.shared.sightings import Sightings, check_size, listed, numbered, quoted
+from pairlearn.readers.shared.sightings import Sightings, check_size, numbered
+from pairlearn.readers.shared.wording import listed, quoted
 
 Axes = tuple[str, ...]
 ORDER = ("trajectory", "frame", "particle", "keypoint", "coordinate")
@@ -25,12 +26,13 @@ _WORDS = {
     "keypoint": "keypoints?|nodes?|bodyparts?|parts?",
     "coordinate": "coordinates?|coords?|space|spatial|xyz?|d|dims?",
 }
-# The layouts of pose trackers, which the shape alone does not tell from one another.
-_POSES = (
+# The layouts of pose trackers, which the shape alone does not tell from one another:
+# SLEAP's as stored and as its tutorials transpose it, sleap-io's, and movement's.
+POSES = (
+    ("particle", "coordinate", "keypoint", "frame"),
     ("frame", "keypoint", "coordinate", "particle"),
     ("frame", "particle", "keypoint", "coordinate"),
     ("frame", "coordinate", "keypoint", "particle"),
-    ("particle", "coordinate", "keypoint", "frame"),
 )
 
 
@@ -54,11 +56,7 @@ def parse_axes(text: str, shape: tuple[int, ...]) -> Axes:
 
 
 def dense_rows(
-    array: Stored,
-    title: str,
-    axes: Axes | None,
-    keypoint: str | None = None,
-    parts: list[str] | None = None,
+    array: Stored, title: str, axes: Axes | None, keypoint: str | None, parts: list[str] | None
 ) -> Sightings:
     """The rows of an array. Without `axes` they are the usual ones, if the data agree."""
     if array.dtype.kind not in "fiu" or not array.size or not (axes or len(array.shape) in USUAL):
@@ -108,7 +106,7 @@ def _usual_axes(values: Floats, title: str) -> Axes:
     usual = USUAL[values.ndim]
     if _fits(values, usual):
         return usual
-    others = [*(_POSES if values.ndim == 4 else ()), *permutations(usual)]
+    others = [*(POSES if values.ndim == 4 else ()), *permutations(usual)]
     better = next((axes for axes in others if _fits(values, axes, strictly=True)), None)
     if better is None and values.shape[-1] <= 3:
         return usual
@@ -123,20 +121,26 @@ def _usual_axes(values: Floats, title: str) -> Axes:
 
 def _fits(values: Floats, axes: Axes, strictly: bool = False) -> bool:
     """Whether positions change less from frame to frame than from one particle to the next."""
-    if values.shape[axes.index("coordinate")] > 3 or (
-        strictly and values.shape[axes.index("frame")] < 2
-    ):
+    if values.shape[axes.index("coordinate")] > 3 or values.shape[axes.index("frame")] < 2:
         return False
     some = _in_order(values, axes)[:40, :100, :50, :20]
-    step, apart = _change(some, 1), [_change(some, 0), _change(some, 2)]
-    if any(step > (0.5 if strictly else 2) * other for other in apart if other > 0):
+    step, apart = _change(some, 1), [one for axis in (0, 2) if (one := _change(some, axis))]
+    runs, frames, particles = (_is_ordered(some, axis) for axis in range(3))
+    if runs or (strictly and not apart and not frames):
         return False
-    # Independent trajectories come in no order, but frames do.
-    if len(some) >= 8 and apart[0] < 0.5 * _change(some, 0, lag=len(some) // 2):
+    # A tight flock may fly further in a frame than it is wide.
+    flock = frames and not particles and not strictly
+    if not flock and any(step > (0.5 if strictly else 2) * other for other in apart):
         return False
     if "keypoint" in axes:  # the parts of an animal stay together
-        return some.shape[3] > 1 and not _change(some, 3) > 0.5 * max(apart[1], 20 * step)
+        return some.shape[3] > 1 and _change(some, 3) <= 0.5 * max(_change(some, 2), 20 * step)
     return True
+
+
+def _is_ordered(values: Floats, axis: int) -> bool:
+    """Whether neighbours along an axis are alike, as frames are and independent runs are not."""
+    size = values.shape[axis]
+    return size >= 8 and _change(values, axis) < 0.5 * _change(values, axis, lag=size // 2)
 
 
 def _change(values: Floats, axis: int, lag: int = 1) -> float:

@@ -11,7 +11,8 @@ from pairlearn.model.checks import InputError
 from pairlearn.readers.arrays.named import FACTS, read_arrays
 from pairlearn.readers.arrays.stored import Stored, in_memory
 from pairlearn.readers.shared.options import Options
-from pairlearn.readers.shared.sightings import Sightings, listed, name_of, quoted
+from pairlearn.readers.shared.sightings import Sightings, name_of
+from pairlearn.readers.shared.wording import listed
 from pairlearn.readers.simulators.h5md import read_h5md
 
 
@@ -26,25 +27,19 @@ def read_hdf5(path: Path, options: Options) -> Sightings:
             )
         if {"frames", "instances", "pred_points"} <= items.keys():
             raise InputError("a SLEAP project, not its tracks; use Export Analysis HDF5 in SLEAP")
-        groups = [
-            dirname(name)
-            for name in items
-            if name.endswith("/position") and "value" in _members(items[name])
-        ]
+        groups = [dirname(name) for name in items if name.endswith("/position")]
+        groups = [name for name in groups if f"{name}/position/value" in file]
         groups = [name for name in groups if basename(name) == "all"] or groups
         if len(groups) > 1:
-            raise InputError(
-                f"several groups of particles, {listed(map(quoted, groups))}; keep one"
-            )
+            raise InputError(f"several groups of particles, {listed(groups)}; keep one")
         return read_h5md(file[groups[0]]) if groups else read_arrays(_arrays(items), options)
 
 
 def read_matlab_hdf5(path: Path, options: Options) -> Sightings:
     with _open(path) as file:
         items = {name: item for name, item in _items(file).items() if not name.startswith("#")}
-        return read_arrays(
-            {key: _as_in_matlab(one) for key, one in _arrays(items).items()}, options
-        )
+        arrays = {key: _as_in_matlab(one) for key, one in _arrays(items).items()}
+        return read_arrays(arrays, options)
 
 
 def _as_in_matlab(array: Stored) -> Stored:
@@ -60,10 +55,6 @@ def _open(path: Path) -> h5py.File:
         return h5py.File(path, "r")
     except OSError:
         return h5py.File(path, "r", locking=False)
-
-
-def _members(item: h5py.HLObject) -> list[str]:
-    return list(item) if isinstance(item, h5py.Group) else []
 
 
 def _items(file: h5py.File) -> dict[str, h5py.HLObject]:
@@ -108,8 +99,6 @@ def _stored(dataset: h5py.Dataset) -> Stored:
     if name_of(listing := dataset.attrs.get("dims", "")).startswith('["'):  # SLEAP's way
         dims = json.loads(name_of(listing))
     else:
-        dims = [
-            axis.label or (basename(axis[0].name) if len(axis) else "") for axis in dataset.dims
-        ]
+        dims = [basename(axis[0].name) if len(axis) else axis.label for axis in dataset.dims]
     unit = name_of(dataset.attrs.get("units", dataset.attrs.get("unit", "")))
     return Stored(dataset.shape, dataset.dtype, fetch, tuple(dims), unit)

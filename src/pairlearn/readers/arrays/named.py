@@ -11,16 +11,9 @@ from pairlearn.readers.arrays.stored import Stored
 from pairlearn.readers.arrays.trackers import Tracker, recognise
 from pairlearn.readers.shared.boxes import cells_of, set_box
 from pairlearn.readers.shared.options import AXES, Options
-from pairlearn.readers.shared.sightings import (
-    Labels,
-    Sightings,
-    as_written,
-    join_labels,
-    labels_of,
-    listed,
-    quoted,
-)
+from pairlearn.readers.shared.sightings import Labels, Sightings, as_written, join_labels, labels_of
 from pairlearn.readers.shared.units import length_unit, time_unit
+from pairlearn.readers.shared.wording import listed, quoted
 from pairlearn.readers.tables.naming import roles_named
 
 RATES = ("fps", "frame_rate", "framerate", "frames_per_second")
@@ -64,18 +57,14 @@ def _with_axes_stacked(arrays: dict[str, Stored]) -> dict[str, Stored]:
 
 
 def _positions_key(arrays: dict[str, Stored], options: Options) -> str | None:
-    numeric = {
-        key: one.shape for key, one in arrays.items() if one.dtype.kind in "fiu" and one.size
-    }
-    if options.axes:
-        ranks: tuple[int, ...] = (len(options.axes.replace(",", " ").split()),)
-    else:
-        ranks = (3, 4)
-    fitting = [key for key, shape in numeric.items() if len(shape) in ranks and key != "box"]
-    named = [key for key in arrays if key.lower() in ("positions", "position", "coordinates")]
+    numeric = {key: one.shape for key, one in arrays.items() if one.dtype.kind in "fiu"}
+    ranks = [len(options.axes.replace(",", " ").split())] if options.axes else [3, 4]
+    fitting = [key for key, shape in numeric.items() if len(shape) in ranks and all(shape)]
+    named = [key for key in arrays if key.lower() in ("positions", "position")]
     suitable = (
         [key for key in named if "x" not in options.columns or key in fitting]
-        or [key for key in fitting if numeric[key][-1] <= 3]
+        or [key for key in fitting if key == "coordinates"]
+        or [key for key in fitting if numeric[key][-1] <= 3 and key != "box"]
         or [key for key in fitting if min(numeric[key]) <= 3 or options.axes]
         or (list(arrays) if options.axes and len(arrays) == 1 else [])
     )
@@ -132,17 +121,17 @@ def _long_table(arrays: dict[str, Stored], options: Options) -> Sightings:
     lengths = Counter(one.shape[0] for one in rest.values() if len(one.shape) == 1 and one.size > 1)
     length = max(lengths, key=lambda size: (lengths[size], size), default=0)
     keys = [key for key, array in rest.items() if array.shape == (length,)]
-    named = roles_named(keys) >= 2
-    tables = [one for one in rest.values() if one.dtype.names and len(one.shape) == 1]
-    if "x" in options.columns or not named:
-        tables += [one for one in rest.values() if len(one.shape) == 2 and one.shape[1] > 2]
-    if len(tables) == 1 and not named:
-        table = tables[0].load()
-        if names := list(table.dtype.names or ()):
-            return read_columns(names, lambda at: table[names[at]], len(table), options)
-        return read_columns([""] * table.shape[1], lambda at: table[:, at], len(table), options)
-    if keys and (named or "x" in options.columns):
+    if any(rest[key].size > 1 and key not in keys for key in rest if key.lower() in AXES):
+        keys = []  # the columns differ in length
+    records = [one for one in rest.values() if one.dtype.names and len(one.shape) == 1]
+    matrices = [one for one in rest.values() if len(one.shape) == 2 and one.shape[1] > 2]
+    if roles_named(keys) >= 2 or (keys and "x" in options.columns and not records + matrices):
         return read_columns(keys, lambda at: rest[keys[at]].load(), length, options)
+    if len(tables := records or matrices) == 1:
+        table = tables[0].load()
+        names = list(table.dtype.names or [""] * table.shape[1])
+        columns = [table[name] for name in names] if records else table.T
+        return read_columns(names, columns.__getitem__, len(table), options)
     held = listed(f"{quoted(key) if key else 'shape'} {one.shape}" for key, one in arrays.items())
     raise InputError(
         f"no array of positions (found {held or 'nothing'}); save real numbers as {SHAPES}, or "

@@ -14,7 +14,8 @@ from pairlearn.model.checks import InputError
 from pairlearn.readers.arrays.named import read_arrays
 from pairlearn.readers.arrays.stored import Stored
 from pairlearn.readers.shared.options import Options
-from pairlearn.readers.shared.sightings import Sightings, quoted
+from pairlearn.readers.shared.sightings import Sightings
+from pairlearn.readers.shared.wording import quoted
 
 
 def read_npy(path: Path, options: Options) -> Sightings:

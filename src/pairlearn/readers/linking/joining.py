@@ -51,34 +51,20 @@ def _is_one_frame(rows: Sightings) -> bool:
     return rows.trajectory is None and bool((rows.clock == rows.clock[0]).all())
 
 
-def _have_own_steps(files: list[Named]) -> bool:
-    return len({rows.clock[0] for _, rows in files}) == len(files)
-
-
 def _series(files: list[Named]) -> list[list[Named]]:
     """Files of one frame each, as runs: those whose names differ only in the frame's number."""
-    alike = _grouped(files, (re.sub(r"\d+", "0", name) for name, _ in files))
-    if len(alike) == len(files) and _have_own_steps(files):
-        return [files]
-    series = []
-    for group in alike:
-        numbers = np.array([[float(n) for n in re.findall(r"\d+", name)] for name, _ in group])
-        if not numbers.size:
-            series += [[file] for file in group]
-            continue
-        variety = [len(set(column)) for column in numbers.T]
-        counter = len(variety) - 1 - int(np.argmax(variety[::-1]))
-        others = [tuple(row) for row in np.delete(numbers, counter, axis=1)]
-        runs = _grouped(group, others)
-        if len(runs) == len(group) and _have_own_steps(group):
-            runs = [group]
-        frames = dict(zip((name for name, _ in group), numbers[:, counter], strict=True))
-        for run in runs:
-            if len({rows.clock[0] for _, rows in run}) == 1:  # only the names count the frames
-                for name, rows in run:
-                    rows.frame = np.full(len(rows.positions), frames[name])
-        series += runs
-    return series
+    runs = []
+    for group in _grouped(files, (re.sub(r"\d+", "0", name) for name, _ in files)):
+        numbers = np.array([[0, *map(float, re.findall(r"\d+", name))] for name, _ in group])[
+            :, ::-1
+        ]
+        counter = np.argmax([len(set(column)) for column in numbers.T])
+        if len({rows.clock[0] for _, rows in group}) == 1 < len(group):  # only the names count
+            for (_, rows), number in zip(group, numbers[:, counter], strict=True):
+                rows.frame = np.full(len(rows.positions), number)
+        runs += _grouped(group, map(tuple, np.delete(numbers, counter, axis=1)))
+    own_steps = len({rows.clock[0] for _, rows in files}) == len(files)
+    return [files] if own_steps and len(runs) == len(files) else runs
 
 
 def _join_frames(files: list[Named]) -> Named:
@@ -99,9 +85,9 @@ def _recording_of(name: str) -> Hashable:
     """What the files of one recording's animals have in common: "tank2_fish0" is of "tank2_"."""
     path = PurePath(name)
     stem = re.sub(r"\.\w+(\.(gz|bz2|xz))?$", "", path.name)
-    return path.parent, _ANIMAL.sub("", stem) if _ANIMAL.search(stem) else tuple(
-        _EXPERIMENT.findall(stem)
-    )
+    if _ANIMAL.search(stem):
+        return path.parent, _ANIMAL.sub("", stem)
+    return path.parent, tuple(_EXPERIMENT.findall(stem))
 
 
 def _animals_or_runs(files: list[Named]) -> list[Named]:
@@ -131,9 +117,7 @@ def _concatenate(files: list[Named], each: str) -> Named:
     for name, rows in files:
         for fact, value in _facts(rows).items():
             if value != _facts(first.rows)[fact]:
-                raise InputError(
-                    f"{name}: differs from {first.name} in its {fact}; export them alike"
-                )
+                raise InputError(f"{name}: differs from {first.name} in {fact}; export them alike")
     ends = np.cumsum([len(rows.positions) for rows in parts])
     places = [(PurePath(name).name, rows.place) for name, rows in files]
 

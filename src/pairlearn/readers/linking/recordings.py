@@ -9,7 +9,8 @@ from pairlearn.model.checks import Floats, InputError
 from pairlearn.model.frames import usable_steps
 from pairlearn.model.recordings import MAX_TYPES, Recording
 from pairlearn.readers.linking.clock import Ticks, find_ticks, frame_times, stretches
-from pairlearn.readers.shared.sightings import Labels, Sightings, counted, listed, quoted
+from pairlearn.readers.shared.sightings import Labels, Sightings
+from pairlearn.readers.shared.wording import counted, listed, quoted
 
 
 def check_tracks(rows: Sightings) -> None:
@@ -36,11 +37,8 @@ def recordings_of(rows: Sightings, dt: float | None, need_dt: bool) -> list[Reco
                 inside = np.flatnonzero((first <= tick) & (tick <= last))
                 part, tick = whole.take(inside), tick[inside]
             kinds = None if types is None or part.types is None else types[part.types.codes]
-            recordings.append(
-                Recording(
-                    time[tick], part.track.codes, part.positions, kinds, part.box, names, part.frame
-                )
-            )
+            linked = Recording(time[tick], part.track.codes, part.positions, kinds, part.box)
+            recordings.append(linked._replace(names=names, frame=part.frame))
             gaps += int((usable_steps(time[first : last + 1])[:-1] == 0).sum())
     if gaps:
         rows.notes.append(f"No step is taken across {counted(gaps, 'gap')} between frames.")

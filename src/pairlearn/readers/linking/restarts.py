@@ -8,7 +8,8 @@ import numpy as np
 from pairlearn.model.checks import Floats
 from pairlearn.model.frames import nearest_images
 from pairlearn.readers.linking.clock import commonest, stretches
-from pairlearn.readers.shared.sightings import Sightings, counted, listed, numbered
+from pairlearn.readers.shared.sightings import Sightings, numbered
+from pairlearn.readers.shared.wording import counted
 
 Run = list[int]  # frames, by their place in the file
 
@@ -20,14 +21,20 @@ def split_runs(rows: Sightings) -> Sightings:
     sizes = rows.sizes[rows.sizes > 0]
     start = np.append(0, np.cumsum(sizes))
     clock = rows.clock[start[:-1]]
-    if 3 * np.count_nonzero(np.diff(clock) == 0) > len(clock) and not _stutters(rows, start):
-        return _numbered_in_order(rows, sizes)
+    # A loop of short runs writes every frame twice. Other equal steps were never set.
+    equal = np.flatnonzero(np.diff(clock) == 0)
+    if 3 * len(equal) > len(clock) and not (
+        np.ptp(clock) and _same(rows, start, *equal[0] + [0, 1])
+    ):
+        rows.notes.append("The steps do not tell the frames apart, so their order does.")
+        rows.frame = np.repeat(np.arange(len(sizes)), sizes)
+        return rows
     runs = _runs(rows, start, clock)
     if repeated := len(clock) - sum(map(len, runs)):
         rows.notes.append(f"Skipped {counted(repeated, 'frame')} that a restart wrote again.")
     if len(runs) > 1:
         rows.notes.append(f"The steps start again {counted(len(runs) - 1, 'time')}.")
-    if rows.frame is not None and len(clock) > len(runs):
+    if rows.frame is not None:
         runs = _on_the_grid(runs, clock, rows.notes)
     if len(runs[0]) == len(clock):
         return rows
@@ -36,18 +43,6 @@ def split_runs(rows: Sightings) -> Sightings:
         run_of_frame[run] = number
     rows.trajectory = numbered(len(runs), np.repeat(run_of_frame, sizes))
     return rows.take(np.flatnonzero(rows.trajectory.codes >= 0))
-
-
-def _stutters(rows: Sightings, start: np.ndarray) -> bool:
-    """Whether the frames that share a step are copies, as a loop of short runs writes them."""
-    first = int(np.argmax(np.diff(rows.clock[start[:-1]]) == 0))
-    return np.ptp(rows.clock) > 0 and _same(rows, start, first, first + 1)
-
-
-def _numbered_in_order(rows: Sightings, sizes: np.ndarray) -> Sightings:
-    rows.notes.append("The steps do not tell the frames apart, so their order does.")
-    rows.frame = np.repeat(np.arange(len(sizes)), sizes)
-    return rows
 
 
 def _runs(rows: Sightings, start: np.ndarray, clock: Floats) -> list[Run]:
@@ -82,26 +77,17 @@ def _same(rows: Sightings, start: np.ndarray, one: int, other: int) -> bool:
 def _on_the_grid(runs: list[Run], clock: Floats, notes: list[str]) -> list[Run]:
     """Cut the runs at odd intervals: a minimiser writes a frame at whatever step it stops."""
     intervals = [np.diff(clock[run]) for run in runs]
-    every = np.concatenate(intervals)
-    if not len(every):
+    if not len(every := np.concatenate(intervals)):
         return runs
-    spacing = commonest(every)
-    odd = [(part % spacing != 0) & (stretches(part) < 3) for part in intervals]
-    count, regular = int(np.concatenate(odd).sum()), int((every == spacing).sum())
-    if not 0 < count <= min(max(2, regular / 10), regular - 1):
+    spacing, pieces = commonest(every), list[Run]()
+    for run, part in zip(runs, intervals, strict=True):
+        cuts = np.flatnonzero((part % spacing != 0) & (stretches(part) < 3)) + 1
+        pieces += [run[first:stop] for first, stop in pairwise([0, *cuts, len(run)])]
+    odd, regular = len(pieces) - len(runs), int((every == spacing).sum())
+    if not 0 < odd <= min(max(2, regular / 10), regular - 1):
         return runs
-    pieces = [
-        run[first:stop]
-        for run, cuts in zip(runs, odd, strict=True)
-        for first, stop in pairwise([0, *(np.flatnonzero(cuts) + 1), len(run)])
-    ]
-    steps = [
-        f"{clock[run[at + 1]]:.0f}"
-        for run, cuts in zip(runs, odd, strict=True)
-        for at in np.flatnonzero(cuts)
-    ]
     note = (
-        f"Frames are {spacing:g} steps apart but for those at {listed(steps, 6)}, as after a "
+        f"Frames are {spacing:g} steps apart but for {counted(odd, 'interval')}, as after a "
         "minimisation: the odd intervals are not taken as motion"
     )
     if 1 < len(pieces[0]) < min(len(runs[0]), len(clock) / 3):

@@ -7,7 +7,7 @@ from numbers import Integral
 from typing import NamedTuple
 
 from pairlearn.model.checks import InputError
-from pairlearn.readers.shared.sightings import listed, quoted
+from pairlearn.readers.shared.wording import listed, quoted
 
 AXES = ("x", "y", "z")
 ROLES = ("id", "frame", "time", *AXES, "type", "trajectory")

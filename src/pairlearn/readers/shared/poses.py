@@ -4,7 +4,7 @@ import numpy as np
 
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.readers.shared.options import plain
-from pairlearn.readers.shared.sightings import listed, quoted
+from pairlearn.readers.shared.wording import listed, quoted
 
 CENTROID = "centroid"
 

@@ -1,7 +1,7 @@
 """What every reader returns: rows as the file has them, before time and box are settled."""
 
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pairlearn.model.checks import Floats, InputError, Integers
+from pairlearn.readers.shared.wording import counted
 
 MAX_ROWS = 50_000_000
 
@@ -163,18 +164,3 @@ def check_size(rows: float) -> None:
             f"about {rows:,.0f} positions or more, and the limit is {MAX_ROWS:,}; "
             "keep fewer frames or a smaller region"
         )
-
-
-def quoted(text: object, longest: int = 40) -> str:
-    """The user's text, made short and safe for a message of one line."""
-    text = str(text)
-    return repr(text if len(text) <= longest else text[:longest] + "...")
-
-
-def listed(items: Iterable[str], most: int = 12) -> str:
-    items = list(items)
-    return ", ".join(items[:most]) + (", ..." if len(items) > most else "")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" + ("" if count == 1 else "s")

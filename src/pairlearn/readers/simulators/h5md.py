@@ -4,7 +4,6 @@ import h5py
 import numpy as np
 
 from pairlearn.model.checks import Floats, InputError
-from pairlearn.readers.shared.boxes import set_box
 from pairlearn.readers.shared.sightings import (
     Labels,
     Sightings,
@@ -13,10 +12,10 @@ from pairlearn.readers.shared.sightings import (
     join_labels,
     labels_of,
     name_of,
-    numbered,
-    quoted,
 )
 from pairlearn.readers.shared.units import length_unit, metres, time_unit
+from pairlearn.readers.shared.wording import quoted
+from pairlearn.readers.simulators.ordered import ordered_rows
 
 
 def read_h5md(group: h5py.Group) -> Sightings:
@@ -26,31 +25,20 @@ def read_h5md(group: h5py.Group) -> Sightings:
         raise InputError(f"{value.name} has shape {value.shape}; it must be (frames, particles, d)")
     length, count, dim = value.shape
     check_size(length * count)
-    steps, sizes = _ticks(position, "step"), np.full(length, count)
-    rows = Sightings(
-        positions=value[()].astype(float).reshape(-1, dim),
-        track=numbered(count, np.tile(np.arange(count, dtype=np.int32), length)),
-        place=lambda row: f"frame {row // count}, particle {row % count}",
-        frame=np.repeat(steps, count),
-        sizes=sizes,
-        known_by="id" if "id" in group else "order",
-        length_unit=length_unit(_unit(position)),
-        origin="H5MD",
-        notes=[f"Took the particles of {quoted(group.name)}."],
-    )
+    steps = _ticks(position, "step")
+    cells = _cells(group, steps, dim) if "box/edges" in group else None
+    images = _at_steps(group["image"], steps) if "image" in group else None
+    rows = ordered_rows(value[()], steps, cells, images)
+    rows.origin, rows.length_unit = "H5MD", length_unit(_unit(position))
     if "time" in position:
         rows.time = np.repeat(_ticks(position, "time"), count)
         rows.time_unit = time_unit(_unit(position["time"]))
     if "species" in group:
         rows.types = _species(group["species"], steps)
-    if "box/edges" in group:
-        set_box(rows, _cells(group, steps, dim), sizes, lambda frame: f"frame {frame}")
-        if "image" in group and rows.box is not None:
-            rows.positions += _at_steps(group["image"], steps).reshape(-1, dim) * rows.box
     if "id" not in group:
         return rows
     ids, stored = _at_steps(group["id"], steps), _dataset(group["id"])
-    rows.track = labels_of(ids.ravel())
+    rows.track, rows.known_by = labels_of(ids.ravel()), "id"
     if stored.id.get_create_plist().fill_value_defined() != h5py.h5d.FILL_VALUE_USER_DEFINED:
         return rows
     rows.sizes = (ids != stored.fillvalue).sum(axis=1)

@@ -7,8 +7,9 @@ import numpy as np
 from pairlearn.model.checks import InputError
 from pairlearn.readers.shared.boxes import set_box
 from pairlearn.readers.shared.options import AXES, Options
-from pairlearn.readers.shared.sightings import Sightings, labels_of, listed, quoted
+from pairlearn.readers.shared.sightings import Sightings, labels_of
 from pairlearn.readers.shared.streams import TextFile
+from pairlearn.readers.shared.wording import listed, quoted
 from pairlearn.readers.simulators.snapshots import Snapshots
 
 _STYLES = ("u", "", "su", "s")  # the endings of x, y and z: unwrapped, wrapped, and both scaled

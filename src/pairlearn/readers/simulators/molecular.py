@@ -12,9 +12,12 @@ import numpy as np
 from mdtraj.formats import DCDTrajectoryFile, TRRTrajectoryFile, XTCTrajectoryFile
 
 from pairlearn.model.checks import Floats, InputError
-from pairlearn.readers.shared.boxes import cells_of, set_box
+from pairlearn.readers.shared.boxes import cells_of
 from pairlearn.readers.shared.options import Options
-from pairlearn.readers.shared.sightings import Sightings, as_written, check_size, numbered
+from pairlearn.readers.shared.sightings import Sightings, as_written, check_size
+from pairlearn.readers.simulators.ordered import ordered_rows
+
+_TRR_POSITION_BYTES = 13  # which word of a frame's header counts them
 
 
 def read_dcd(path: Path, _: Options) -> Sightings:
@@ -22,52 +25,40 @@ def read_dcd(path: Path, _: Options) -> Sightings:
     with _quietly(), DCDTrajectoryFile(str(path)) as file:
         positions, lengths, angles = _read(file)
     cells = None if lengths is None else cells_of(lengths.astype(float), angles)
-    return _sightings(positions, np.arange(len(positions)), cells)
+    return _untyped(ordered_rows(positions, np.arange(len(positions)), cells))
 
 
 def read_xtc(path: Path, _: Options) -> Sightings:
-    return _read_gromacs(XTCTrajectoryFile, path)
+    with _quietly(), XTCTrajectoryFile(str(path)) as file:
+        return _gromacs_rows(*_read(file))
 
 
 def read_trr(path: Path, _: Options) -> Sightings:
-    return _read_gromacs(TRRTrajectoryFile, path)
+    with _quietly(), TRRTrajectoryFile(str(path)) as file:
+        arrays, offsets = _read(file)[:4], np.array(file.offsets)
+    # A frame may hold only velocities, and MDTraj then leaves garbage for its positions.
+    held = np.memmap(path, ">i4", "r")[offsets // 4 + _TRR_POSITION_BYTES] > 0
+    if not held.any():
+        raise InputError("no frame holds positions; set nstxout, or use the XTC file")
+    return _gromacs_rows(*(array[held] for array in arrays))
 
 
-def _read_gromacs(kind: type, path: Path) -> Sightings:
-    with _quietly(), kind(str(path)) as file:
-        positions, times, steps, cells, *_ = _read(file)
-    rows = _sightings(positions, steps, cells)
-    rows.time = (
-        np.repeat(as_written(times), positions.shape[1])
-        if len(times) == 1 or np.ptp(times)
-        else None
-    )
+def _gromacs_rows(positions: Floats, times: Floats, steps: Floats, cells: Floats) -> Sightings:
+    rows = _untyped(ordered_rows(positions, steps, cells))
+    if len(times) == 1 or np.ptp(times):
+        rows.time = np.repeat(as_written(times), positions.shape[1])
     rows.length_unit, rows.time_unit = "nm", "ps"
     return rows
 
 
 def _read(file: Any) -> tuple:
-    first = file.read(n_frames=1)[0]
-    if not first.size:
-        raise InputError("no frame holds a particle; write the file again")
-    check_size(len(file) * first.shape[1])
+    check_size(len(file) * file.read(n_frames=1)[0].shape[1])
     file.seek(0)
     return file.read()
 
 
-def _sightings(positions: Floats, steps: np.ndarray, cells: Floats | None) -> Sightings:
-    length, count, dim = positions.shape
-    rows = Sightings(
-        positions=positions.astype(float).reshape(-1, dim),
-        track=numbered(count, np.tile(np.arange(count, dtype=np.int32), length)),
-        place=lambda row: f"frame {row // count}, particle {row % count}",
-        frame=np.repeat(steps.astype(float), count),
-        sizes=np.full(length, count),
-        known_by="order",
-        notes=[f"The format has no types, so all {count} particles are taken to be alike."],
-    )
-    if cells is not None:
-        set_box(rows, cells.astype(float), np.full(length, count), lambda frame: f"frame {frame}")
+def _untyped(rows: Sightings) -> Sightings:
+    rows.notes.append("The format has no types, so all particles are taken to be alike.")
     return rows
 
 

@@ -6,9 +6,10 @@ from itertools import chain, islice
 import numpy as np
 
 from pairlearn.model.checks import Floats, InputError
-from pairlearn.readers.shared.sightings import Labels, check_size, join_labels, labels_of, quoted
+from pairlearn.readers.shared.sightings import Labels, check_size, join_labels, labels_of
 from pairlearn.readers.shared.streams import TextFile
 from pairlearn.readers.shared.truncation import COMPARED, check_last_value, truncated
+from pairlearn.readers.shared.wording import quoted
 
 BATCH = 100_000  # rows parsed at a time, however small the frames
 LONGEST_NAME = 32

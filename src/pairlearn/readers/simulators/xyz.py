@@ -8,8 +8,9 @@ import numpy as np
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.readers.shared.boxes import set_box
 from pairlearn.readers.shared.options import Options
-from pairlearn.readers.shared.sightings import Labels, Sightings, numbered, quoted
+from pairlearn.readers.shared.sightings import Labels, Sightings, numbered
 from pairlearn.readers.shared.streams import TextFile
+from pairlearn.readers.shared.wording import quoted
 from pairlearn.readers.simulators.snapshots import Snapshots
 
 # A key and its value: quoted, an array in either style, or bare. Plain comments may use a colon.
@@ -93,14 +94,8 @@ def _is_coordinate(word: str) -> bool:
 
 def _clocks(comments: list[Comment], notes: list[str]) -> tuple[Floats | None, Floats | None]:
     """The steps and the times, of which there is at least one."""
-    steps = next(
-        (
-            one
-            for key in _STEPS
-            if (one := _series(key, comments)) is not None and not (one % 1).any()
-        ),
-        None,
-    )
+    counts = (_series(key, comments) for key in _STEPS)
+    steps = next((one for one in counts if one is not None and not (one % 1).any()), None)
     times = next((one for key in _TIMES if (one := _series(key, comments)) is not None), None)
     if times is None and (doubtful := _series("T", comments)) is not None and doubtful[0] == 0:
         notes.append("Took T as the time, and not a temperature, since it starts at 0.")
@@ -115,7 +110,10 @@ def _series(key: str, comments: list[Comment]) -> Floats | None:
     found = [_NUMBER.match(comment.get(key, "").strip()) for comment in comments]
     values = np.array([_float(match[0]) if match else np.nan for match in found])
     rises, falls = (np.diff(values) > 0).sum(), (np.diff(values) < 0).sum()
-    return values if np.isfinite(values).all() and (rises > falls or len(values) == 1) else None
+    if len(key) == 1:  # it could be anything, so it must hardly ever fall
+        falls *= 10
+    clock = rises > falls or (len(values) == 1 and key != "T")
+    return values if clock and np.isfinite(values).all() else None
 
 
 def _float(text: str) -> float:

@@ -1,13 +1,12 @@
 """One column for each role, where names leave a doubt: the data decide, or the user is asked."""
 
-from functools import reduce
-
 import numpy as np
 
-from pairlearn.model.checks import Floats, InputError
+from pairlearn.model.checks import InputError
 from pairlearn.readers.shared.continuity import SAMPLE, Links, is_continuous, links_of, roughness
 from pairlearn.readers.shared.options import AXES, Choice
-from pairlearn.readers.shared.sightings import Labels, Sightings, crossed, listed
+from pairlearn.readers.shared.sightings import Labels, Sightings, crossed
+from pairlearn.readers.shared.wording import listed
 from pairlearn.readers.tables.guessing import guess_columns
 from pairlearn.readers.tables.naming import stem
 from pairlearn.readers.tables.table import Found, Loaded, NoTracksError, Table
@@ -27,8 +26,8 @@ def ask_for(missing: list[str], table: Table, found: Found) -> NoTracksError:
     lack = "no positions" if "x" in missing else "no tracks"
     return NoTracksError(
         f"{problem} ({table.shown()}), and no choice of columns gives continuous tracks, so it "
-        f"seems to hold {lack}; export them, or name them with --columns, by name or by position "
-        "counted from 0"
+        f"seems to hold {lack}; export them, or name them with --columns (by name or by position "
+        "counted from 0) or, for an array, with --axes"
     )
 
 
@@ -41,19 +40,19 @@ def one_of(table: Table, found: Found, role: str, loaded: Loaded) -> int:
     raise _which(table, role, places, {one: found[one][0] for one in roles})
 
 
-def trajectory_of(
-    found: Found, loaded: Loaded, clock: Floats, given: bool
-) -> tuple[Labels | None, list[int]]:
-    """What tells independent movies apart, and the columns that it comes from."""
-    places = []
-    for place in found.get("trajectory", []):
-        labels = loaded.values[place]
-        one_time = np.empty(len(labels.names))
-        one_time[labels.codes] = clock
-        # A file's name may change with every frame.
-        if any(labels.in_use()) and (given or (one_time[labels.codes] != clock).any()):
-            places.append(place)
-    return reduce(crossed, [loaded.values[place] for place in places]) if places else None, places
+def names_movies(labels: Labels, rows: Sightings) -> bool:
+    """Not a file's name that changes with every frame, nor a well that particles hop between."""
+    one_time = np.empty(len(labels.names))
+    one_time[labels.codes] = rows.clock
+    if not any(labels.in_use()) or (one_time[labels.codes] == rows.clock).all():
+        return False
+    links = links_of(rows.track.codes[:SAMPLE], rows.clock[:SAMPLE])
+    hops = np.count_nonzero(labels.codes[links.earlier] != labels.codes[links.later])
+    overlaid = (rows.clock[links.earlier] == rows.clock[links.later]).any()
+    return bool(
+        overlaid
+        or hops < len(crossed(rows.track.take(slice(SAMPLE)), labels.take(slice(SAMPLE))).names)
+    )
 
 
 def track_column(table: Table, places: list[int], loaded: Loaded, rows: Sightings) -> int:
@@ -78,7 +77,7 @@ def track_column(table: Table, places: list[int], loaded: Loaded, rows: Sighting
 def check_reading(table: Table, rows: Sightings, chosen: dict[str, int], choice: Choice) -> None:
     """If the tracks are not continuous, ask about columns that would make them so."""
     if len(rows.positions) > 1 and (rows.clock == rows.clock[0]).all():
-        return _check_point_numbers(table, rows)
+        return _check_one_frame(table, rows, chosen)
     links = _first_links(rows)
     # A short track covers little more than a step, so alone it shows nothing.
     least = 10 if len(rows.track.in_use()) > 1 else 200
@@ -86,7 +85,7 @@ def check_reading(table: Table, rows: Sightings, chosen: dict[str, int], choice:
         return None
     options = [chosen] if "id" in chosen and not links else []
     options += [] if "id" in choice else [{r: at for r, at in chosen.items() if r != "id"}]
-    for known in options if len(table.names) > len(chosen) or "trajectory" not in chosen else []:
+    for known in options:
         if (example := guess_columns(table, known)) and example.items() - chosen.items():
             by = f"by {table.title(chosen['id'])}" if "id" in chosen else "as one particle"
             raise InputError(f"linked {by}, the tracks are not continuous; {table.advice(example)}")
@@ -100,8 +99,10 @@ def check_reading(table: Table, rows: Sightings, chosen: dict[str, int], choice:
     return None
 
 
-def _check_point_numbers(table: Table, rows: Sightings) -> None:
-    """MTrackJ writes 0 for every time if the image was not calibrated, and no frame numbers."""
+def _check_one_frame(table: Table, rows: Sightings, chosen: dict[str, int]) -> None:
+    if not chosen.keys() & {"frame", "time"} and len(rows.track.in_use()) < len(rows.clock) / 2:
+        raise ask_for(["frame or time"], table, {role: [at] for role, at in chosen.items()})
+    # MTrackJ writes 0 for every time if the image was not calibrated, and no frame numbers.
     stems = list(map(stem, table.names))
     if rows.frame is None and {"tid", "pid"} <= set(stems):
         name = table.spelling(stems.index("pid"))

@@ -2,7 +2,7 @@
 
 from pairlearn.readers.shared.options import AXES, FILE, ROLES, Options, plain
 from pairlearn.readers.shared.poses import CENTROID, part_named
-from pairlearn.readers.shared.sightings import quoted
+from pairlearn.readers.shared.wording import quoted
 from pairlearn.readers.tables.naming import axis_set, candidates, matching, stem
 from pairlearn.readers.tables.table import Found, NoTracksError, Table
 from pairlearn.readers.tables.trackers import Tracker

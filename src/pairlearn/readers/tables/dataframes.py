@@ -8,7 +8,8 @@ import pandas as pd
 
 from pairlearn.model.checks import InputError
 from pairlearn.readers.shared.options import Options
-from pairlearn.readers.shared.sightings import Sightings, check_size, name_of, quoted
+from pairlearn.readers.shared.sightings import Sightings, check_size, name_of
+from pairlearn.readers.shared.wording import quoted
 from pairlearn.readers.tables.long import read_table
 from pairlearn.readers.tables.table import Loaded, Table
 from pairlearn.readers.tables.values import as_values, join_values
@@ -16,11 +17,8 @@ from pairlearn.readers.tables.values import as_values, join_values
 
 def read_dataframe(table: pd.DataFrame, options: Options) -> Sightings:
     above = []
-    if table.columns.names[-1] == "coords":  # DeepLabCut's: laid out as in its CSV files
-        above = [
-            [str(name), *map(str, table.columns.get_level_values(name))]
-            for name in table.columns.names
-        ]
+    if table.columns.names[-1] == "coords":  # DeepLabCut's: lay it out as in its CSV files
+        above = [list(map(str, row)) for row in zip(table.columns.names, *table, strict=True)]
         table = table.reset_index().set_axis(above[-1], axis=1)
     names = [name if isinstance(name, str) else "" for name in table.columns]
     # Named levels of the index come last, so that positions count the columns alone.
@@ -72,7 +70,7 @@ def read_columns(
 
     def load(roles: dict[int, str]) -> Loaded:
         values = {at: as_values(_series(column(at)), role, place) for at, role in roles.items()}
-        return Loaded({at: join_values([one]) for at, one in values.items()}, place, [])
+        return Loaded({at: join_values([one]) for at, one in values.items()}, length, place, [])
 
     return read_table(Table(names, load, sample, above), options)
 

@@ -17,13 +17,7 @@ from pairlearn.readers.tables.layout import SPACES, Layout, find_layout, split
 from pairlearn.readers.tables.long import read_table
 from pairlearn.readers.tables.records import row_blocks
 from pairlearn.readers.tables.table import Loaded, Table
-from pairlearn.readers.tables.values import (
-    LABEL_ROLES,
-    MISSING,
-    as_values,
-    decimal_mark,
-    join_values,
-)
+from pairlearn.readers.tables.values import LABELS, MISSING, as_values, decimal_mark, join_values
 
 
 def read_delimited(file: TextFile, options: Options, line: str = "line") -> Sightings:
@@ -37,23 +31,20 @@ def read_delimited(file: TextFile, options: Options, line: str = "line") -> Sigh
         return [split(row, layout.separator) for row in islice(rows, count)]
 
     above = [split(text, layout.separator) for text in file.head[: layout.start] if text.strip()]
-    return read_table(
-        Table(layout.names, partial(_load, file, layout, line), sample, above), options
-    )
+    table = Table(layout.names, partial(_load, file, layout, line), sample, above)
+    return read_table(table, options)
 
 
 def _load(file: TextFile, layout: Layout, line: str, roles: dict[int, str]) -> Loaded:
-    numeric = [column for column, role in roles.items() if role not in LABEL_ROLES]
+    numeric = [column for column, role in roles.items() if role not in LABELS]
     sample = [row[column] for row in layout.rows for column in numeric[:6] if column < len(row)]
     decimal = decimal_mark(sample, layout.separator)
     parts, blocks = defaultdict(list), []
     last_rows: list[str] = []
     for rows, lines in row_blocks(file, layout):
-        table = _parse(rows, layout, roles, decimal)
+        table, place = _parse(rows, layout, roles, decimal), partial(_place, line, lines)
         for column, role in roles.items():
-            parts[column].append(
-                as_values(table[column], role, partial(_place, line, lines), decimal)
-            )
+            parts[column].append(as_values(table[column], role, place, decimal))
         blocks.append(lines.astype(np.uint32))
         last_rows = (last_rows + rows[-COMPARED:])[-COMPARED:]
     values = {column: join_values(parts.pop(column)) for column in roles}
@@ -61,7 +52,7 @@ def _load(file: TextFile, layout: Layout, line: str, roles: dict[int, str]) -> L
     if file.unfinished and (last := len(layout.names) - 1) in roles:
         ends = [split(row, layout.separator)[last] for row in last_rows]
         notes.append(check_last_value(ends, int(numbers[-1])))
-    return Loaded(values, partial(_place, line, numbers), notes)
+    return Loaded(values, len(numbers), partial(_place, line, numbers), notes)
 
 
 def _place(line: str, numbers: Integers, row: int) -> str:
@@ -69,7 +60,7 @@ def _place(line: str, numbers: Integers, row: int) -> str:
 
 
 def _parse(rows: list[str], layout: Layout, roles: dict[int, str], decimal: str) -> pd.DataFrame:
-    labels = [column for column, role in roles.items() if role in LABEL_ROLES]
+    labels = [column for column, role in roles.items() if role in LABELS]
     return pd.read_csv(
         io.BytesIO("\n".join(rows).encode()),
         sep=r"\s+" if layout.separator == SPACES else layout.separator,

@@ -85,19 +85,14 @@ def _readings(
         found = (_link(columns, groups | roles) for roles in choices)
         return [reading for reading in found if reading]
 
-    crowded = linked(
-        {"id": tracks, "frame": clocks or [one for one in repeating if one in numeric]}
-    )
-    yield crowded
+    ticking = clocks or [place for place in repeating if place in numeric]
+    yield (crowded := linked({"id": tracks, "frame": ticking}))
     if clocks and not groups:
         few = [place for place in labels if columns[place].distinct <= 100]
-        movies = linked({"id": tracks, "frame": clocks, "trajectory": few[:8]})
-        # A "movie" with one track in it is more likely that track's id.
-        yield [
-            one
-            for one in movies
-            if len(one.links.starts()) > columns[one.roles["trajectory"]].distinct
-        ]
+        for place in few[:8]:
+            movies = linked({"id": tracks, "frame": clocks, "trajectory": [place]})
+            # A "movie" with one track in it is more likely that track's id.
+            yield [one for one in movies if len(one.links.starts()) > columns[place].distinct]
     if not crowded:
         rising = [place for place in numeric if (np.diff(columns[place].values) > 0).all()]
         yield linked({"frame": clocks or rising[:1]} | ({"id": tracks} if "id" in known else {}))
@@ -123,13 +118,11 @@ def _axes(
     table: Table, columns: dict[int, Column], free: list[int], roles: dict[str, int], links: Links
 ) -> list[int]:
     """Neighbouring columns that move like coordinates."""
-    measured = [place for place in sorted(free) if _could_be_axis(columns, place, roles, links)]
+    clock = columns[roles["frame"]]
+    measured = [place for place in sorted(free) if _could_be_axis(columns[place], clock, links)]
     measured = [place for place in measured if not columns[place].whole] or measured
-    smooth = [
-        place
-        for place in measured
-        if not DERIVED.search(table.names[place]) and is_continuous(columns[place].values, links)
-    ]
+    smooth = [place for place in measured if is_continuous(columns[place].values, links)]
+    smooth = [place for place in smooth if not DERIVED.search(table.names[place])]
     for _, group in groupby(enumerate(smooth), lambda pair: pair[1] - pair[0]):
         run = [place for _, place in group][:3]
         steps = [np.nanmean(links.steps(columns[place].values)) for place in run]
@@ -138,19 +131,12 @@ def _axes(
     return smooth if len(measured) == 1 else []
 
 
-def _could_be_axis(
-    columns: dict[int, Column], place: int, roles: dict[str, int], links: Links
-) -> bool:
+def _could_be_axis(column: Column, clock: Column, links: Links) -> bool:
     """Not a constant, a clock, a count, or a displacement from where each track began."""
-    values = columns[place].values
-    moves = values[links.later] - values[links.earlier]
-    moves = moves[np.isfinite(moves)]
-    starts = values[links.starts()]
-    if not moves.any() or (len(starts) > 1 and not starts.any()):
-        return False
-    return not (moves >= 0).all() or not (
-        columns[place].whole or _keeps_time(columns[place], columns[roles["frame"]])
-    )
+    moves = np.nan_to_num(column.values[links.later] - column.values[links.earlier])
+    starts = column.values[links.starts()]
+    counts = (moves >= 0).all() and (column.whole or _keeps_time(column, clock))
+    return bool(moves.any() and not counts and (len(starts) == 1 or starts.any()))
 
 
 def _keeps_time(column: Column, clock: Column) -> bool:

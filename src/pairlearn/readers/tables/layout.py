@@ -5,9 +5,10 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from pairlearn.readers.shared.sightings import quoted
+from pairlearn.readers.shared.wording import quoted
 from pairlearn.readers.tables.naming import roles_named
 from pairlearn.readers.tables.table import NoTracksError
+from pairlearn.readers.tables.values import ERROR_CELLS
 
 SPACES = " "  # as a separator: any run of spaces and tabs
 _SEPARATORS = ("\t", ";", ",", "|")
@@ -28,6 +29,10 @@ def split(line: str, separator: str) -> list[str]:
         line = line.replace("\t", " ").strip()
     fields = next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])
     return [field.strip() for field in fields]
+
+
+def is_comment(line: str, marks: tuple[str, ...]) -> bool:
+    return line.lstrip().startswith(marks) and not line.lstrip().startswith(ERROR_CELLS)
 
 
 def find_layout(head: list[str]) -> Layout:
@@ -53,7 +58,7 @@ def _split_head(head: list[str]) -> tuple[str, tuple[str, ...], dict[int, list[s
     """The separator, the marks of a comment, and the fields of each other line."""
     # If no row is left without its "#", that is how the ids begin.
     for comments in (_COMMENTS, ()):
-        body = {i: line for i, line in enumerate(head) if not line.lstrip().startswith(comments)}
+        body = {i: line for i, line in enumerate(head) if not is_comment(line, comments)}
         separator = _separator([line for line in body.values() if line.strip()][-40:])
         fields = {i: split(line, separator) for i, line in body.items()}
         if any(_numbers(row) >= 2 for row in fields.values()):

@@ -7,10 +7,11 @@ from itertools import chain, islice
 import numpy as np
 
 from pairlearn.model.checks import InputError, Integers
-from pairlearn.readers.shared.sightings import check_size, counted
+from pairlearn.readers.shared.sightings import check_size
 from pairlearn.readers.shared.streams import TextFile
 from pairlearn.readers.shared.truncation import truncated
-from pairlearn.readers.tables.layout import SPACES, Layout, split
+from pairlearn.readers.shared.wording import counted
+from pairlearn.readers.tables.layout import SPACES, Layout, is_comment, split
 
 BLOCK_CHARACTERS = 4_000_000
 
@@ -25,7 +26,7 @@ def row_blocks(file: TextFile, layout: Layout) -> Iterator[tuple[list[str], Inte
         if text.count('"') % 2:  # a quoted field may run over the end of the block
             block += _through_next_quote(lines)
         if any(mark in text for mark in layout.comments):
-            block = ["" if line.lstrip().startswith(layout.comments) else line for line in block]
+            block = ["" if is_comment(line, layout.comments) else line for line in block]
         rows, offsets, widths = (_quoted_rows if '"' in text else _plain_rows)(block, layout, first)
         keep = np.ones(len(rows), bool)
         for odd in np.flatnonzero(widths != len(layout.names)).tolist():

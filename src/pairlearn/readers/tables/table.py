@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from pairlearn.model.checks import InputError
-from pairlearn.readers.shared.sightings import listed, quoted
+from pairlearn.readers.shared.wording import listed, quoted
 
 Found = dict[str, list[int]]  # role: the positions of the columns that could play it
 
@@ -16,6 +16,7 @@ class NoTracksError(InputError):
 
 class Loaded(NamedTuple):
     values: dict[int, Any]  # a column's position: its Labels or its numbers
+    length: int
     place: Callable[[int], str]
     notes: list[str]
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from pairlearn.readers.shared.options import plain
-from pairlearn.readers.tables.naming import stem
+from pairlearn.readers.tables.naming import candidates, stem
 
 
 class Tracker(NamedTuple):
@@ -15,8 +15,9 @@ class Tracker(NamedTuple):
     signature: tuple[str, ...]  # each must match some column
     roles: Mapping[str, tuple[str, ...]] = {}  # tried before the usual names
     parts: Mapping[str, str] = {}  # the pattern of each body part's {axis}, the default first
-    unseen: str = ""  # a column that is not 0 where the position was made up
-    unit: str | None = None  # of length, where the program has only one
+    unseen: tuple[str, ...] = ()  # a column that is not 0 where the position was made up
+    length: str | None = None  # the units, where the program has only one
+    time: str | None = None
 
 
 # TrackMate, Imaris and ultrack also have an "ID", which numbers the detections.
@@ -24,7 +25,7 @@ _TRACKERS = (
     Tracker("TrackMate", ("position_x", "trackid"), {"id": ("trackid",)}),
     Tracker(
         "Imaris",
-        ("positionx", "trackid|parent"),
+        ("positionx", "trackid|parent", "unit|category"),
         {"id": ("trackid", "parent"), "time": ("time", "birth")},
     ),
     Tracker("ultrack", ("trackid", "parenttrackid"), {"id": ("trackid",)}),
@@ -48,23 +49,24 @@ _TRACKERS = (
         "FastTrack",
         ("xbody", "imagenumber", "id"),
         parts={"body": "{axis}body", "head": "{axis}head", "tail": "{axis}tail"},
-        unit="px",
+        length="px",
     ),
     Tracker(
         "TRex",
-        ("frame", r"x#\w+.*|x \(cm\)", r"y#\w+.*|y \(cm\)"),
+        ("frame", r"x#\w+.*", r"y#\w+.*"),
         parts={
             "wcentroid": "{axis}wcentroid",
             "centroid": "{axis}centroid",
             "pcentroid": "{axis}pcentroid",
             "head": "{axis}(head)?",
         },
-        unseen="missing",
-        unit="cm",
+        unseen=("missing",),
+        length="cm",
+        time="s",
     ),
-    Tracker("SLEAP", ("track", "frameidx", "instancescore"), unit="px"),
-    Tracker("DeepLabCut", ("coords", "x", "y")),
-    Tracker("idtracker.ai", ("frame", "individual", "probability"), unit="px"),
+    Tracker("SLEAP", ("track", "frameidx", "instancescore"), length="px"),
+    Tracker("DeepLabCut", ("coords", "x", "y"), {"frame": ("coords",)}),
+    Tracker("idtracker.ai", ("frame", "individual", "probability"), length="px", time="s"),
     Tracker("idtracker.ai", ("seconds", "x1", "y1")),
 )
 _UNKNOWN = Tracker("", ())
@@ -72,6 +74,8 @@ _UNKNOWN = Tracker("", ())
 
 def recognise(names: list[str]) -> Tracker:
     forms = {form(name) for name in names for form in (plain, stem)}
+    if {"frame", "X (cm)", "Y (cm)"} <= set(names) and not candidates("id", dict(enumerate(forms))):
+        forms |= {"x#head", "y#head"}  # which TRex leaves unsaid
     for tracker in _TRACKERS:
         if all(any(re.fullmatch(one, form) for form in forms) for one in tracker.signature):
             return tracker

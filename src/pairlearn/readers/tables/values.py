@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 
 from pairlearn.model.checks import Floats, InputError
-from pairlearn.readers.shared.sightings import Labels, join_labels, name_of, quoted
+from pairlearn.readers.shared.sightings import Labels, join_labels, name_of
+from pairlearn.readers.shared.wording import quoted
 
-LABEL_ROLES = ("id", "type", "trajectory")
-MISSING = ("", "nan", "NaN", "NA", "N/A", "#N/A", "<NA>", "None", "null", "NULL", "-nan", "-", "--")
+LABELS = ("id", "type", "trajectory", "rate")  # the roles that are read as text
+MISSING = ["", "nan", "NaN", "NA", "N/A", "<NA>", "None", "null", "NULL", "-nan", "-", "--"]
+ERROR_CELLS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!")
+MISSING += ERROR_CELLS
 _MISSING = {word.lower() for word in MISSING}
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -27,7 +30,7 @@ def as_labels(column: pd.Series) -> Labels:
 def as_values(
     column: pd.Series, role: str, place: Callable[[int], str], decimal: str = "."
 ) -> Labels | Floats:
-    if role in LABEL_ROLES:
+    if role in LABELS:
         return as_labels(column)
     if column.dtype.kind in "iuf" or (column.dtype.kind == "b" and role == "missing"):
         return column.to_numpy(np.float64, na_value=np.nan)

@@ -5,17 +5,11 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from pairlearn.model.checks import Floats
+from pairlearn.model.checks import Floats, InputError
 from pairlearn.readers.shared.options import AXES, Options
 from pairlearn.readers.shared.poses import locate
-from pairlearn.readers.shared.sightings import (
-    Labels,
-    Sightings,
-    check_size,
-    counted,
-    listed,
-    quoted,
-)
+from pairlearn.readers.shared.sightings import Labels, Sightings, check_size
+from pairlearn.readers.shared.wording import counted, listed, quoted
 from pairlearn.readers.tables.naming import DERIVED, without_unit
 from pairlearn.readers.tables.table import Found, Loaded, Table
 from pairlearn.readers.tables.trackers import Tracker
@@ -27,24 +21,25 @@ LEAST_LIKELIHOOD = 0.1
 _AXIS_FIRST = re.compile(r"(?P<axis>[xyz])(?:[\W_]+|(?=\d)|$)(?P<label>.*)", re.IGNORECASE)
 _AXIS_LAST = re.compile(r"(?P<label>.*?)(?:[\W_]+|(?<=\d))(?P<axis>[xyz])", re.IGNORECASE)
 _BODY_PART = re.compile(
-    r"(left|right)?[\W_]?(head|nose|snout|neck|thorax|abdomen|body|tail|spine|shoulder|hip|wing"
-    r"|paw|(?<![a-z])(ear|eye|leg|fin)(?![a-z])).*",
+    r"(?:(?<![a-z])|(?-i:(?=[A-Z])))(left|right)?[\W_]?(head|nose|snout|neck|thorax|abdomen|tail"
+    r"|spine|shoulder|hip|wing|paw|(ear|eye|leg|fin)(?![a-z])|body$).*",
     re.IGNORECASE,
 )
 
 
 def find_points(table: Table, tracker: Tracker, found: Found, options: Options) -> Points:
     """The points of a wide table, or none if the table is long."""
-    if tracker.name == "DeepLabCut":
+    if tracker.name == "DeepLabCut" or table.names.count("likelihood") > 1:
         return _deeplabcut_points(table)
     if "x" in options.columns or tracker.parts or ("x" in found and "id" in found):
         return {}
     labelled = _labelled_axes(table.names)
     if "id" in found:
-        poses = tracker.name == "SLEAP" or options.keypoint or any(map(_BODY_PART.search, labelled))
-        return (
-            {("", label): axes for label, axes in labelled.items() if "y" in axes} if poses else {}
-        )
+        if tracker.name == "SLEAP" or options.keypoint or any(map(_BODY_PART.search, labelled)):
+            return {("", label): axes for label, axes in labelled.items() if "y" in axes}
+        return {}
+    if not labelled or not _has_a_line_for_each_frame(table, found, labelled):
+        return {}
     labelled = {label: axes for label, axes in labelled.items() if not DERIVED.search(label)}
     numbers = all(label.isdecimal() for label in labelled if label)
     if "x" in found and (len(labelled) < 2 or not numbers):
@@ -52,6 +47,16 @@ def find_points(table: Table, tracker: Tracker, found: Found, options: Options) 
     planar = {label: axes for label, axes in labelled.items() if "y" in axes}
     on_a_line = labelled if numbers and len(labelled) > 3 else {}  # three could be axes
     return {_owner_and_part(label): axes for label, axes in (planar or on_a_line).items()}
+
+
+def _has_a_line_for_each_frame(table: Table, found: Found, labelled: dict[str, dict]) -> bool:
+    """No two of the first lines share a time. Without a clock, no column could be an id."""
+    clock = found.get("frame", found.get("time"))
+    if clock is None:
+        return sum(map(len, labelled.values())) >= sum(map(bool, table.names)) - (len(labelled) > 2)
+    places = [clock[0], *found.get("trajectory", [])]
+    ticks = [tuple(row[at] for at in places) for row in table.sample(500) if len(row) > max(places)]
+    return len(set(ticks)) > 0.9 * len(ticks)
 
 
 def _labelled_axes(names: list[str]) -> dict[str, dict[str, int]]:
@@ -68,19 +73,17 @@ def _labelled_axes(names: list[str]) -> dict[str, dict[str, int]]:
 
 def _owner_and_part(label: str) -> tuple[str, str]:
     part = _BODY_PART.search(label)
-    return (
-        (label[: part.start()].strip("_. "), part[0].strip("_. ")) if part else (label or "0", "")
-    )
+    if not part:
+        return label or "0", ""
+    return label[: part.start()].strip("_. "), part[0].strip("_. ")
 
 
 def _deeplabcut_points(table: Table) -> Points:
-    levels = {row[0]: row for row in table.above if len(row) >= len(table.names) - 1}
+    """Above each column's name stands its body part, and above that its animal or the scorer."""
+    if len(table.above) < 3:
+        raise InputError("DeepLabCut's rows of body parts are missing; keep all its header rows")
     points: Points = defaultdict(dict)
-    for place, name in enumerate(table.names):
-        owner, part = (
-            levels[key][place] if key in levels and name else ""
-            for key in ("individuals", "bodyparts")
-        )
+    for place, (owner, part, name) in enumerate(zip(*table.above[-3:], strict=False)):
         if name in (*AXES, "likelihood") and owner != "single":  # its name for the scenery
             points[owner, part][name] = place
     return dict(points)

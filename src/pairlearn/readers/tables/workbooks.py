@@ -9,8 +9,9 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from pairlearn.model.checks import InputError
 from pairlearn.readers.shared.options import Options
-from pairlearn.readers.shared.sightings import Sightings, listed, name_of, quoted
+from pairlearn.readers.shared.sightings import Sightings, name_of
 from pairlearn.readers.shared.streams import TextFile
+from pairlearn.readers.shared.wording import listed, quoted
 from pairlearn.readers.tables.delimited import read_delimited
 from pairlearn.readers.tables.table import NoTracksError
 

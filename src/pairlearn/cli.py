@@ -7,9 +7,12 @@ import io
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TextIO
+from typing import TYPE_CHECKING, TextIO
 
 from pairlearn import __version__
+
+if TYPE_CHECKING:
+    from pairlearn.model.trajectories import Trajectories
 
 # Each system's function, T and dt.
 _SYSTEMS = {
@@ -54,25 +57,23 @@ def _parser() -> argparse.ArgumentParser:
 
     fit = commands.add_parser("fit", help="learn a kernel, and write its table, figure and report")
     fit.set_defaults(run=_fit)
-    fit.add_argument(
-        "files", nargs="+", metavar="FILE", help="tracks; each file is an independent trajectory"
-    )
+    _add_input(fit)
     fit.add_argument(
         "--out", required=True, type=Path, metavar="DIR", help="the folder for the results"
-    )
-    fit.add_argument("--dt", type=float, metavar="S", help="the time between frames")
-    fit.add_argument(
-        "--box", type=float, nargs="+", metavar="L", help="the periods; 0 for an open axis"
     )
     fit.add_argument(
         "--cutoff", type=float, metavar="R", help="the force's range (default: from the data)"
     )
-    fit.add_argument(
-        "--columns", metavar="id=..,frame=..,x=..,y=..", help="names, or positions from 0"
-    )
     schemes = ("auto", "euler", "trapezoid", "lagged")
     fit.add_argument(
         "--scheme", choices=schemes, default="auto", help="default: from the residuals"
+    )
+
+    inspect = commands.add_parser("inspect", help="say what a file holds, and draw its tracks")
+    inspect.set_defaults(run=_inspect)
+    _add_input(inspect)
+    inspect.add_argument(
+        "--out", type=Path, metavar="FIGURE", help="a file or a folder (default: FILE.tracks.png)"
     )
 
     simulate = commands.add_parser(
@@ -102,6 +103,24 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _add_input(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("files", nargs="+", metavar="FILE", help="a file for each trajectory, frame or animal")
+    add("--dt", type=float, metavar="S", help="the time between frames")
+    add("--box", type=float, nargs="+", metavar="L", help="the periods; 0 for an open axis")
+    add("--columns", metavar="id=..,frame=..,x=..,y=..", help="names, or positions from 0")
+    add("--keypoint", metavar="PART", help="the body part to follow (default: the centroid)")
+    add("--axes", metavar="particle,frame,coordinate", help="what the axes of an array are")
+
+
+def _read(options: argparse.Namespace, need_dt: bool = True) -> "Trajectories":
+    from pairlearn.readers.reading import read_sources
+    from pairlearn.readers.shared.options import Options, parse_choice
+
+    how = Options(parse_choice(options.columns), options.keypoint, options.axes)
+    return read_sources(options.files, options.dt, options.box, how, need_dt)
+
+
 def _say(text: str, stream: TextIO | None = None) -> None:
     """One line. Names from the user's file must not steer the terminal."""
     print("".join(c if c.isprintable() else repr(c)[1:-1] for c in text), file=stream, flush=True)
@@ -115,11 +134,10 @@ def _fail(message: str) -> int:
 def _fit(options: argparse.Namespace) -> None:
     from pairlearn.fitting import learn
     from pairlearn.model.checks import InputError
-    from pairlearn.readers.reading import read
 
     if options.out.exists() and not options.out.is_dir():
         raise InputError(f"{options.out}: --out must name a folder, and this is a file")
-    data = read(options.files, options.dt, box=options.box, columns=options.columns)
+    data = _read(options)
     for note in data.notes:
         _say(note)
     others = len(options.files) - 1
@@ -135,6 +153,14 @@ def _fit(options: argparse.Namespace) -> None:
         _say(f"warning: {warning.code}: {warning.message}", sys.stderr)
     estimate.report(options.out, source)
     _say(f"Wrote {options.out / 'report.html'} and the files beside it.")
+
+
+def _inspect(options: argparse.Namespace) -> None:
+    from pairlearn.report.inspection import inspect
+
+    options.out = options.out or Path(f"{Path(options.files[0]).name}.tracks.png")
+    for line in inspect(_read(options, need_dt=False), options.out):
+        _say(line)
 
 
 def _simulate(options: argparse.Namespace) -> None:

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
-from readers.samples import walks
+from readers.samples import INPUTS, walks
 
 import pairlearn as pl
+from pairlearn.cli import main
 from pairlearn.report import tracks
 
 
@@ -37,3 +38,20 @@ def test_large_data_are_sampled(shape):
     lines, caption = drawn(pl.Trajectories(walks(*shape), 1))
     assert sum(map(len, lines)) <= tracks.MOST_POINTS + tracks.MOST_TRACKS
     assert caption == "a sample of the tracks"
+
+
+def test_inspect_needs_no_time_step(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["inspect", str(INPUTS / "deeplabcut_multi.csv"), "--keypoint", "tail"]) == 0
+    printed = capsys.readouterr().out
+    for words in ("from DeepLabCut", "part 'tail'", "will need --dt", "5 tracks in 20 frames"):
+        assert words in printed
+    assert [path.name for path in tmp_path.iterdir()] == ["deeplabcut_multi.csv.tracks.png"]
+
+
+def test_inspect_asks_what_a_fit_would(tmp_path, capsys):
+    command = ["inspect", str(INPUTS / "particles_first.npy"), "--out", str(tmp_path)]
+    assert main(command) == 2
+    assert main([*command, *capsys.readouterr().err.split()[-2:]]) == 0
+    assert "12 tracks in 60 frames" in capsys.readouterr().out
+    assert (tmp_path / "tracks.png").read_bytes().startswith(b"\x89PNG")

@@ -1,4 +1,4 @@
-# The pinned requirements under conda. Afterwards, run `pip install --no-deps -e .` in the checkout.
+# The pinned requirements and the package, under conda: conda env create -n pairlearn -f THIS_FILE
 channels:
   - conda-forge
 dependencies:
@@ -6,3 +6,4 @@ dependencies:
   - pip
   - pip:
       - -r requirements.txt
+      - -e ..

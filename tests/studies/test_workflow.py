@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import runpy
 import shutil
 import signal
 import subprocess
@@ -31,11 +32,10 @@ def copy_of_project(folder):
 
 
 def start(folder, *words):
-    """The function that ./run calls once it has set up, in a process group of its own."""
-    program = "import runpy, sys; sys.exit(runpy.run_path('run')['run_workflow'](sys.argv[1:]))"
+    """What ./run starts once it has set up, in a process group of its own."""
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     return subprocess.Popen(
-        [sys.executable, "-c", program, *words, "--configfile", "tiny.yaml"],
+        [sys.executable, "workflow/launch.py", *words, "--configfile", "tiny.yaml"],
         cwd=folder,
         env=os.environ | {"PATH": path},
         stdout=subprocess.PIPE,
@@ -55,7 +55,7 @@ def run(folder, *words, status=0):
 def pending(folder):
     """The rules that would run, but for the one that only names the outputs."""
     return set(
-        re.findall(r"^(?:local)?rule (\w+):", run(folder, "--dry-run"), flags=re.MULTILINE)
+        re.findall(r"^ *(?:local)?rule (\w+):", run(folder, "--dry-run"), flags=re.MULTILINE)
     ) - {"all"}
 
 
@@ -91,11 +91,17 @@ def test_a_third_system_and_a_dataset_need_only_their_entries(finished):
     errors = pd.read_csv(results / "data/springs/sigma0.1/sizes.csv").groupby("M")["error"].mean()
     assert errors[64] < errors[8]
     assert json.loads((results / "datasets/mine/summary.json").read_text())["tracks"] == 48
-    assert not list(results.rglob("trial*.npy"))
 
 
 def test_a_second_call_does_nothing(finished):
-    assert "Nothing to be done" in run(finished)
+    lines = run(finished).splitlines()
+    assert any("Nothing to be done" in line for line in lines)
+    assert lines[-1] == "The results are in results/tiny/" and len(lines) < 10
+
+
+def test_the_report_goes_to_the_runs_own_folder(finished):
+    run(finished, "report")
+    assert "springs" in (finished / "results/tiny/report.html").read_text()
 
 
 def test_restyling_recomputes_nothing(finished, edit):
@@ -120,13 +126,15 @@ def test_verify_passes_and_then_names_a_number_that_moved(finished, edit):
     name = "results/reference/tiny/data/springs/sigma0.1/sizes.csv"
     value = (finished / name).read_text().splitlines()[2].split(",")[8]
     edit(name, value, str(float(value) * 1.001))
-    assert "sizes.csv: error of row 2 (system=springs" in run(finished, "verify", status=1)
+    output = run(finished, "verify", status=1)
+    assert output.count("sizes.csv: error of row 2 (system=springs") == 1
+    assert "Failed: verify" in output and "src/pairlearn" not in output
 
 
 def test_after_a_kill_the_next_run_finishes_with_the_same_numbers(finished, tmp_path):
     folder, target = copy_of_project(tmp_path), "results/tiny/data/springs/sigma0.1/fits.csv"
     process = start(folder, target)
-    while not list(folder.glob("results/**/simulate.log")):
+    while not list(folder.glob("results/**/fit.log")):
         assert process.poll() is None
         time.sleep(0.01)
     os.killpg(process.pid, signal.SIGKILL)
@@ -147,6 +155,9 @@ def test_after_a_kill_the_next_run_finishes_with_the_same_numbers(finished, tmp_
         ("systems.opinion.model.dt", float("nan"), "systems.opinion.model.dt"),
         ("systems.opinion.model.dt", 0.03, "whole number of steps"),
         ("systems.opinion.model.kernel", {"formula": "foo(r)"}, "model.kernel: .*foo"),
+        ("systems.opinion.model.kernel", {"formula": "exp(-r^2)"}, r"model.kernel: .*write \*\*"),
+        ("beyond.other_kernels.formulas.zero", "1/0", "formulas.zero: .*division by zero"),
+        ("datasets", {"mine": {"files": ["a"], "terms": ["wall"]}}, "datasets.mine.terms.0"),
         ("systems.opinion.gaps.curves.gaps", [501], "gaps.curves.gaps: a gap of 501"),
         ("systems.opinion.showcase.final_time", 2, "final_time"),
         ("systems.opinion.numbers.kernel", 6, "one number"),
@@ -163,3 +174,36 @@ def test_a_bad_configuration_is_refused_by_name(place, value, cause, monkeypatch
     section[key] = value
     with pytest.raises(WorkflowError, match=cause):
         runs_from(config)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("seed: 1\n# café".encode("cp1252"), "mine.yaml, line 2: this is not UTF-8"),
+        ("seed: 1".encode("utf-16"), "mine.yaml, line 1: this is not UTF-8"),
+        (b"seed: [1", "mine.yaml is not valid YAML"),
+        (b"seed = 1", "mine.yaml must hold keys"),
+    ],
+)
+def test_an_unreadable_configuration_is_refused_by_name(content, cause, tmp_path):
+    (tmp_path / "mine.yaml").write_bytes(content)
+    with pytest.raises(SystemExit, match=cause):
+        runpy.run_path(ROOT / "workflow/launch.py")["read_layer"](tmp_path / "mine.yaml")
+
+
+def test_condas_environment_holds_the_pins_and_the_package_wherever_it_is_copied(
+    tmp_path, monkeypatch
+):
+    monkeypatch.syspath_prepend(ROOT / "workflow" / "scripts")
+    monkeypatch.chdir(tmp_path)
+    from _environments import environment
+
+    lines = yaml.safe_load(Path(environment("peers")).read_bytes())["dependencies"][-1]["pip"]
+    pins = [(ROOT / "envs" / name).read_text() for name in ("requirements.txt", "peers.txt")]
+    assert set(lines) == {*"".join(pins).splitlines(), f"-e {ROOT.resolve().as_uri()}"}
+
+
+def test_the_slurm_profile_gives_a_job_its_threads(tmp_path):
+    pytest.importorskip("snakemake_executor_plugin_slurm")
+    words = ["sweep_M", "--dry-run", "--profile", "workflow/profiles/slurm", "--config=threads=12"]
+    assert set(re.findall(r"threads: (\d+)", run(copy_of_project(tmp_path), *words))) == {"12"}

@@ -1,149 +1,96 @@
 # Our estimator beside the paper's and the peer's, and the coverage of its bands.
 
 
-rule compare_estimators:
+use rule heavy as compare_estimators with:
     input:
-        reference=in_case("reference.csv"),
-        code=modules_of("compare_estimators"),
+        law=in_case("reference.csv"),
+        code=modules_of("studies.beyond.comparison"),
     output:
         in_case("comparison.csv"),
     log:
-        case_log("compare_estimators.log"),
-    conda:
-        ENVIRONMENT
-    threads: setting("threads")
+        case_log("compare_estimators"),
     resources:
         mem_mb=growing(2000),
         runtime=growing(10),
     params:
+        function="comparison",
         study=study(),
         basis=own("basis"),
-        grid=lambda wildcards: {
-            key: setting("beyond", key)(wildcards) for key in ("sizes", "gaps", "noise")
-        },
+        settings=only(setting("beyond"), "sizes", "gaps", "noise"),
         trials=setting("trials"),
-    script:
-        "../scripts/compare_estimators.py"
 
 
-rule measure_coverage:
+use rule heavy as measure_coverage with:
     input:
-        reference=in_case("reference.csv"),
-        code=modules_of("measure_coverage"),
+        law=in_case("reference.csv"),
+        code=modules_of("studies.beyond.comparison"),
     output:
         in_case("coverage.csv"),
     log:
-        case_log("measure_coverage.log"),
-    conda:
-        ENVIRONMENT
-    threads: setting("threads")
+        case_log("measure_coverage"),
     resources:
         mem_mb=growing(2000),
         runtime=growing(10),
     params:
+        function="coverage",
         study=study(),
-        grid=setting("beyond", "coverage"),
-    script:
-        "../scripts/measure_coverage.py"
+        settings=setting("beyond", "coverage"),
 
 
-rule try_other_kernels:
+use rule heavy as try_other_kernels with:
     input:
-        code=modules_of("try_other_kernels"),
+        code=modules_of("studies.beyond.comparison"),
     output:
         "results/{run}/data/other_kernels.csv",
     log:
-        "results/{run}/logs/try_other_kernels.log",
-    conda:
-        ENVIRONMENT
-    threads: setting("threads")
-    resources:
-        mem_mb=growing(1000),
-        runtime=growing(10),
+        run_log("try_other_kernels"),
     params:
-        grid=setting("beyond", "other_kernels"),
+        function="other_kernels",
+        settings=setting("beyond", "other_kernels"),
         seed=setting("seed"),
         trials=setting("trials"),
-    script:
-        "../scripts/try_other_kernels.py"
 
 
-rule compare_with_peer:
+use rule heavy as compare_with_peer with:
     input:
-        reference=in_case("reference.csv"),
-        code=modules_of("compare_with_peer"),
+        law=in_case("reference.csv"),
+        code=modules_of("studies.beyond.peer"),
     output:
         in_case("peer.csv"),
     log:
-        case_log("compare_with_peer.log"),
+        case_log("compare_with_peer"),
     conda:
-        ENVIRONMENT
+        environment("peers")
     threads: 1
     resources:
         mem_mb=growing(6000),
         runtime=growing(20),
     params:
+        function="peer_comparison",
         study=study(),
-        grid=setting("beyond", "peer"),
-    script:
-        "../scripts/compare_with_peer.py"
+        settings=setting("beyond", "peer"),
 
 
-rule tabulate_beyond:
+use rule light as tabulate_beyond with:
     input:
-        comparison=each_system("comparison"),
-        other_kernels="results/{run}/data/other_kernels.csv",
-        coverage=each_system("coverage"),
-        code=modules_of("tabulate_beyond"),
+        trials=lambda wildcards: tables_of(wildcards.run, BEYOND[wildcards.topic][0]),
+        code=modules_of("studies.beyond.tables"),
     output:
-        errors=multiext("results/{run}/extras/beyond_errors", ".csv", ".md"),
-        other_kernels=multiext("results/{run}/extras/beyond_other_kernels", ".csv", ".md"),
-        coverage=multiext("results/{run}/extras/beyond_coverage", ".csv", ".md"),
+        extra("beyond_{topic}", ".csv", ".md"),
     log:
-        "results/{run}/logs/tabulate_beyond.log",
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=growing(600),
-        runtime=growing(3),
-    script:
-        "../scripts/tabulate_beyond.py"
-
-
-rule tabulate_peer:
-    input:
-        tables=each_system("peer"),
-        code=modules_of("tabulate_peer"),
-    output:
-        multiext("results/{run}/extras/beyond_peer", ".csv", ".md"),
-    log:
-        "results/{run}/logs/tabulate_peer.log",
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=growing(600),
-        runtime=growing(3),
-    script:
-        "../scripts/tabulate_peer.py"
-
-
-rule plot_beyond:
-    input:
-        tables=each_system("comparison"),
-        code=modules_of("plot_beyond"),
-    output:
-        multiext("results/{run}/extras/beyond", ".pdf", ".png"),
-    log:
-        "results/{run}/logs/plot_beyond.log",
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=growing(600),
-        runtime=growing(3),
+        run_log("tabulate_beyond_{topic}"),
     params:
+        function=lambda wildcards: BEYOND[wildcards.topic][1],
+
+
+use rule light as plot_beyond with:
+    input:
+        table=each_system("comparison"),
+        code=modules_of("studies.beyond.figures"),
+    output:
+        extra("beyond", ".pdf", ".png"),
+    log:
+        run_log("plot_beyond"),
+    params:
+        function="plot_beyond",
         titles=titles,
-    script:
-        "../scripts/plot_beyond.py"

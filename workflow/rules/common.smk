@@ -9,10 +9,10 @@ sys.path.insert(0, str(Path(workflow.basedir) / "workflow" / "scripts"))
 
 from _configuration import runs_from
 from _dependencies import modules_of
+from _environments import environment
 
 RUNS = runs_from(config)
 RUN = config["run"]
-ENVIRONMENT = str(Path(workflow.basedir) / "envs" / "environment.yaml")
 
 
 wildcard_constraints:
@@ -34,6 +34,15 @@ def own(*keys):
     return lambda wildcards: setting("systems", wildcards.system, *keys)(wildcards)
 
 
+def only(section, *keys):
+    """Some of the keys of a `setting` or an `own`."""
+    return lambda wildcards: {key: section(wildcards)[key] for key in keys}
+
+
+def resource(name):
+    return str(Path(workflow.basedir) / "workflow" / "resources" / name)
+
+
 def study(*sigma_keys):
     """The arguments of `Study.of`. σ is the job's, unless keys say where in the system it stands."""
 
@@ -48,6 +57,11 @@ def study(*sigma_keys):
 def growing(first):
     """A resource that doubles on each retry. `first` leaves room above what the full run uses."""
     return lambda wildcards, attempt: first * 2 ** (attempt - 1)
+
+
+def whole_machine(wildcards):
+    """On a cluster, the two cores that the benchmark uses."""
+    return workflow.cores if workflow.local_exec else 2
 
 
 def titles(wildcards):

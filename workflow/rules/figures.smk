@@ -1,119 +1,79 @@
 # Figures. These rules only read tables, so restyling recomputes nothing.
 
 
-rule plot_diagram:
+use rule light as plot_diagram with:
     input:
-        code=modules_of("plot_diagram"),
+        code=modules_of("studies.paper.figures.diagram"),
     output:
         figure("fig1_errors", "diagram", "Figures"),
     log:
-        "results/{run}/logs/plot_diagram.log",
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=growing(600),
-        runtime=growing(3),
-    script:
-        "../scripts/plot_diagram.py"
+        run_log("plot_diagram"),
+    params:
+        function="plot_diagram",
 
 
-rule plot_kernels:
+use rule light as plot_kernels with:
     input:
-        tables=each_sigma("kernels"),
-        code=modules_of("plot_kernels"),
+        curves=each_sigma("kernels"),
+        code=modules_of("studies.paper.figures.showcase"),
     output:
         figure("fig{number}_{system}_kernel", "kernel", "Figures"),
     log:
-        system_log("plot_kernels{number}.log"),
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=growing(600),
-        runtime=growing(3),
-    script:
-        "../scripts/plot_kernels.py"
+        system_log("plot_kernels{number}"),
+    params:
+        function="plot_kernels",
 
 
-rule plot_paths:
+use rule light as plot_paths with:
     input:
-        tables=each_sigma("paths"),
-        code=modules_of("plot_paths"),
+        points=each_sigma("paths"),
+        code=modules_of("studies.paper.figures.showcase"),
     output:
         figure("fig{number}_{system}_paths", "paths", "Figures"),
     log:
-        system_log("plot_paths{number}.log"),
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=growing(600),
-        runtime=growing(3),
+        system_log("plot_paths{number}"),
     params:
+        function="plot_paths",
         duration=own("model", "duration"),
-    script:
-        "../scripts/plot_paths.py"
 
 
-rule plot_rates:
+use rule light as plot_rates with:
     input:
         sizes=each_sigma("sizes"),
         lengths=in_system("lengths.csv"),
-        rates=in_system("rates.csv"),
-        code=modules_of("plot_rates"),
+        slopes=in_system("rates.csv"),
+        code=modules_of("studies.paper.figures.sweeps"),
     output:
         figure("fig{number}_{system}_rates", "rates", "Figures"),
     log:
-        system_log("plot_rates{number}.log"),
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=growing(600),
-        runtime=growing(3),
+        system_log("plot_rates{number}"),
     params:
+        function="plot_rates",
         degree=own("basis", "degree"),
-    script:
-        "../scripts/plot_rates.py"
 
 
-rule plot_gaps:
+use rule light as plot_gaps with:
     input:
-        gaps=each_sigma("gaps"),
-        orders=in_system("orders.csv"),
-        code=modules_of("plot_gaps"),
+        sweep=each_sigma("gaps"),
+        slopes=in_system("orders.csv"),
+        code=modules_of("studies.paper.figures.sweeps"),
     output:
         figure("fig{number}_{system}_gaps", "gaps", "Figures"),
     log:
-        system_log("plot_gaps{number}.log"),
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=growing(600),
-        runtime=growing(3),
+        system_log("plot_gaps{number}"),
     params:
+        function="plot_gaps",
         degree=own("basis", "degree"),
-    script:
-        "../scripts/plot_gaps.py"
 
 
-rule plot_theory:
+use rule light as plot_theory with:
     input:
-        unpack(lambda w: {name: tables_of(w.run, name) for name in THEORY[w.topic]}),
-        code=modules_of("plot_theory"),
+        unpack(lambda w: {key: tables_of(w.run, name) for key, name in THEORY[w.topic].items()}),
+        code=modules_of("studies.paper.figures.theory"),
     output:
         figure("theory_{topic}", "theory", "Theory"),
     log:
-        "results/{run}/logs/plot_{topic}.log",
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=growing(600),
-        runtime=growing(3),
+        run_log("plot_{topic}"),
     params:
+        function=lambda wildcards: f"plot_{wildcards.topic}",
         titles=titles,
-    script:
-        "../scripts/plot_theory.py"

@@ -12,13 +12,22 @@ BY_SYSTEM = (
 )
 FIT_FILES = ("kernel.csv", "kernel.npz", "kernel.png", "report.html", "summary.json")
 FIGURES = ("kernel", "paths", "rates", "gaps")
+# For each figure on the theory: its function's arguments, and the tables that they stand for.
 THEORY = {
-    "coercivity": ["coercivity"],
-    "error_split": ["split"],
-    "prediction_bound": ["predictions"],
-    "dimensions": ["dimensions", "dimension_rates"],
-    "autocorrelation": ["autocorrelation"],
+    "coercivity": {"table": "coercivity"},
+    "error_split": {"table": "split"},
+    "prediction_bound": {"table": "predictions"},
+    "dimensions": {"table": "dimensions", "slopes": "dimension_rates"},
+    "autocorrelation": {"table": "autocorrelation"},
 }
+# For each table beyond the paper: the trials that it sums up, and the function that does so.
+BEYOND = {
+    "errors": ("comparison", "shares"),
+    "other_kernels": ("other_kernels", "shares"),
+    "coverage": ("coverage", "coverages"),
+    "peer": ("peer", "against_peer"),
+}
+BENCHMARKS = ("peers", "scaling", "loops", "command")
 
 
 def in_system(name):
@@ -29,8 +38,17 @@ def in_case(name):
     return in_system(f"sigma{{sigma}}/{name}")
 
 
+def extra(stem, *endings):
+    """What an optional target makes."""
+    return [f"results/{{run}}/extras/{stem}{ending}" for ending in endings]
+
+
+def run_log(name):
+    return f"results/{{run}}/logs/{name}.log"
+
+
 def system_log(name):
-    return f"results/{{run}}/logs/{{system}}/{name}"
+    return run_log(f"{{system}}/{name}")
 
 
 def case_log(name):
@@ -52,6 +70,8 @@ def case_tables(run, system, name):
 def tables_of(run, name):
     """The table `name` of every system."""
     systems = RUNS[run]["systems"]
+    if name == "other_kernels":
+        return [f"results/{run}/data/{name}.csv"]
     if name in (*BY_CASE, "comparison", "coverage", "peer"):
         return [path for system in systems for path in case_tables(run, system, name)]
     return [in_system(f"{name}.csv").format(run=run, system=system) for system in systems]
@@ -134,11 +154,13 @@ def reference_folder(run):
 def extras(run):
     """The optional targets and their files."""
     folder = f"results/{run}/extras/"
-    parts = ("peers", "scaling", "loops", "command")
+    ours = ("beyond.png", "beyond_errors.md", "beyond_other_kernels.md", "beyond_coverage.md")
+    parts = {f"benchmark_{part}": [f"{folder}benchmark_{part}.md"] for part in BENCHMARKS}
     return {
-        "beyond": [f"{folder}{name}" for name in ("beyond.png", "beyond_errors.md")],
+        "beyond": [folder + name for name in ours],
         "beyond_peer": [f"{folder}beyond_peer.md"],
         "million": [f"{folder}million.png"],
         "lammps": [f"{folder}lammps.png"],
-        "benchmark": [f"{folder}benchmark_{part}.md" for part in parts],
+        "benchmark": [path for paths in parts.values() for path in paths],
+        **parts,
     }

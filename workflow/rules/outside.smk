@@ -3,14 +3,14 @@
 
 rule run_lammps:
     input:
-        script=str(Path(workflow.basedir) / "workflow/resources/morse.lmp"),
+        script=resource("morse.lmp"),
     output:
         dump=temp("results/{run}/data/lammps/tracks.dump"),
         table=temp("results/{run}/data/lammps/force.table"),
     log:
-        "results/{run}/logs/run_lammps.log",
+        run_log("run_lammps"),
     conda:
-        ENVIRONMENT
+        environment("lammps")
     threads: 1
     resources:
         mem_mb=growing(600),
@@ -22,58 +22,46 @@ rule run_lammps:
         " -var seed {params.seed} > {log} 2>&1"
 
 
-rule fit_lammps:
+use rule heavy as fit_lammps with:
     input:
         dump=rules.run_lammps.output.dump,
-        table=rules.run_lammps.output.table,
-        code=modules_of("fit_lammps"),
+        pair_table=rules.run_lammps.output.table,
+        code=modules_of("studies.beyond.lammps"),
     output:
-        "results/{run}/extras/lammps.csv",
+        extra("lammps", ".csv"),
     log:
-        "results/{run}/logs/fit_lammps.log",
-    conda:
-        ENVIRONMENT
-    threads: setting("threads")
-    resources:
-        mem_mb=growing(1000),
-        runtime=growing(10),
-    script:
-        "../scripts/fit_lammps.py"
+        run_log("fit_lammps"),
+    params:
+        function="recovered_force",
 
 
-rule plot_lammps:
+use rule light as plot_lammps with:
     input:
-        table="results/{run}/extras/lammps.csv",
-        code=modules_of("plot_lammps"),
+        table=rules.fit_lammps.output,
+        code=modules_of("studies.beyond.figures"),
     output:
-        multiext("results/{run}/extras/lammps", ".pdf", ".png"),
+        extra("lammps", ".pdf", ".png"),
     log:
-        "results/{run}/logs/plot_lammps.log",
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=growing(600),
-        runtime=growing(3),
-    script:
-        "../scripts/plot_lammps.py"
+        run_log("plot_lammps"),
+    params:
+        function="plot_lammps",
 
 
-rule run_benchmark:
-    """It takes every core, so that no other job disturbs it."""
+# It takes every core, so that no other job disturbs it.
+use rule heavy as run_benchmark with:
     input:
-        code=modules_of("run_benchmark"),
+        code=modules_of("studies.benchmarks.suite"),
     output:
-        multiext("results/{run}/extras/benchmark_{part}", ".csv", ".md"),
+        extra("benchmark_{part}", ".csv", ".md"),
     log:
-        "results/{run}/logs/run_benchmark_{part}.log",
+        run_log("run_benchmark_{part}"),
     conda:
-        ENVIRONMENT
-    threads: lambda wildcards: workflow.cores
+        environment("peers")
+    threads: whole_machine
     resources:
         mem_mb=growing(12000),
         runtime=growing(40),
     params:
+        function="benchmark",
+        part="{part}",
         settings=setting("benchmark"),
-    script:
-        "../scripts/run_benchmark.py"

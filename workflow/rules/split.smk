@@ -1,127 +1,101 @@
 # Fits that are split over jobs: the user's datasets, and a million trajectories.
 
 
-rule plan_dataset:
+use rule heavy as plan_dataset with:
     input:
         files=dataset_files,
-        code=modules_of("plan_dataset"),
+        code=modules_of("split"),
     output:
-        temp("results/{run}/datasets/{dataset}/shares/plan.npz"),
+        plan_file=temp("results/{run}/datasets/{dataset}/shares/plan.npz"),
     log:
-        "results/{run}/logs/datasets/{dataset}/plan.log",
-    conda:
-        ENVIRONMENT
-    threads: setting("threads")
+        run_log("datasets/{dataset}/plan"),
     resources:
         mem_mb=growing(4000),
         runtime=growing(10),
     params:
+        function="plan_files",
         options=dataset_options,
-    script:
-        "../scripts/plan_dataset.py"
 
 
-rule assemble_dataset:
+use rule heavy as assemble_dataset with:
     input:
         file=lambda wildcards: dataset_files(wildcards)[int(wildcards.share)],
-        plan="results/{run}/datasets/{dataset}/shares/plan.npz",
-        code=modules_of("assemble_dataset"),
+        plan_file="results/{run}/datasets/{dataset}/shares/plan.npz",
+        code=modules_of("split"),
     output:
-        temp("results/{run}/datasets/{dataset}/shares/{share}.npz"),
+        share=temp("results/{run}/datasets/{dataset}/shares/{share}.npz"),
     log:
-        "results/{run}/logs/datasets/{dataset}/assemble{share}.log",
-    conda:
-        ENVIRONMENT
-    threads: setting("threads")
+        run_log("datasets/{dataset}/assemble{share}"),
     resources:
         mem_mb=growing(4000),
         runtime=growing(10),
     params:
+        function="assemble_file",
         options=dataset_options,
-    script:
-        "../scripts/assemble_dataset.py"
 
 
-rule solve_dataset:
+use rule heavy as solve_dataset with:
     input:
-        plan="results/{run}/datasets/{dataset}/shares/plan.npz",
+        plan_file="results/{run}/datasets/{dataset}/shares/plan.npz",
         shares=dataset_shares,
-        code=modules_of("solve_dataset"),
+        code=modules_of("split"),
     output:
         multiext("results/{run}/datasets/{dataset}/", *FIT_FILES),
     log:
-        "results/{run}/logs/datasets/{dataset}/solve.log",
-    conda:
-        ENVIRONMENT
+        run_log("datasets/{dataset}/solve"),
     threads: 1
     resources:
         mem_mb=growing(1500),
         runtime=growing(10),
-    script:
-        "../scripts/solve_dataset.py"
-
-
-rule assemble_million:
-    input:
-        code=modules_of("assemble_million"),
-    output:
-        temp(directory("results/{run}/data/million/share{share}")),
-    log:
-        "results/{run}/logs/assemble_million{share}.log",
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=growing(1000),
-        runtime=growing(10),
     params:
+        function="solve_shares",
+        name="{dataset}",
+        folder=lambda wildcards, output: Path(output[0]).parent,
+
+
+use rule heavy as assemble_million with:
+    input:
+        code=modules_of("studies.paper.million"),
+    output:
+        folder=temp(directory("results/{run}/data/million/share{share}")),
+    log:
+        run_log("assemble_million{share}"),
+    threads: 1
+    params:
+        function="assemble_share",
         study=million_study,
         basis=million_system("basis"),
         sizes=setting("million", "sizes"),
+        share=lambda wildcards: int(wildcards.share),
         shares=setting("million", "shares"),
-    script:
-        "../scripts/assemble_million.py"
 
 
-rule solve_million:
+use rule heavy as solve_million with:
     input:
-        shares=million_shares,
-        reference=million_table("reference"),
-        code=modules_of("solve_million"),
+        folders=million_shares,
+        law=million_table("reference"),
+        code=modules_of("studies.paper.million"),
     output:
-        "results/{run}/extras/million.csv",
+        extra("million", ".csv"),
     log:
-        "results/{run}/logs/solve_million.log",
-    conda:
-        ENVIRONMENT
+        run_log("solve_million"),
     threads: 1
-    resources:
-        mem_mb=growing(1000),
-        runtime=growing(10),
     params:
+        function="solve_shares",
         study=million_study,
         basis=million_system("basis"),
         sizes=setting("million", "sizes"),
-    script:
-        "../scripts/solve_million.py"
 
 
-rule plot_million:
+use rule light as plot_million with:
     input:
         small=million_table("sizes"),
-        large="results/{run}/extras/million.csv",
-        code=modules_of("plot_million"),
+        large=rules.solve_million.output,
+        code=modules_of("studies.paper.figures.sweeps"),
     output:
-        multiext("results/{run}/extras/million", ".pdf", ".png"),
+        extra("million", ".pdf", ".png"),
     log:
-        "results/{run}/logs/plot_million.log",
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=growing(600),
-        runtime=growing(3),
+        run_log("plot_million"),
     params:
+        function="plot_million",
         degree=million_system("basis", "degree"),
-    script:
-        "../scripts/plot_million.py"

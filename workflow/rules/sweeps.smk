@@ -1,133 +1,92 @@
 # The sweeps over M, T and Δt, and their slopes.
 
 
-rule sweep_sizes:
+use rule heavy as sweep_sizes with:
     input:
-        reference=in_case("reference.csv"),
-        code=modules_of("sweep_sizes"),
+        laws=in_case("reference.csv"),
+        code=modules_of("studies.paper.sweeps"),
     output:
         in_case("sizes.csv"),
     log:
-        case_log("sweep_sizes.log"),
-    conda:
-        ENVIRONMENT
-    threads: setting("threads")
-    resources:
-        mem_mb=growing(1000),
-        runtime=growing(10),
+        case_log("sweep_sizes"),
     params:
+        function="sweep_sizes",
         study=study(),
         basis=own("basis"),
         sizes=own("sizes"),
         trials=setting("trials"),
-    script:
-        "../scripts/sweep_sizes.py"
 
 
-rule measure_long_rho:
+use rule heavy as measure_long_rho with:
     input:
-        code=modules_of("measure_rho"),
+        code=modules_of("studies.rho"),
     output:
         in_system("long_reference.csv"),
     log:
-        system_log("measure_long_rho.log"),
-    conda:
-        ENVIRONMENT
-    threads: setting("threads")
-    resources:
-        mem_mb=growing(1000),
-        runtime=growing(10),
+        system_log("measure_long_rho"),
     params:
+        function="reference_table",
         study=study("long_runs", "sigma"),
         size=own("long_runs", "reference_size"),
         durations=own("long_runs", "durations"),
-    script:
-        "../scripts/measure_rho.py"
 
 
-rule sweep_lengths:
+use rule heavy as sweep_lengths with:
     input:
-        reference=in_system("long_reference.csv"),
-        code=modules_of("sweep_lengths"),
+        laws=in_system("long_reference.csv"),
+        code=modules_of("studies.paper.sweeps"),
     output:
         in_system("lengths.csv"),
     log:
-        system_log("sweep_lengths.log"),
-    conda:
-        ENVIRONMENT
-    threads: setting("threads")
+        system_log("sweep_lengths"),
     resources:
         mem_mb=growing(1000),
         runtime=growing(20),
     params:
+        function="sweep_lengths",
         study=study("long_runs", "sigma"),
         basis=own("basis"),
-        grid=lambda wildcards: {
-            key: own("long_runs", key)(wildcards)
-            for key in ("sizes", "durations", "constant", "span")
-        },
+        settings=only(own("long_runs"), "sizes", "durations", "constant", "span"),
         trials=setting("trials"),
-    script:
-        "../scripts/sweep_lengths.py"
 
 
-rule sweep_gaps:
+use rule heavy as sweep_gaps with:
     input:
-        reference=in_case("reference.csv"),
-        code=modules_of("sweep_gaps"),
+        laws=in_case("reference.csv"),
+        code=modules_of("studies.paper.sweeps"),
     output:
         in_case("gaps.csv"),
     log:
-        case_log("sweep_gaps.log"),
-    conda:
-        ENVIRONMENT
-    threads: setting("threads")
-    resources:
-        mem_mb=growing(1000),
-        runtime=growing(10),
+        case_log("sweep_gaps"),
     params:
+        function="sweep_gaps",
         study=study(),
         basis=own("basis"),
         panels=gap_panels,
         trials=setting("trials"),
-    script:
-        "../scripts/sweep_gaps.py"
 
 
-rule fit_rates:
+use rule light as fit_rates with:
     input:
-        sizes=each_sigma("sizes"),
-        lengths=in_system("lengths.csv"),
-        code=modules_of("fit_rates"),
+        by_size=each_sigma("sizes"),
+        by_length=in_system("lengths.csv"),
+        code=modules_of("studies.rates"),
     output:
         in_system("rates.csv"),
     log:
-        system_log("fit_rates.log"),
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=growing(600),
-        runtime=growing(3),
-    script:
-        "../scripts/fit_rates.py"
+        system_log("fit_rates"),
+    params:
+        function="learning_rates",
 
 
-rule fit_orders:
+use rule light as fit_orders with:
     input:
-        gaps=each_sigma("gaps"),
-        code=modules_of("fit_orders"),
+        sweep=each_sigma("gaps"),
+        code=modules_of("studies.rates"),
     output:
         in_system("orders.csv"),
     log:
-        system_log("fit_orders.log"),
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=growing(600),
-        runtime=growing(3),
+        system_log("fit_orders"),
     params:
+        function="gap_orders",
         slope_from=own("gaps", "slope_from"),
-    script:
-        "../scripts/fit_orders.py"

@@ -1,84 +1,58 @@
-# Tables, the scorecard, and the reference results.
+# Tables, and the scorecard.
 
 
-rule tabulate_parameters:
+use rule light as tabulate_parameters with:
     input:
-        code=modules_of("tabulate_parameters"),
+        code=modules_of("studies.paper.tables"),
     output:
         table("table{number}_{system}_parameters", "parameters", "Tables"),
     log:
-        system_log("tabulate_parameters{number}.log"),
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=growing(600),
-        runtime=growing(3),
+        system_log("tabulate_parameters{number}"),
     params:
+        function="system_parameters",
         model=own("model"),
-        basis=own("basis"),
+        space=own("basis"),
         reference_size=own("reference_size"),
         final_time=own("showcase", "final_time"),
-    script:
-        "../scripts/tabulate_parameters.py"
 
 
-rule tabulate_kernel:
+use rule light as tabulate_kernel with:
     input:
-        code=modules_of("tabulate_kernel"),
+        code=modules_of("studies.paper.tables"),
     output:
         table("table{number}_{system}_kernel_parameters", "kernel_parameters", "Tables"),
     log:
-        system_log("tabulate_kernel{number}.log"),
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=growing(600),
-        runtime=growing(3),
+        system_log("tabulate_kernel{number}"),
     params:
-        kernel=own("model", "kernel"),
-    script:
-        "../scripts/tabulate_kernel.py"
+        function="kernel_parameters",
+        settings=own("model", "kernel"),
 
 
-rule tabulate_predictions:
+use rule light as tabulate_predictions with:
     input:
-        tables=each_sigma("predictions"),
-        code=modules_of("tabulate_predictions"),
+        trials=each_sigma("predictions"),
+        code=modules_of("studies.paper.tables"),
     output:
         table("table{number}_{system}_prediction", "prediction", "Tables"),
     log:
-        system_log("tabulate_predictions{number}.log"),
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=growing(600),
-        runtime=growing(3),
-    script:
-        "../scripts/tabulate_predictions.py"
+        system_log("tabulate_predictions{number}"),
+    params:
+        function="prediction_errors",
 
 
-rule tabulate_sensitivity:
+use rule light as tabulate_sensitivity with:
     input:
-        tables=each_system("sensitivity"),
-        code=modules_of("tabulate_sensitivity"),
+        trials=each_system("sensitivity"),
+        code=modules_of("studies.paper.tables"),
     output:
         table("sensitivity", "sensitivity", "Tables"),
     log:
-        "results/{run}/logs/tabulate_sensitivity.log",
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=growing(600),
-        runtime=growing(3),
-    script:
-        "../scripts/tabulate_sensitivity.py"
+        run_log("tabulate_sensitivity"),
+    params:
+        function="sensitivity",
 
 
-rule score:
+use rule light as score with:
     input:
         rates=each_system("rates"),
         orders=each_system("orders"),
@@ -86,58 +60,12 @@ rule score:
         autocorrelation=each_system("autocorrelation"),
         coercivity=each_system("coercivity"),
         dimensions=each_system("dimensions"),
-        paper=str(Path(workflow.basedir) / "workflow/resources/paper.yaml"),
-        code=modules_of("score"),
+        paper=resource("paper.yaml"),
+        code=modules_of("studies.paper.scorecard"),
     output:
-        csv="results/{run}/scorecard.csv",
-        md=report("results/{run}/scorecard.md", "../report/scorecard.rst", "Scorecard"),
+        table="results/{run}/scorecard.csv",
+        page=report("results/{run}/scorecard.md", "../report/scorecard.rst", "Scorecard"),
     log:
-        "results/{run}/logs/score.log",
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=growing(600),
-        runtime=growing(3),
-    script:
-        "../scripts/score.py"
-
-
-rule publish:
-    input:
-        results=published(RUN),
-        code=modules_of("publish"),
-    log:
-        f"results/{RUN}/logs/publish.log",
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=growing(600),
-        runtime=growing(3),
+        run_log("score"),
     params:
-        reference=reference_folder(RUN),
-        folder=lambda wildcards: f"results/{RUN}",
-        settings=RUNS[RUN],
-    script:
-        "../scripts/publish.py"
-
-
-rule verify:
-    input:
-        results=published(RUN),
-        tolerances=str(Path(workflow.basedir) / "workflow/resources/tolerances.yaml"),
-        code=modules_of("verify"),
-    log:
-        f"results/{RUN}/logs/verify.log",
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=growing(600),
-        runtime=growing(3),
-    params:
-        reference=reference_folder(RUN),
-        folder=lambda wildcards: f"results/{RUN}",
-    script:
-        "../scripts/verify.py"
+        function="score",

@@ -1,87 +1,64 @@
 # Measurements of what the paper only proves.
 
 
-rule measure_coercivity:
+use rule heavy as measure_coercivity with:
     input:
-        code=modules_of("measure_coercivity"),
+        code=modules_of("studies.paper.theory"),
     output:
         in_system("coercivity.csv"),
     log:
-        system_log("measure_coercivity.log"),
-    conda:
-        ENVIRONMENT
-    threads: setting("threads")
-    resources:
-        mem_mb=growing(1000),
-        runtime=growing(10),
+        system_log("measure_coercivity"),
     params:
+        function="coercivity_table",
         study=study("sigmas", 0),
         basis=own("basis"),
-        grid=own("theory", "coercivity"),
-    script:
-        "../scripts/measure_coercivity.py"
+        settings=own("theory", "coercivity"),
 
 
-rule split_error:
+use rule heavy as split_error with:
     input:
-        reference=in_case("reference.csv"),
-        code=modules_of("split_error"),
+        law=in_case("reference.csv"),
+        code=modules_of("studies.paper.theory"),
     output:
         in_case("split.csv"),
     log:
-        case_log("split_error.log"),
-    conda:
-        ENVIRONMENT
+        case_log("split_error"),
     threads: 1
-    resources:
-        mem_mb=growing(1000),
-        runtime=growing(10),
     params:
+        function="error_split",
         study=study(),
         basis=own("basis"),
-        grid=own("theory", "split"),
-    script:
-        "../scripts/split_error.py"
+        settings=own("theory", "split"),
 
 
-rule sweep_dimensions:
+use rule heavy as sweep_dimensions with:
     input:
-        code=modules_of("sweep_dimensions"),
+        code=modules_of("studies.paper.theory"),
     output:
         errors=in_system("dimensions.csv"),
         rates=in_system("dimension_rates.csv"),
     log:
-        system_log("sweep_dimensions.log"),
-    conda:
-        ENVIRONMENT
-    threads: setting("threads")
-    resources:
-        mem_mb=growing(1000),
-        runtime=growing(10),
+        system_log("sweep_dimensions"),
     params:
+        function="dimension_sweep",
         study=study("sigmas", 0),
         basis=own("basis"),
-        grid=own("theory", "dimensions"),
-    script:
-        "../scripts/sweep_dimensions.py"
+        settings=own("theory", "dimensions"),
 
 
-rule measure_autocorrelation:
+use rule heavy as measure_autocorrelation with:
     input:
-        code=modules_of("measure_autocorrelation"),
+        code=modules_of("studies.paper.theory"),
     output:
         in_system("autocorrelation.csv"),
     log:
-        system_log("measure_autocorrelation.log"),
-    conda:
-        ENVIRONMENT
+        system_log("measure_autocorrelation"),
     threads: 1
     resources:
         mem_mb=growing(1500),
         runtime=growing(10),
     params:
+        function="autocorrelation_table",
         study=study("long_runs", "sigma"),
         durations=own("long_runs", "durations"),
         size=own("long_runs", "autocorrelation_size"),
-    script:
-        "../scripts/measure_autocorrelation.py"

@@ -157,6 +157,15 @@ properties:
         columns: { type: [string, object] }
         cutoff: *positive
         scheme: { enum: [auto, euler, trapezoid, lagged] }
+        keypoint: { type: string }
+        axes: { type: [string, array], items: { type: string }, minItems: 1, uniqueItems: true }
+        order: { type: integer, enum: [1, 2] }
+        terms: { type: array, items: { enum: [pair, field, alignment, propulsion] }, minItems: 1, uniqueItems: true }
+        law: { type: array, items: { type: string }, description: Formulas to fit to the pair force. }
+        scale: *positive
+        length_unit: { type: string }
+        time_unit: { type: string }
+        temperature: *positive
   beyond:
     <<: *section
     required: [sizes, gaps, noise, coverage, peer, other_kernels]

@@ -1,22 +1,25 @@
-"""The package's files that a script imports, so that editing one reruns just its users."""
+"""The package's files that a module imports, so that editing one reruns just its users."""
 
 import ast
 import functools
 import os
 from pathlib import Path
 
-SCRIPTS = Path(__file__).parent
-SOURCE = SCRIPTS.parents[1] / "src"
+SOURCE = Path(__file__).parents[2] / "src"
+PACKAGE = SOURCE / "pairlearn"
 
 
 @functools.cache
-def modules_of(script):
-    found, waiting = set(), [SCRIPTS / f"{script}.py"]
+def modules_of(name):
+    """The file of `pairlearn.<name>` first. Then what it imports, and what writes the results."""
+    module = PACKAGE / f"{name.replace('.', '/')}.py"
+    found = {module, PACKAGE / "studies" / "tables.py"}
+    waiting = list(found)
     while waiting:
         new = _imports(waiting.pop()) - found
         found |= new
         waiting += [path for path in new if path.suffix == ".py"]
-    return sorted(os.path.relpath(path) for path in found)
+    return [os.path.relpath(path) for path in (module, *sorted(found - {module}))]
 
 
 @functools.cache

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.kernels import Kernel, values_of
@@ -72,6 +73,21 @@ class DistanceLaw:
 
     def error(self, kernel: Kernel, truth: Kernel) -> float:
         return self.norm(lambda r: values_of(kernel, r) - values_of(truth, r))
+
+
+def laws_from(table: pd.DataFrame) -> dict[int, DistanceLaw]:
+    """ρ_T by the number of steps in T, from a table of `points`."""
+    return {
+        int(rows["steps"].iloc[0]): DistanceLaw.from_points(
+            rows["r"].to_numpy(), rows["count"].to_numpy()
+        )
+        for _, rows in table.groupby("steps")
+    }
+
+
+def law_from(table: pd.DataFrame) -> DistanceLaw:
+    (law,) = laws_from(table).values()
+    return law
 
 
 @compiled

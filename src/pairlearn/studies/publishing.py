@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pairlearn.model.checks import InputError
 from pairlearn.runtime.atomic import replacing, write_text
 from pairlearn.studies.tables import read_tables
 
@@ -28,7 +29,20 @@ _PACKAGES = (
 _PROVENANCE = "provenance.json"
 
 
-def publish(files: Iterable[Path], run: Path, reference: Path, config: Mapping[str, Any]) -> None:
+def publish(files: Iterable[str], run: str, reference: str, config: Mapping[str, Any]) -> None:
+    _publish(map(Path, files), Path(run), Path(reference), config)
+    if config["run"] != "quick":
+        publish_extras(Path(run), Path(reference))
+
+
+def verify(files: Iterable[str], tolerances: Mapping[str, float], run: str, reference: str) -> str:
+    """`files` are only brought up to date: the reference says which are compared."""
+    if moved := differences(Path(run), Path(reference), tolerances):
+        raise InputError("\n".join([*moved, f"{len(moved)} differences from {reference}"]))
+    return f"{run} agrees with {reference}"
+
+
+def _publish(files: Iterable[Path], run: Path, reference: Path, config: Mapping[str, Any]) -> None:
     """Copy `files` from the folder `run`, and drop what only an earlier call published."""
     names = sorted(file.relative_to(run).as_posix() for file in files)
     earlier = _published(reference) if (reference / _PROVENANCE).exists() else []

@@ -29,19 +29,10 @@ def reference_laws(study: Study, count: int, horizons: list[int]) -> dict[int, D
     return dict(zip(ends, map(DistanceLaw, np.cumsum(counts, axis=0)), strict=True))
 
 
-def reference_table(study: Study, count: int, durations: list[float] | None = None) -> pd.DataFrame:
+def reference_table(study: Study, size: int, durations: list[float] | None = None) -> pd.DataFrame:
     """ρ_T for the system's own T, or for each of `durations`."""
     horizons = [steps_in(duration, study.dt) for duration in durations or []] or [study.steps]
-    points = {steps: law.points() for steps, law in reference_laws(study, count, horizons).items()}
+    points = {steps: law.points() for steps, law in reference_laws(study, size, horizons).items()}
     return pd.concat(
         pd.DataFrame({"steps": steps, "r": r, "count": n}) for steps, (r, n) in points.items()
     )
-
-
-def laws_from(table: pd.DataFrame) -> dict[int, DistanceLaw]:
-    return {
-        int(rows["steps"].iloc[0]): DistanceLaw.from_points(
-            rows["r"].to_numpy(), rows["count"].to_numpy()
-        )
-        for _, rows in table.groupby("steps")
-    }

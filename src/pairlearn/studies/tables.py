@@ -1,12 +1,13 @@
 """Tables on disk: CSV for programs, Markdown and LaTeX for readers."""
 
+import os
 import re
 from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 
-from pairlearn.runtime.atomic import PathLike, replacing, write_text
+from pairlearn.runtime.atomic import PathLike, write_text
 
 _LATEX = {
     **{character: "\\" + character for character in "&%#_"},
@@ -14,27 +15,30 @@ _LATEX = {
     **{"±": r"$\pm$", "σ": r"$\sigma$", "ρ": r"$\rho$", "τ": r"$\tau$", "ε": r"$\varepsilon$"},
     **{"Δ": r"$\Delta$", "μ": r"$\mu$", "φ": r"$\phi$", "×": r"$\times$", "²": "$^2$"},
 }
+Paths = PathLike | Iterable[PathLike]
+Tables = tuple[pd.DataFrame, pd.DataFrame]  # the numbers, and their form for a reader
 
 
-def read_tables(paths: PathLike | Iterable[PathLike]) -> pd.DataFrame:
+def _each(paths: Any) -> list[str]:
+    return [str(paths)] if isinstance(paths, str | os.PathLike) else list(map(str, paths))
+
+
+def read_tables(paths: Paths) -> pd.DataFrame:
     """One CSV file, or several with the same columns."""
-    each: Any = paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
-    tables = [pd.read_csv(path) for path in each]
-    return pd.concat(tables, ignore_index=True)
+    return pd.concat(map(pd.read_csv, _each(paths)), ignore_index=True)
 
 
-def write_csv(table: pd.DataFrame, path: PathLike) -> None:
-    with replacing(path) as scratch:
-        table.to_csv(scratch, index=False, lineterminator="\n")
+def write_result(result: pd.DataFrame | Tables | str, paths: Paths) -> None:
+    """A text as it is. A table in the format of each path: .csv, .md or .tex."""
+    for path in _each(paths):
+        write_text(path, result if isinstance(result, str) else _formatted(result, path))
 
 
-def write_formats(numbers: pd.DataFrame, shown: pd.DataFrame, paths: Iterable[PathLike]) -> None:
-    """`numbers` to the .csv among `paths`, and its readable form `shown` to the .md and .tex."""
-    for path in map(str, paths):
-        if path.endswith(".csv"):
-            write_csv(numbers, path)
-        else:
-            write_text(path, markdown(shown) if path.endswith(".md") else _latex(shown))
+def _formatted(table: pd.DataFrame | Tables, path: str) -> str:
+    numbers, shown = table if isinstance(table, tuple) else (table, table)
+    if path.endswith(".csv"):
+        return numbers.to_csv(index=False, lineterminator="\n")
+    return markdown(shown) if path.endswith(".md") else _latex(shown)
 
 
 def _brief(cell: Any) -> str:

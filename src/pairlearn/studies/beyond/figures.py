@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping
 
-import numpy as np
 import pandas as pd
 
-from pairlearn.report.style import ERROR, Paths, drawing, guide, legend_below, log_axes, means
+from pairlearn.report.style import ERROR, Paths, drawing, legend_below, log_axes, means
 
 _PANELS = {
     "M": ("M", "number of trajectories $M$"),
@@ -36,21 +35,6 @@ def plot_beyond(table: pd.DataFrame, titles: Mapping[str, str], paths: Paths) ->
                 log_axes(axes, name, ERROR if varied == "M" else "")
                 axes.set_title(titles[system] if varied == "M" else f"$M$ = {panel['M'].iloc[0]}")
             row[-1].legend(loc="upper left", bbox_to_anchor=(1, 1))
-
-
-def plot_million(small: pd.DataFrame, large: pd.DataFrame, degree: int, paths: Paths) -> None:
-    s = degree + 1
-    with drawing(paths, 3.0, 4.5) as figure:
-        axes = figure.subplots()
-        for k, (rows, name) in enumerate(((small, "in one job"), (large, "split over jobs"))):
-            errors = rows.groupby("M")["error"].mean()
-            slope = np.polyfit(np.log(errors.index.to_numpy(float)), np.log(errors), 1)[0]
-            means(axes, rows, "M", series=k, label=f"{name}: slope {slope:.2f}".replace("-", "−"))
-        start = 0.75 * small.groupby("M")["error"].mean().iloc[0]
-        sizes = [small["M"].min(), large["M"].max()]
-        guide(axes, sizes, start, -s / (2 * s + 1), f"theory: slope −{s}/{2 * s + 1}")
-        log_axes(axes, "number of trajectories $M$")
-        axes.legend()
 
 
 def plot_lammps(table: pd.DataFrame, paths: Paths) -> None:

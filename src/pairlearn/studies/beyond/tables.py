@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-Tables = tuple[pd.DataFrame, pd.DataFrame]
+from pairlearn.studies.tables import Tables
 
 
 def _both(table: pd.DataFrame) -> Tables:

@@ -13,6 +13,15 @@ from pairlearn.studies.study import Row, Study
 _STARTS = {"training": "training", "new": "test"}  # the sample that each kind of start comes from
 
 
+def predict(
+    study: Study, fits: pd.DataFrame, law: DistanceLaw, final_time: float, most: int
+) -> dict[str, pd.DataFrame]:
+    return {
+        "errors": prediction_table(study, fits, law, final_time, most),
+        "examples": example_paths(study, fits, final_time),
+    }
+
+
 def prediction_table(
     study: Study, fits: pd.DataFrame, law: DistanceLaw, final_time: float, most: int
 ) -> pd.DataFrame:
@@ -21,7 +30,7 @@ def prediction_table(
     duration, root_n = round(study.steps * study.dt, 12), np.sqrt(study.system.n_particles)
     bound = log10_bound_factor(truth, duration, law.largest)
 
-    def predict(trial: int, size: int, starts: str) -> list[Row]:
+    def rows(trial: int, size: int, starts: str) -> list[Row]:
         kernel, count = kernel_in(fits, trial, size).smoothed(), min(size, most)
         ensemble = study.ensemble(_STARTS[starts], trial)
         errors = prediction_errors(ensemble, [kernel], count, study.steps, final_steps)
@@ -36,7 +45,7 @@ def prediction_table(
 
     cases = [(size, starts) for size in fits["M"].unique() for starts in _STARTS]
     return study.over_trials(
-        fits["trial"].nunique(), lambda trial: [r for case in cases for r in predict(trial, *case)]
+        fits["trial"].nunique(), lambda trial: [r for case in cases for r in rows(trial, *case)]
     )
 
 
@@ -70,7 +79,7 @@ def example_paths(study: Study, fits: pd.DataFrame, final_time: float) -> pd.Dat
 
 
 def sensitivity_table(
-    study: Study, fits: pd.DataFrame, law: DistanceLaw, final_time: float, count: int
+    study: Study, fits: pd.DataFrame, law: DistanceLaw, final_time: float, most: int
 ) -> pd.DataFrame:
     """Kernel and prediction errors on new starts, as each open choice is made the other way."""
     final_steps, truth = steps_in(final_time, study.dt), study.system.kernel
@@ -85,9 +94,7 @@ def sensitivity_table(
             "as printed: both": unguarded.smoothed("constant"),
         }
         ensemble = study.ensemble("test", trial)
-        errors = prediction_errors(
-            ensemble, list(choices.values()), count, study.steps, final_steps
-        )
+        errors = prediction_errors(ensemble, list(choices.values()), most, study.steps, final_steps)
         rows = [
             {"M": size, "choice": name, "kernel_error": law.error(kernel, truth)}
             | {"early": errors.early[k].mean(), "late": errors.late[k].mean()}

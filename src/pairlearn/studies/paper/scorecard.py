@@ -8,6 +8,7 @@ import pandas as pd
 
 from pairlearn.studies.paper.tables import pooled_predictions
 from pairlearn.studies.rates import power_law, power_laws
+from pairlearn.studies.tables import markdown
 
 Settings = Mapping[str, Any]
 Tables = Mapping[str, pd.DataFrame]
@@ -21,6 +22,11 @@ class Claim(NamedTuple):
     ours: float
     uncertainty: float  # one standard error, over trials
     criterion: str  # its name among the criteria
+
+
+def score(paper: Settings, **results: pd.DataFrame) -> dict[str, Any]:
+    card = scorecard(paper, results)
+    return {"table": card, "page": f"# Scorecard\n\n{totals(card)}\n\n{markdown(card)}"}
 
 
 def scorecard(paper: Settings, results: Tables) -> pd.DataFrame:

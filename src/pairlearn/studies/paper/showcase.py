@@ -1,48 +1,33 @@
-"""The cases that the paper shows in full: simulate, fit, describe the kernels (Figures 2, 6)."""
+"""The cases that the paper shows in full: fit, and describe the kernels (Figures 2, 6)."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from pairlearn.inference.assembly import assemble
 from pairlearn.inference.bases import PiecewisePolynomial
-from pairlearn.inference.planning import make_plan
-from pairlearn.inference.survey import Share, survey_of
 from pairlearn.model.pieces import Pieces
-from pairlearn.model.trajectories import from_complete
-from pairlearn.runtime.atomic import PathLike, replacing
 from pairlearn.studies.distances import DistanceLaw
-from pairlearn.studies.streaming import paper_kernel
+from pairlearn.studies.streaming import View, equations_for, paper_kernel
 from pairlearn.studies.study import Row, Study
 
 
-def write_trajectories(study: Study, size: int, trials: int, folder: PathLike) -> None:
-    for trial in range(trials):
-        positions = study.ensemble("training", trial).positions(range(size), study.steps)
-        with replacing(Path(folder) / f"trial{trial}.npy") as scratch:
-            np.save(scratch, positions)
-
-
-def fit_trajectories(
-    study: Study, basis: PiecewisePolynomial, sizes: Sequence[int], trials: int, folder: PathLike
+def fit_kernels(
+    study: Study, basis: PiecewisePolynomial, sizes: Sequence[int], trials: int
 ) -> pd.DataFrame:
     """A row for each Legendre coefficient, with the guard on the tail and without."""
+    views = [View(range(size), study.steps, 1, basis) for size in sizes]
 
-    def fit(trial: int, size: int) -> list[Row]:
-        positions = np.load(Path(folder) / f"trial{trial}.npy", mmap_mode="r")[:size]
-        data = from_complete(np.array(positions), study.dt)
-        share = Share.of(data)
-        plan = make_plan(survey_of([lambda: share]), basis, "euler", None, share.frames)
-        equations = assemble(share.frames, plan.terms)
+    def fit(trial: int) -> list[Row]:
+        summed = equations_for(study.ensemble("training", trial), views)
         return [
             {"M": size, "guarded": guarded, **row}
+            for size, equations in zip(sizes, summed, strict=True)
             for guarded in (True, False)
             for row in _rows(paper_kernel(equations, basis.tail * guarded, study.steps))
         ]
 
-    return study.over_trials(trials, lambda trial: [r for size in sizes for r in fit(trial, size)])
+    return study.over_trials(trials, fit)
 
 
 def _rows(kernel: Pieces) -> list[Row]:

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from pairlearn.model.kernels import LennardJonesKernel, named_kernel
+from pairlearn.studies.tables import Tables
 
 Settings = Mapping[str, Any]
-Tables = tuple[pd.DataFrame, pd.DataFrame]
 
 
 def system_parameters(
-    model: Settings, basis: Settings, reference_size: int, final_time: float
+    model: Settings, space: Settings, reference_size: int, final_time: float
 ) -> Tables:
     ((law, (first, second)),) = model["initial"].items()
     row = {
@@ -24,8 +24,8 @@ def system_parameters(
         "T": model["duration"],
         "T_f": final_time,
         "μ_0": f"U[{first:g}, {second:g}]" if law == "uniform" else f"N({first:g}, {second**2:g})",
-        "degree": basis["degree"],
-        "n": f"{basis['constant']:g} (M / ln M)^(1/{2 * basis['degree'] + 3})",
+        "degree": space["degree"],
+        "n": f"{space['constant']:g} (M / ln M)^(1/{2 * space['degree'] + 3})",
     }
     return (table := pd.DataFrame([row])), table
 

@@ -15,6 +15,7 @@ from pairlearn.simulation.ensemble import Ensemble
 from pairlearn.studies.distances import DistanceLaw
 from pairlearn.studies.paper.constants import autocorrelation, autocorrelation_time, coercivity
 from pairlearn.studies.paper.sweeps import sweep_sizes
+from pairlearn.studies.rates import power_laws
 from pairlearn.studies.rho import reference_laws
 from pairlearn.studies.streaming import View, edges_for, equations_for, paper_kernel
 from pairlearn.studies.study import Row, Settings, Study
@@ -111,22 +112,25 @@ def _projections(
     return [paper_kernel(a.equations, basis.tail, max(study.steps // 10, 1)) for a in assemblers]
 
 
-def dimension_sweep(study: Study, basis: PiecewisePolynomial, settings: Settings) -> pd.DataFrame:
-    """The sweep over M, for each (N, d)."""
+def dimension_sweep(
+    study: Study, basis: PiecewisePolynomial, settings: Settings
+) -> dict[str, pd.DataFrame]:
+    """The sweep over M and its slope, for each (N, d)."""
     tables = []
     for particles, dim in settings["shapes"]:
         case = study.varied(n_particles=particles, dim=dim)
         laws = reference_laws(case, settings["reference_size"], [case.steps])
         table = sweep_sizes(case, basis, settings["sizes"], laws, settings["trials"])
         tables.append(table.assign(N=particles, d=dim))
-    return pd.concat(tables)
+    errors = pd.concat(tables)
+    return {"errors": errors, "rates": power_laws(errors, "M", ["system", "N", "d"])}
 
 
-def autocorrelation_table(study: Study, durations: list[float], count: int) -> pd.DataFrame:
+def autocorrelation_table(study: Study, durations: list[float], size: int) -> pd.DataFrame:
     """The autocorrelation of a pair's distance, its time τ and T/τ, as runs of each length show."""
     longest = steps_in(max(durations), study.dt)
     gap = max(1, longest // 6000)
-    positions = study.ensemble("autocorrelation").positions(range(count), longest, gap)
+    positions = study.ensemble("autocorrelation").positions(range(size), longest, gap)
     first, second = np.triu_indices(study.system.n_particles, 1)
     r = np.array([np.linalg.norm(x[:, first] - x[:, second], axis=-1).T for x in positions])
     tables, spacing = [], gap * study.dt
@@ -136,7 +140,7 @@ def autocorrelation_table(study: Study, durations: list[float], count: int) -> p
         tau = autocorrelation_time(curve, spacing)
         each = [autocorrelation_time(autocorrelation(one), spacing) for one in series]
         lags = np.unique(np.geomspace(1, len(curve) // 2, 60).astype(int))
-        columns = {"T": duration, "tau": tau, "tau_error": np.std(each, ddof=1) / np.sqrt(count)}
+        columns = {"T": duration, "tau": tau, "tau_error": np.std(each, ddof=1) / np.sqrt(size)}
         columns |= {
             "effective_size": duration / tau,
             "lag": lags * spacing,

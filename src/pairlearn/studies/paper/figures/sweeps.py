@@ -1,13 +1,17 @@
-"""The error against M and MT (Figures 4 and 8), and under gaps (Figures 5 and 9)."""
+"""The error against M and MT (Figures 4, 8), under gaps (Figures 5, 9), and up to M = 10⁶."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from pairlearn.report.style import MARKERS, Paths, drawing, guide, log_axes, means, slope_text
+
+
+def _ordered_colours(count: int) -> Any:
+    return colormaps["viridis"](np.linspace(0, 1, count + 2)[1:-1])
 
 
 def _fitted(axes: Axes, law: Any, colour: str, label: str | None = None) -> None:
@@ -15,8 +19,8 @@ def _fitted(axes: Axes, law: Any, colour: str, label: str | None = None) -> None
     axes.plot(x, law["prefactor"] * x ** law["slope"], color=colour, linewidth=0.9, label=label)
 
 
-def _series_with_slopes(axes: Axes, sweep: pd.DataFrame, laws: pd.DataFrame, x: str) -> None:
-    for k, law in enumerate(laws[laws["against"] == x].to_dict("records")):
+def _series_with_slopes(axes: Axes, sweep: pd.DataFrame, slopes: pd.DataFrame, x: str) -> None:
+    for k, law in enumerate(slopes[slopes["against"] == x].to_dict("records")):
         label = f"$\\sigma$ = {law['sigma']:g}: {slope_text(law)}"
         means(axes, sweep[sweep["sigma"] == law["sigma"]], x, series=k, linestyle="", label=label)
         _fitted(axes, law, f"C{k}")
@@ -35,20 +39,20 @@ def _legend_above_data(axes: Axes, share: float = 0.3, **options: Any) -> None:
 
 
 def plot_rates(
-    sizes: pd.DataFrame, lengths: pd.DataFrame, laws: pd.DataFrame, degree: int, paths: Paths
+    sizes: pd.DataFrame, lengths: pd.DataFrame, slopes: pd.DataFrame, degree: int, paths: Paths
 ) -> None:
     lengths = lengths.assign(MT=lengths["M"] * lengths["T"])
     with drawing(paths, 3.0) as figure:
         left, right = figure.subplots(1, 2)
-        _series_with_slopes(left, sizes, laws, "M")
+        _series_with_slopes(left, sizes, slopes, "M")
         _theory(left, sizes, "M", degree)
         log_axes(left, "number of trajectories $M$")
-        colours = sns.color_palette("viridis", lengths["M"].nunique())
+        colours = _ordered_colours(lengths["M"].nunique())
         for k, (size, rows) in enumerate(lengths.groupby("M")):
             means(
                 right, rows, "MT", series=k, color=colours[k], linestyle="", label=f"$M$ = {size}"
             )
-        law = laws[laws["against"] == "MT"].iloc[0]
+        law = slopes[slopes["against"] == "MT"].iloc[0]
         _fitted(right, law, "0.3", slope_text(law))
         _theory(right, lengths, "MT", degree)
         log_axes(right, "total time $MT$")
@@ -60,20 +64,20 @@ def plot_rates(
         _legend_above_data(right, 0.2, loc="upper right", ncols=2)
 
 
-def plot_gaps(sweep: pd.DataFrame, laws: pd.DataFrame, degree: int, paths: Paths) -> None:
+def plot_gaps(sweep: pd.DataFrame, slopes: pd.DataFrame, degree: int, paths: Paths) -> None:
     curves, orders = sweep[sweep["panel"] == "curves"], sweep[sweep["panel"] == "orders"]
-    flattening = laws[laws["against"] == "M"]
+    flattening = slopes[slopes["against"] == "M"]
     with drawing(paths, 3.4) as figure:
         left, right = figure.subplots(1, 2)
-        colours = sns.color_palette("viridis", len(flattening))
+        colours = _ordered_colours(len(flattening))
         for k, law in enumerate(flattening.to_dict("records")):
             style = {"color": colours[k], "marker": MARKERS[k % len(MARKERS)], "linewidth": 0.9}
             label = f"$k$ = {law['gap']:g}: slope {law['slope']:.2f}".replace("-", "−")
             means(left, curves[curves["gap"] == law["gap"]], "M", label=label, **style)
         _theory(left, curves, "M", degree)
         log_axes(left, "number of trajectories $M$")
-        _series_with_slopes(right, orders, laws, "delta_t")
-        fitted = laws[laws["against"] == "delta_t"].iloc[0]
+        _series_with_slopes(right, orders, slopes, "delta_t")
+        fitted = slopes[slopes["against"] == "delta_t"].iloc[0]
         start = 0.7 * fitted["prefactor"] * fitted["low"] ** fitted["slope"]
         guide(right, [fitted["low"], fitted["high"]], start, 0.5, "the bound's slope, 1/2")
         log_axes(right, r"observation gap $\Delta t$")
@@ -81,3 +85,18 @@ def plot_gaps(sweep: pd.DataFrame, laws: pd.DataFrame, degree: int, paths: Paths
         right.set_title(f"$M$ = {orders['M'].iloc[0]}")
         _legend_above_data(left, 0.3, loc="upper right", ncols=2, columnspacing=0.8)
         _legend_above_data(right, 0.4, loc="upper left")
+
+
+def plot_million(small: pd.DataFrame, large: pd.DataFrame, degree: int, paths: Paths) -> None:
+    s = degree + 1
+    with drawing(paths, 3.0, 4.5) as figure:
+        axes = figure.subplots()
+        for k, (rows, name) in enumerate(((small, "in one job"), (large, "split over jobs"))):
+            errors = rows.groupby("M")["error"].mean()
+            slope = np.polyfit(np.log(errors.index.to_numpy(float)), np.log(errors), 1)[0]
+            means(axes, rows, "M", series=k, label=f"{name}: slope {slope:.2f}".replace("-", "−"))
+        start = 0.75 * small.groupby("M")["error"].mean().iloc[0]
+        sizes = [small["M"].min(), large["M"].max()]
+        guide(axes, sizes, start, -s / (2 * s + 1), f"theory: slope −{s}/{2 * s + 1}")
+        log_axes(axes, "number of trajectories $M$")
+        axes.legend()

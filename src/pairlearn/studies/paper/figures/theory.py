@@ -85,13 +85,15 @@ def plot_prediction_bound(table: pd.DataFrame, titles: Titles, paths: Paths) -> 
             axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.22), ncols=2)
 
 
-def plot_dimensions(table: pd.DataFrame, laws: pd.DataFrame, titles: Titles, paths: Paths) -> None:
+def plot_dimensions(
+    table: pd.DataFrame, slopes: pd.DataFrame, titles: Titles, paths: Paths
+) -> None:
     systems = table.groupby("system", sort=False)
     with drawing(paths, 4.0) as figure:
         for axes, (system, own) in zip(
             figure.subplots(1, len(systems), squeeze=False)[0], systems, strict=True
         ):
-            for k, law in enumerate(laws[laws["system"] == system].to_dict("records")):
+            for k, law in enumerate(slopes[slopes["system"] == system].to_dict("records")):
                 rows = own[(own["N"] == law["N"]) & (own["d"] == law["d"])]
                 means(
                     axes,

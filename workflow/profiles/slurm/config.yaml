@@ -3,6 +3,7 @@
 #   --default-resources slurm_account=NAME slurm_partition=NAME
 executor: slurm
 jobs: 100
+cores: 1024 # the most for one job: above any node, so that `threads` alone decides
 latency-wait: 60
 # Each rule's memory and runtime double on a retry.
 retries: 2

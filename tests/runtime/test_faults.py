@@ -137,7 +137,7 @@ LINE, PLANE, CUBE, INDEX = np.zeros(1), np.zeros((1, 1)), np.zeros((1, 1, 1)), n
         (forces.lennard_jones, [LINE, LINE], "fdiv"),
         (forces.polyline, [LINE, LINE], "sqrt"),
         (streams.draw_normals, [PLANE.astype(np.uint64), 0, LINE], "sqrt"),
-        (euler._square_distances, [PLANE, INDEX, LINE, INDEX], "fmuladd"),
+        (euler.square_distances, [PLANE, INDEX, LINE, INDEX], "fmuladd"),
         (euler._add_pulls, [PLANE, INDEX, LINE, INDEX, PLANE], "fmuladd"),
         (
             complete._measure,

@@ -65,6 +65,8 @@ def test_a_trajectory_does_not_depend_on_how_it_is_reached(threads):
     )
     first, second = Ensemble.of(LJ, 0.001, 5).blocks(range(41, 46), 2000)
     np.testing.assert_array_equal(np.concatenate([first, second[:, 1:]], axis=1), whole[41:46])
+    states = [block[:-1] for block in Ensemble.of(LJ, 0.001, 5).states(range(41, 46), 2000)]
+    np.testing.assert_array_equal(np.concatenate(states).transpose(3, 0, 2, 1), whole[41:46, :-1])
     assert not np.array_equal(pl.simulate(LJ, 3, 2.0, 0.001, seed=6).positions, whole[:3])
 
 

@@ -95,15 +95,17 @@ def test_samples_for_different_purposes_differ():
 
 def test_prediction_errors_equal_those_of_whole_runs():
     truth = Ensemble.of(LJ, 0.001, 0)
-    rivals = [lambda r: 0.9 * LJ.kernel(r), LJ.kernel, lambda r: -1e3 * r]
-    errors = prediction_errors(truth, rivals, 3, 1700, 3500)
-    apart = truth.with_kernel(rivals[0]).positions(range(3), 3500) - truth.positions(range(3), 3500)
+    cases = [(lambda r: 0.9 * LJ.kernel(r), 3), (LJ.kernel, 34), (lambda r: -1e3 * r, 2)]
+    weaker, exact, wild = prediction_errors(truth, cases, 1700, 3500)
+    apart = truth.with_kernel(cases[0][0]).positions(range(3), 3500) - truth.positions(
+        range(3), 3500
+    )
     size = np.sqrt(np.sum(apart**2, axis=(2, 3)))
-    np.testing.assert_allclose(errors.early[0], size[:, :1701].max(axis=1))
-    np.testing.assert_allclose(errors.late[0], size[:, 1700:].max(axis=1))
-    assert errors.mean_square[0] == pytest.approx(np.mean(size[:, :1701] ** 2, axis=0).max() / 10)
-    assert not errors.late[1].any()
-    assert np.isinf(errors.late[2]).all()
+    np.testing.assert_allclose(weaker.early, size[:, :1701].max(axis=1))
+    np.testing.assert_allclose(weaker.late, size[:, 1700:].max(axis=1))
+    assert weaker.mean_square == pytest.approx(np.mean(size[:, :1701] ** 2, axis=0).max() / 10)
+    assert exact.late.tolist() == [0] * 34
+    assert wild.late.tolist() == [np.inf] * 2
 
 
 def test_power_law_finds_the_slope_and_its_error():

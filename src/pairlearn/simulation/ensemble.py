@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from pairlearn.model.checks import DivergenceError, Floats, InputError, steps_in, whole
+from pairlearn.model.checks import DivergenceError, Floats, InputError, Integers, steps_in, whole
 from pairlearn.model.kernels import Kernel
 from pairlearn.model.systems import System
 from pairlearn.model.trajectories import Trajectories, from_complete
@@ -16,7 +15,7 @@ from pairlearn.simulation.forces import CompiledKernel, compile_kernel
 from pairlearn.simulation.streams import noise_state, start_uniforms
 
 LANES = 32
-_FAR = 1e15  # where the kernel's table ends
+FAR = 1e15  # where the kernel's table ends: a trajectory that gets there has diverged
 _BLOCK_VALUES = 1_000_000
 
 
@@ -54,56 +53,67 @@ class Ensemble:
         """Every `gap`-th state, of shape (M, steps // gap + 1, N, d)."""
         system = self.system
         out = np.empty((len(trajectories), steps // gap + 1, system.n_particles, system.dim))
+        # Drawn once for all: the threads could only take turns at it.
+        starts, noise = self._beginnings(trajectories)
 
         def fill(group: range) -> None:
-            rows = slice(group.start - trajectories.start, group.stop - trajectories.start)
-            _Run(self, group).fill(out[rows], gap, strict=True)
+            own = slice(group.start - trajectories.start, group.stop - trajectories.start)
+            _Run(self, group, starts[..., own], noise[..., own]).fill(out[own], gap)
 
         list(thread_map(fill, self.groups(trajectories), "simulating"))
         return out
 
-    def blocks(
-        self, group: range, steps: int, gap: int = 1, strict: bool = True
-    ) -> Iterator[Floats]:
-        """One group's `positions` in blocks of time. Each begins with the last one's last frame.
+    def blocks(self, group: range, steps: int) -> Iterator[Floats]:
+        """One group's `positions` in blocks of time. Each begins with the last one's last frame."""
+        run = _Run(self, group, *self._beginnings(group))
+        for frames in self._block_lengths(steps, _BLOCK_VALUES):
+            yield run.fill(np.empty((len(group), frames, self.system.n_particles, self.system.dim)))
+
+    def states(self, group: range, steps: int, strict: bool = True) -> Iterator[Floats]:
+        """`blocks` in the simulator's own order, (frames, d, N, trajectories), and much shorter.
 
         Unless `strict`, a trajectory that diverges goes on with positions that mean nothing.
         """
-        run, shape = _Run(self, group), (self.system.n_particles, self.system.dim)
-        length = max(1, _BLOCK_VALUES // (LANES * shape[0] * shape[1]))
-        for done in range(0, steps // gap, length):
-            out = np.empty((len(group), min(length, steps // gap - done) + 1, *shape))
-            run.fill(out, gap, strict)
-            yield out
+        run = _Run(self, group, *self._beginnings(group))
+        for frames in self._block_lengths(steps, _BLOCK_VALUES // 8):
+            out = np.empty((frames, self.system.dim, self.system.n_particles, len(group)))
+            yield run.fill(out, by_trajectory=False, strict=strict)
+
+    def _block_lengths(self, steps: int, values: int) -> list[int]:
+        length = max(1, values // (LANES * self.system.n_particles * self.system.dim))
+        return [min(length, steps - done) + 1 for done in range(0, steps, length)]
+
+    def _beginnings(self, trajectories: range) -> tuple[Floats, Integers]:
+        """The starts (d, N, M), and the noise's generators (3, streams, M)."""
+        system, count = self.system, len(trajectories)
+        size = system.n_particles * system.dim
+        starts = system.initial.quantile(start_uniforms(self.seed, trajectories, size))
+        noise = noise_state(self.seed, trajectories, (size + 1) // 2)
+        return starts.reshape(count, -1, system.dim).T, noise.reshape(3, -1, count)
 
 
 class _Run:
     """A group of trajectories under way."""
 
-    def __init__(self, ensemble: Ensemble, group: range) -> None:
-        system, seed = ensemble.system, ensemble.seed
-        size = system.n_particles * system.dim
-        starts = system.initial.quantile(start_uniforms(seed, group, size))
-        self.x = starts.reshape(len(group), -1, system.dim).T.reshape(system.dim, -1).copy()
-        self.noise = noise_state(seed, group, (size + 1) // 2)
+    def __init__(self, ensemble: Ensemble, group: range, starts: Floats, noise: Integers) -> None:
+        self.x, self.noise = starts.copy().reshape(len(starts), -1), noise.copy().reshape(3, -1)
         self.ensemble, self.group, self.steps = ensemble, group, 0
 
-    def fill(self, out: Floats, gap: int, strict: bool) -> None:
-        dt, sigma = float(self.ensemble.dt), float(self.ensemble.system.sigma)
-        axes = tuple(range(len(self.x)))
-        advance(self.x, axes, self.ensemble.kernel, self.noise, self.steps, gap, dt, sigma, out)
-        if strict and diverged(out[:, -1]).any():
-            frame, lane = np.argwhere(diverged(out).T)[0]
+    def fill(
+        self, out: Floats, gap: int = 1, by_trajectory: bool = True, strict: bool = True
+    ) -> Floats:
+        kernel, sigma = self.ensemble.kernel, float(self.ensemble.system.sigma)
+        dt = float(self.ensemble.dt)
+        advance(self.x, kernel, self.noise, self.steps, gap, dt, sigma, out, by_trajectory)
+        paths = out if by_trajectory else out.transpose(3, 0, 2, 1)
+        if strict and not np.abs(self.x).max() < FAR:
+            frame, lane = np.argwhere(~(np.abs(paths) < FAR).all(axis=(2, 3)).T)[0]
             raise DivergenceError(
                 f"trajectory {self.group[lane]} diverged by t = {(self.steps + frame * gap) * dt:g}"
                 f": take a step smaller than dt = {dt:g}, and check that the kernel is finite"
             )
-        self.steps += (out.shape[1] - 1) * gap
-
-
-def diverged(states: Floats) -> Any:
-    """Which of the (..., N, d) states have run away or are not numbers."""
-    return ~(np.abs(states) < _FAR).all(axis=(-2, -1))
+        self.steps += (paths.shape[1] - 1) * gap
+        return out
 
 
 def simulate(

@@ -19,7 +19,6 @@ _BATCH = 1024  # pairs that go through the kernel together, while they stay in t
 @compiled
 def advance(
     state: Floats,
-    axes: tuple[int, ...],
     kernel: CompiledKernel,
     noise: Integers,
     steps_before: int,
@@ -27,9 +26,18 @@ def advance(
     dt: float,
     sigma: float,
     out: Floats,
+    by_trajectory: bool,
 ) -> None:
-    """Move `state` (d, N × lanes) on, and write every `gap`-th to `out` (lanes, frames, N, d)."""
-    lanes, frames, particles, _ = out.shape
+    """Move `state` (d, N × lanes) on, and write every `gap`-th to `out`.
+
+    `out` is (lanes, frames, N, d) if `by_trajectory`. Otherwise it is (frames, d, N, lanes), the
+    state's own order, which is quicker to write and to measure.
+    """
+    lanes, frames = (len(out), out.shape[1]) if by_trajectory else (out.shape[3], len(out))
+    particles, flat_out = out.shape[2], out.reshape(out.size)
+    sources = np.empty(state.size // lanes, np.uint64)  # of a frame's numbers, in lane 0
+    for k in range(len(sources)):
+        sources[k] = (k % len(state) * particles + k // len(state)) * lanes
     flat_x, flat_pull = _aligned_zeros(state.size), _aligned_zeros(state.size)
     x, pull = flat_x.reshape(state.shape), flat_pull.reshape(state.shape)
     kicks, phi = _aligned_zeros(2 * noise.shape[1]), _aligned_zeros(_BATCH + state.shape[1])
@@ -42,7 +50,10 @@ def advance(
                 draw_normals(noise, steps_before + (frame - 1) * gap + step, kicks)
             for k in range(x.size):
                 flat_x[k] += fma(drift_scale, flat_pull[k], noise_scale * kicks[k])
-        _record(x, axes, out, frame)
+        if by_trajectory:
+            _record(flat_x, sources, lanes, frames, frame, flat_out)
+        else:
+            _copy(flat_x, flat_out[frame * x.size :])
     _copy(flat_x, state.reshape(state.size))
 
 
@@ -69,7 +80,7 @@ def sum_pulls(x: Floats, kernel: CompiledKernel, lanes: int, phi: Floats, pull: 
     while shift < size:
         first, filled = shift, 0
         while shift < size and filled < _BATCH:
-            _square_distances(x, uint64(shift), phi, uint64(filled))
+            square_distances(x, uint64(shift), phi, uint64(filled))
             filled, shift = filled + size - shift, shift + lanes
         evaluate(kernel, phi[:filled])
         filled = 0
@@ -79,7 +90,8 @@ def sum_pulls(x: Floats, kernel: CompiledKernel, lanes: int, phi: Floats, pull: 
 
 
 @compiled
-def _square_distances(x: Floats, shift: int, squares: Floats, at: int) -> None:
+def square_distances(x: Floats, shift: int, squares: Floats, at: int) -> None:
+    """Of the state `x` from itself, shifted by `shift`, into `squares` from `at` on."""
     count = uint64(x.shape[1]) - shift
     for k in range(count):
         apart = x[0, k + shift] - x[0, k]
@@ -102,12 +114,9 @@ def _add_pulls(x: Floats, shift: int, phi: Floats, at: int, pull: Floats) -> Non
 
 
 @compiled
-def _record(x: Floats, axes: tuple[int, ...], out: Floats, frame: int) -> None:
-    lanes, frames, particles, dim = out.shape
-    flat = out.reshape(out.size)
-    for lane in range(lanes):
-        source, target = uint64(lane), uint64((lane * frames + frame) * particles * dim)
-        for _ in range(particles):
-            for axis in range(len(axes)):
-                flat[target + uint64(axis)] = x[axis, source]
-            source, target = source + uint64(lanes), target + uint64(dim)
+def _record(x: Floats, sources: Integers, lanes: int, frames: int, frame: int, out: Floats) -> None:
+    size = uint64(len(sources))
+    for lane in range(uint64(lanes)):
+        target = (lane * uint64(frames) + uint64(frame)) * size
+        for k in range(size):
+            out[target + k] = x[sources[k] + lane]

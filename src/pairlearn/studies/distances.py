@@ -9,6 +9,8 @@ from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.kernels import Kernel, values_of
 from pairlearn.runtime.compiling import compiled
 from pairlearn.runtime.intrinsics import bits_of, uint64
+from pairlearn.simulation.ensemble import LANES
+from pairlearn.simulation.euler import square_distances
 
 # A bin is named by the leading bits of r², so it is under 0.1% of r wide at every scale.
 _SHIFT = 52 - 9
@@ -33,7 +35,8 @@ class DistanceLaw:
     def of(cls, positions: Floats) -> "DistanceLaw":
         """All pairs in all frames but the last of an (M, L + 1, N, d) array."""
         law = cls.empty()
-        _count(np.ascontiguousarray(positions), tuple(range(positions.shape[-1])), law.counts)
+        for first in range(0, len(positions), LANES):
+            law.count(positions[first : first + LANES, :-1].transpose(1, 3, 2, 0))
         return law
 
     @classmethod
@@ -41,6 +44,10 @@ class DistanceLaw:
         """The inverse of `points`."""
         bins = (np.square(r).view(np.int64) >> _SHIFT) - _FIRST
         return cls(np.bincount(bins, counts, _STOP - _FIRST).astype(np.int64))
+
+    def count(self, states: Floats) -> None:
+        """Add the pairs of states in the simulator's order: (frames, d, N, trajectories)."""
+        _count(np.ascontiguousarray(states), self.counts)
 
     def __add__(self, other: "DistanceLaw") -> "DistanceLaw":
         return DistanceLaw(self.counts + other.counts)
@@ -91,17 +98,18 @@ def law_from(table: pd.DataFrame) -> DistanceLaw:
 
 
 @compiled
-def _count(positions: Floats, axes: tuple[int, ...], counts: Integers) -> None:
-    trajectories, frames, particles, _ = positions.shape
-    flat, dim = positions.reshape(positions.size), uint64(len(axes))
-    firsts = np.array([i * len(axes) for j in range(particles) for i in range(j)], np.uint64)
-    seconds = np.array([j * len(axes) for j in range(particles) for i in range(j)], np.uint64)
-    for trajectory in range(trajectories):
-        for frame in range(frames - 1):
-            base = uint64((trajectory * frames + frame) * particles) * dim
-            for pair in range(len(firsts)):
-                square = 0.0
-                for axis in range(len(axes)):
-                    at = base + uint64(axis)
-                    square += (flat[at + seconds[pair]] - flat[at + firsts[pair]]) ** 2
-                counts[uint64(min(max(bits_of(square) >> _SHIFT, _FIRST), _STOP - 1) - _FIRST)] += 1
+def _count(states: Floats, counts: Integers) -> None:
+    frames, dim, particles, lanes = states.shape
+    size = particles * lanes
+    flat, squares, bins = (
+        states.reshape(frames, dim, size),
+        np.empty(size),
+        np.empty(size, np.uint32),
+    )
+    for frame in range(frames):
+        for shift in range(lanes, size, lanes):
+            square_distances(flat[frame], uint64(shift), squares, uint64(0))
+            for k in range(size - shift):
+                bins[k] = min(max(bits_of(squares[k]) >> _SHIFT, _FIRST), _STOP - 1) - _FIRST
+            for k in range(size - shift):
+                counts[bins[k]] += 1

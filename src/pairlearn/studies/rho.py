@@ -18,11 +18,11 @@ def reference_laws(study: Study, count: int, horizons: list[int]) -> dict[int, D
 
     def between_horizons(group: range) -> np.ndarray:
         laws, done = [DistanceLaw.empty() for _ in ends], 0
-        for block in ensemble.blocks(group, ends[-1]):
-            cuts = np.clip(np.array([0, *ends]) - done, 0, block.shape[1] - 1)
-            for k in np.flatnonzero(np.diff(cuts)):
-                laws[k] += DistanceLaw.of(block[:, cuts[k] : cuts[k + 1] + 1])
-            done += block.shape[1] - 1
+        for block in ensemble.states(group, ends[-1]):
+            for law, begin, end in zip(laws, [0, *ends], ends, strict=False):
+                if begin < done + len(block) and done < end:
+                    law.count(block[:-1][max(begin - done, 0) : end - done])
+            done += len(block) - 1
         return np.array([law.counts for law in laws])
 
     counts = reduce(add, thread_map(between_horizons, ensemble.groups(range(count))))

@@ -6,7 +6,11 @@ import pandas as pd
 from pairlearn.model.checks import steps_in
 from pairlearn.model.kernels import Kernel
 from pairlearn.studies.distances import DistanceLaw
-from pairlearn.studies.paper.prediction_errors import log10_bound_factor, prediction_errors
+from pairlearn.studies.paper.prediction_errors import (
+    PredictionErrors,
+    log10_bound_factor,
+    prediction_errors,
+)
 from pairlearn.studies.paper.showcase import kernel_in
 from pairlearn.studies.study import Row, Study
 
@@ -29,24 +33,36 @@ def prediction_table(
     final_steps, truth = steps_in(final_time, study.dt), study.system.kernel
     duration, root_n = round(study.steps * study.dt, 12), np.sqrt(study.system.n_particles)
     bound = log10_bound_factor(truth, duration, law.largest)
+    sizes = fits["M"].unique()
 
-    def rows(trial: int, size: int, starts: str) -> list[Row]:
-        kernel, count = kernel_in(fits, trial, size).smoothed(), min(size, most)
-        ensemble = study.ensemble(_STARTS[starts], trial)
-        errors = prediction_errors(ensemble, [kernel], count, study.steps, final_steps)
-        windows = {(0, duration): errors.early[0], (duration, final_time): errors.late[0]}
+    def run(trial: int) -> list[Row]:
+        cases = [(kernel_in(fits, trial, size).smoothed(), min(size, most)) for size in sizes]
+        found = {
+            starts: prediction_errors(
+                study.ensemble(sample, trial), cases, study.steps, final_steps
+            )
+            for starts, sample in _STARTS.items()
+        }
         return [
-            {"M": size, "starts": starts, "from": start, "to": stop, "count": count}
-            | {"mean": worst.mean(), "mean_of_squares": np.mean(worst**2)}
-            | {"mean_per_particle": worst.mean() / root_n, "kernel_error": law.error(kernel, truth)}
-            | {"mean_square": errors.mean_square[0], "log10_bound_factor": bound}
-            for (start, stop), worst in windows.items()
+            {"M": size, "starts": starts, **row}
+            for k, size in enumerate(sizes)
+            for starts, errors in found.items()
+            for row in windows(cases[k][0], errors[k])
         ]
 
-    cases = [(size, starts) for size in fits["M"].unique() for starts in _STARTS]
-    return study.over_trials(
-        fits["trial"].nunique(), lambda trial: [r for case in cases for r in rows(trial, *case)]
-    )
+    def windows(kernel: Kernel, errors: PredictionErrors) -> list[Row]:
+        return [
+            {"from": start, "to": stop, "count": len(worst)}
+            | {"mean": worst.mean(), "mean_of_squares": np.mean(worst**2)}
+            | {"mean_per_particle": worst.mean() / root_n, "kernel_error": law.error(kernel, truth)}
+            | {"mean_square": errors.mean_square, "log10_bound_factor": bound}
+            for start, stop, worst in (
+                (0, duration, errors.early),
+                (duration, final_time, errors.late),
+            )
+        ]
+
+    return study.over_trials(fits["trial"].nunique(), run)
 
 
 def example_paths(study: Study, fits: pd.DataFrame, final_time: float) -> pd.DataFrame:
@@ -83,29 +99,36 @@ def sensitivity_table(
 ) -> pd.DataFrame:
     """Kernel and prediction errors on new starts, as each open choice is made the other way."""
     final_steps, truth = steps_in(final_time, study.dt), study.system.kernel
+    sizes, root_n = fits["M"].unique(), np.sqrt(study.system.n_particles)
 
-    def compare(trial: int, size: int) -> list[Row]:
-        guarded, unguarded = kernel_in(fits, trial, size), kernel_in(fits, trial, size, False)
-        choices: dict[str, Kernel] = {
-            "ours": guarded.smoothed(),
-            "raw, not smoothed": guarded,
-            "tail kept": unguarded.smoothed(),
-            "constant extension": guarded.smoothed("constant"),
-            "as printed: both": unguarded.smoothed("constant"),
+    def run(trial: int) -> list[Row]:
+        kernels = {
+            (size, choice): kernel
+            for size in sizes
+            for choice, kernel in _choices(fits, trial, size).items()
         }
-        ensemble = study.ensemble("test", trial)
-        errors = prediction_errors(ensemble, list(choices.values()), most, study.steps, final_steps)
-        rows = [
-            {"M": size, "choice": name, "kernel_error": law.error(kernel, truth)}
-            | {"early": errors.early[k].mean(), "late": errors.late[k].mean()}
-            for k, (name, kernel) in enumerate(choices.items())
-        ]
-        per_particle = {
-            key: rows[0][key] / np.sqrt(study.system.n_particles) for key in ("early", "late")
-        }
-        return [*rows, rows[0] | per_particle | {"choice": "norm with 1/N"}]
+        cases = [(kernel, most) for kernel in kernels.values()]
+        found = prediction_errors(study.ensemble("test", trial), cases, study.steps, final_steps)
+        rows: dict[int, list[Row]] = {size: [] for size in sizes}
+        for ((size, choice), kernel), errors in zip(kernels.items(), found, strict=True):
+            rows[size].append(
+                {"M": size, "choice": choice, "kernel_error": law.error(kernel, truth)}
+                | {"early": errors.early.mean(), "late": errors.late.mean()}
+            )
+        for own in rows.values():
+            per_particle = {key: own[0][key] / root_n for key in ("early", "late")}
+            own.append(own[0] | per_particle | {"choice": "norm with 1/N"})
+        return [row for own in rows.values() for row in own]
 
-    sizes = fits["M"].unique()
-    return study.over_trials(
-        fits["trial"].nunique(), lambda trial: [r for size in sizes for r in compare(trial, size)]
-    )
+    return study.over_trials(fits["trial"].nunique(), run)
+
+
+def _choices(fits: pd.DataFrame, trial: int, size: int) -> dict[str, Kernel]:
+    guarded, unguarded = kernel_in(fits, trial, size), kernel_in(fits, trial, size, False)
+    return {
+        "ours": guarded.smoothed(),
+        "raw, not smoothed": guarded,
+        "tail kept": unguarded.smoothed(),
+        "constant extension": guarded.smoothed("constant"),
+        "as printed: both": unguarded.smoothed("constant"),
+    }

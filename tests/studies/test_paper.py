@@ -17,11 +17,13 @@ from pairlearn.studies.paper import million
 from pairlearn.studies.paper.constants import autocorrelation, autocorrelation_time, coercivity
 from pairlearn.studies.paper.prediction_errors import prediction_errors
 from pairlearn.studies.paper.scorecard import judge
-from pairlearn.studies.paper.tiling import tiled_equations
+from pairlearn.studies.paper.showcase import fit_kernels
+from pairlearn.studies.paper.sweeps import sweep_sizes
 from pairlearn.studies.rates import power_law
 from pairlearn.studies.rho import reference_laws
-from pairlearn.studies.streaming import View, kernels_for
+from pairlearn.studies.streaming import kernels_for
 from pairlearn.studies.study import Study
+from pairlearn.studies.views import View
 
 LJ = pl.lennard_jones(0.25)
 STUDY = Study("lj", LJ, 0.001, 100, seed=0)
@@ -54,22 +56,26 @@ def test_streamed_fits_equal_fits_of_whole_runs():
         np.testing.assert_allclose(kernel(r), learn(data, basis, "euler")(r), rtol=1e-7, atol=1e-9)
 
 
-def test_tiled_fits_equal_separate_ones():
+@pytest.mark.parametrize("span", [(0, 5), (0.5, 3), None])
+def test_fits_that_share_their_tiles_equal_separate_ones(span):
     ensemble, r = Ensemble.of(LJ, 0.001, 1), np.linspace(0, 5, 200)
     views = [
-        View(
-            range(size),
-            steps,
-            1,
-            pl.PiecewisePolynomial(2, intervals=size + steps // 300, span=(0, 5)),
-        )
+        View(range(size), steps, gap, pl.PiecewisePolynomial(2, intervals=n, span=span))
         for size in (1, 3, 6)
-        for steps in (900, 2100, 3300)
+        for steps, gap in ((900, 1), (2100, 1), (3300, 1), (2100, 4))
+        for n in [size + steps // 300]
     ]
-    tiled, separate = kernels_for(ensemble, views, tiled_equations), kernels_for(ensemble, views)
-    np.testing.assert_allclose(
-        [k(r) for k in tiled], [k(r) for k in separate], rtol=1e-7, atol=1e-7
-    )
+    separate = [kernels_for(ensemble, [view])[0](r) for view in views]
+    together = [kernel(r) for kernel in kernels_for(ensemble, views)]
+    np.testing.assert_allclose(together, separate, rtol=1e-7, atol=1e-7)
+
+
+def test_the_sweep_over_sizes_is_the_same_with_the_showcases_fits():
+    basis, laws = pl.PiecewisePolynomial(1, 10), reference_laws(STUDY, 32, [100])
+    alone = sweep_sizes(STUDY, basis, [8, 16], laws, 2)
+    for sizes in ([16], [8, 16, 24]):
+        reusing = sweep_sizes(STUDY, basis, [8, 16], laws, 2, fit_kernels(STUDY, basis, sizes, 2))
+        pd.testing.assert_frame_equal(reusing, alone, rtol=1e-8)
 
 
 def test_a_fit_split_over_jobs_equals_the_unsplit_one(tmp_path):

@@ -3,6 +3,7 @@
 
 use rule heavy as sweep_sizes with:
     input:
+        fits=in_case("fits.csv"),
         laws=in_case("reference.csv"),
         code=modules_of("studies.paper.sweeps"),
     output:

@@ -31,6 +31,7 @@ def _imports(path):
             module = SOURCE / node.module.replace(".", "/")
             candidates |= {
                 module.with_suffix(".py"),
+                module / "__init__.py",
                 *(module / f"{n.name}.py" for n in node.names),
             }
         elif isinstance(node, ast.Constant) and str(node.value).endswith((".mplstyle", ".jinja")):

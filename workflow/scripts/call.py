@@ -27,6 +27,7 @@ BUILDERS = {
     "law": "pairlearn.studies.distances:law_from",
     "laws": "pairlearn.studies.distances:laws_from",
 }
+TABLES = (pd.DataFrame, pd.DataFrame | None)
 
 
 def function_of(job):
@@ -42,7 +43,7 @@ def arguments_for(function, job):
         if name != "code":
             # A function may gather inputs that it does not name, in `**tables`.
             annotation = wanted.get(name, list(wanted.values())[-1]).annotation
-            arguments[name] = read(files, annotation is pd.DataFrame or name in BUILDERS)
+            arguments[name] = read(files, annotation in TABLES or name in BUILDERS)
     for name in arguments.keys() & BUILDERS:
         arguments[name] = resolve_name(BUILDERS[name])(arguments[name])
     outputs = {"paths": list(job.output), **dict(job.output.items())}

@@ -1,81 +1,70 @@
 """Many fits from one simulation, in memory that does not grow with M or T."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
 from pairlearn.inference.assembly import Assembler
-from pairlearn.inference.bases import PiecewisePolynomial, partition_edges, tail_pairs
+from pairlearn.inference.bases import partition_edges, tail_pairs
 from pairlearn.inference.equations import NormalEquations
 from pairlearn.inference.solvers import least_squares
 from pairlearn.model.checks import Floats
-from pairlearn.model.frames import Frames, complete_frames
 from pairlearn.model.pieces import Pieces
 from pairlearn.model.spacing import distances_within, largest_distance
 from pairlearn.model.terms.pair import Pair
 from pairlearn.simulation.ensemble import Ensemble
-
-
-class View(NamedTuple):
-    """What one fit sees of an ensemble: these trajectories, so far in time, every `gap` steps."""
-
-    trajectories: range
-    steps: int
-    gap: int
-    basis: PiecewisePolynomial
-    first_step: int = 0  # for a view without gaps
-
-
-Assembly = Callable[[Ensemble, Sequence[View]], list[NormalEquations]]
-
-
-def observe(ensemble: Ensemble, views: Sequence[View]) -> Iterator[tuple[int, Frames]]:
-    """Each view's index with a block of its frames, until every view has seen all of its own."""
-    first = min(view.trajectories.start for view in views)
-    everyone = range(first, max(view.trajectories.stop for view in views))
-    for group in ensemble.groups(everyone):
-        done = 0
-        last_seen: dict[int, Floats] = {}
-        for block in ensemble.blocks(group, max(view.steps for view in views)):
-            for k, (wanted, steps, gap, _, first_step) in enumerate(views):
-                lanes = slice(max(wanted.start - group.start, 0), max(wanted.stop - group.start, 0))
-                begin, end = max(first_step - done, -done % gap), max(steps - done + 1, 0)
-                seen = block[lanes, begin:end:gap]
-                if done % gap and k in last_seen:  # this step began in an earlier block
-                    seen = np.concatenate([last_seen[k], seen], axis=1)
-                if seen.size:
-                    last_seen[k] = seen[:, -1:].copy()
-                if len(seen) and seen.shape[1] > 1:
-                    yield k, complete_frames(seen, gap * ensemble.dt)
-            done += block.shape[1] - 1
+from pairlearn.studies.tiling import bundles_of, joint_edges, merged, tiles_of
+from pairlearn.studies.views import View, observe
 
 
 def edges_for(ensemble: Ensemble, views: Sequence[View]) -> list[Floats]:
     """Each view's partition. One that depends on the data costs a pass over them."""
     largest = np.zeros(len(views))
-    samples: dict[int, Floats] = {}
-    if any(view.basis.span is None or view.basis.partition == "adaptive" for view in views):
-        for k, frames in observe(ensemble, views):
-            largest[k] = max(largest[k], largest_distance(frames))
-            if views[k].basis.partition == "adaptive" and k not in samples:
-                samples[k] = distances_within(frames, largest[k])[0]
-    return [
-        partition_edges(
-            view.basis, len(view.trajectories), view.basis.span or (0, top), samples.get(k)
-        )
-        for k, (view, top) in enumerate(zip(views, largest * (1 + 1e-12), strict=True))
-    ]
+    if any(view.basis.span is None for view in views):
+        tiles, holders = zip(*tiles_of(views), strict=True)
+        for k, frames in observe(ensemble, tiles):
+            largest[holders[k]] = np.maximum(largest[holders[k]], largest_distance(frames))
+
+    def edges(view: View, top: float) -> Floats:
+        sample = None
+        if view.basis.partition == "adaptive":
+            _, frames = next(observe(ensemble, [view]))
+            sample = distances_within(frames, largest_distance(frames))[0]
+        span = view.basis.span or (0, top * (1 + 1e-12))
+        return partition_edges(view.basis, len(view.trajectories), span, sample)
+
+    return list(map(edges, views, largest))
 
 
 def equations_for(
     ensemble: Ensemble, views: Sequence[View], edges: Sequence[Floats] | None = None
 ) -> list[NormalEquations]:
-    partitions = zip(views, edges or edges_for(ensemble, views), strict=True)
-    assemblers = [Assembler([Pair(own, 1, view.basis.degree)]) for view, own in partitions]
-    for k, frames in observe(ensemble, views):
-        assemblers[k].add(frames)
-    return [assembler.equations for assembler in assemblers]
+    """Each view's equations. What several of them see is assembled once, where that is cheaper."""
+    if not views:
+        return []
+    edges, count = edges or edges_for(ensemble, views), ensemble.system.n_particles
+    tiles, holders = zip(*tiles_of(views), strict=True)
+    bundles = [
+        bundles_of(tile, own, edges, count * (count - 1) // 2)
+        for tile, own in zip(tiles, holders, strict=True)
+    ]
+    assemblers = {
+        bundle: Assembler(
+            [Pair(joint_edges([edges[k] for k in bundle]), 1, views[bundle[0]].basis.degree)]
+        )
+        for bundle in dict.fromkeys(chain(*bundles))
+    }
+    for k, frames in observe(ensemble, tiles):
+        for bundle in bundles[k]:
+            assemblers[bundle].add(frames)
+    summed: dict[int, NormalEquations] = {}
+    for bundle in list(assemblers):
+        fine = assemblers.pop(bundle).equations
+        for k in bundle:
+            part = merged(fine, edges[k])
+            summed[k] = summed[k] + part if k in summed else part
+    return [summed[k] for k in range(len(views))]
 
 
 def paper_kernel(equations: NormalEquations, tail: float, observed_steps: int) -> Pieces:
@@ -86,10 +75,8 @@ def paper_kernel(equations: NormalEquations, tail: float, observed_steps: int) -
     return Pieces(term.edges, equations.mean_particles * term.pieces(fitted.coefficients)[0, 0])
 
 
-def kernels_for(
-    ensemble: Ensemble, views: Sequence[View], assemble: Assembly = equations_for
-) -> list[Pieces]:
+def kernels_for(ensemble: Ensemble, views: Sequence[View]) -> list[Pieces]:
     return [
         paper_kernel(equations, view.basis.tail, view.steps // view.gap)
-        for view, equations in zip(views, assemble(ensemble, views), strict=True)
+        for view, equations in zip(views, equations_for(ensemble, views), strict=True)
     ]

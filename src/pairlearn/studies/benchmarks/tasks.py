@@ -23,7 +23,8 @@ from pairlearn.runtime.threads import thread_map
 from pairlearn.simulation.ensemble import Ensemble, simulate
 from pairlearn.simulation.forces import evaluate
 from pairlearn.studies import peers
-from pairlearn.studies.streaming import View, edges_for, kernels_for
+from pairlearn.studies.streaming import edges_for, kernels_for
+from pairlearn.studies.views import View
 
 # The peers are written for the paper's two systems, so these do not follow the configuration.
 SYSTEMS = {

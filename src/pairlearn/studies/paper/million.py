@@ -12,8 +12,9 @@ from pairlearn.runtime.atomic import PathLike
 from pairlearn.runtime.handover import hand_over, take_over
 from pairlearn.studies.distances import DistanceLaw
 from pairlearn.studies.paper.sweeps import error_row
-from pairlearn.studies.streaming import View, equations_for, paper_kernel
+from pairlearn.studies.streaming import equations_for, paper_kernel
 from pairlearn.studies.study import Study
+from pairlearn.studies.views import View
 
 
 def assemble_share(

@@ -8,8 +8,9 @@ import pandas as pd
 from pairlearn.inference.bases import PiecewisePolynomial
 from pairlearn.model.pieces import Pieces
 from pairlearn.studies.distances import DistanceLaw
-from pairlearn.studies.streaming import View, equations_for, paper_kernel
+from pairlearn.studies.streaming import equations_for, paper_kernel
 from pairlearn.studies.study import Row, Study
+from pairlearn.studies.views import View
 
 
 def fit_kernels(

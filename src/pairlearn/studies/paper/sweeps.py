@@ -9,9 +9,10 @@ from pairlearn.inference.bases import PiecewisePolynomial, interval_count
 from pairlearn.model.checks import steps_in
 from pairlearn.model.pieces import Pieces
 from pairlearn.studies.distances import DistanceLaw
-from pairlearn.studies.paper.tiling import tiled_equations
-from pairlearn.studies.streaming import Assembly, View, equations_for, kernels_for
+from pairlearn.studies.paper.showcase import kernel_in
+from pairlearn.studies.streaming import kernels_for
 from pairlearn.studies.study import Row, Settings, Study
+from pairlearn.studies.views import View
 
 Laws = Mapping[int, DistanceLaw]  # ρ_T, by the number of steps in T
 
@@ -22,13 +23,20 @@ def sweep(
     laws: Laws,
     trials: int,
     purpose: str,
-    assemble: Assembly = equations_for,
+    fits: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
-    """A row for each trial and view. Within a trial, the smaller samples are part of the larger."""
+    """A row for each trial and view. Within a trial, the smaller samples are part of the larger.
+
+    A sample size that is among the showcase's `fits` is not fitted again.
+    """
+    known = set() if fits is None else set(fits["M"])
+    fresh = [view for view in views if len(view.trajectories) not in known]
 
     def run(trial: int) -> list[Row]:
-        kernels = kernels_for(study.ensemble(purpose, trial), views, assemble)
-        return [error_row(study, v, k, laws[v.steps]) for v, k in zip(views, kernels, strict=True)]
+        kernels = dict(zip(fresh, kernels_for(study.ensemble(purpose, trial), fresh), strict=True))
+        for view in set(views) - set(fresh):
+            kernels[view] = kernel_in(fits, trial, len(view.trajectories))
+        return [error_row(study, view, kernels[view], laws[view.steps]) for view in views]
 
     return study.over_trials(trials, run)
 
@@ -49,10 +57,15 @@ def error_row(study: Study, view: View, kernel: Pieces, law: DistanceLaw) -> Row
 
 
 def sweep_sizes(
-    study: Study, basis: PiecewisePolynomial, sizes: Sequence[int], laws: Laws, trials: int
+    study: Study,
+    basis: PiecewisePolynomial,
+    sizes: Sequence[int],
+    laws: Laws,
+    trials: int,
+    fits: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     views = [View(range(size), study.steps, 1, basis) for size in sizes]
-    return sweep(study, views, laws, trials, "training")
+    return sweep(study, views, laws, trials, "training", fits)
 
 
 def sweep_lengths(
@@ -65,7 +78,7 @@ def sweep_lengths(
         for size in settings["sizes"]
         for steps in (steps_in(duration, study.dt) for duration in settings["durations"])
     ]
-    return sweep(study, views, laws, trials, "long", tiled_equations)
+    return sweep(study, views, laws, trials, "long")
 
 
 def sweep_gaps(

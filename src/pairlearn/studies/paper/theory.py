@@ -17,8 +17,9 @@ from pairlearn.studies.paper.constants import autocorrelation, autocorrelation_t
 from pairlearn.studies.paper.sweeps import sweep_sizes
 from pairlearn.studies.rates import power_laws
 from pairlearn.studies.rho import reference_laws
-from pairlearn.studies.streaming import View, edges_for, equations_for, paper_kernel
+from pairlearn.studies.streaming import edges_for, equations_for, paper_kernel
 from pairlearn.studies.study import Row, Settings, Study
+from pairlearn.studies.views import View
 
 
 def _with_intervals(basis: PiecewisePolynomial, intervals: int) -> PiecewisePolynomial:

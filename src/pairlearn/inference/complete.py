@@ -15,8 +15,8 @@ from pairlearn.model.pieces import Partition, locate
 from pairlearn.model.terms.pair import Pair
 from pairlearn.runtime.compiling import compiled
 from pairlearn.runtime.intrinsics import add_outer, uint64
+from pairlearn.runtime.memory import aligned_zeros
 
-_LANES = 64
 _MOST_PARTICLES = 24
 
 
@@ -32,7 +32,7 @@ class Sums(NamedTuple):
     def empty(cls, term: Pair) -> "Sums":
         n, size = term.intervals, len(term.powers)
         shapes = (n, n, size, size), (n, size, size), (n, size), (n,)
-        return cls(*map(np.zeros, shapes))
+        return cls(*(aligned_zeros(math.prod(shape)).reshape(shape) for shape in shapes))
 
     def in_basis(self, term: Pair) -> tuple[Floats, Floats, Floats]:
         """The matrix, the vector and the tally of `term`."""
@@ -75,17 +75,23 @@ def accumulate(
 ) -> None:
     """Add the frames from cuts[0] up to cuts[-1]."""
     size, dim = frames.start[1], len(axes)
-    lanes = min(_LANES, cuts[-1] - cuts[0])
-    n_pairs = size * (size - 1) // 2
+    n_pairs, count = size * (size - 1) // 2, cuts[-1] - cuts[0]
+    # The lanes take runs of adjacent frames, which add to the same corner of the matrix while it is
+    # in the cache. A few runs take turns, since an addition must wait for the last to its entry;
+    # but on a very fine partition, adjacent frames seldom share an entry.
+    runs = 4 if len(sums.pairs) < 500 else 1
+    length = min((128 if size <= 12 else 64) // runs, (count + runs - 1) // runs)
+    lanes = runs * length
     x, moved = np.zeros((size, dim, lanes)), np.zeros((size, dim, lanes))
-    steps, offset = np.zeros(lanes), np.zeros((n_pairs, dim, lanes))
     entries = n_pairs * lanes
-    distance, along, weight = np.zeros(entries), np.zeros(entries), np.zeros(entries)
-    # The lanes take frames far apart. Adjacent frames would add to the same entry of the matrix,
-    # and each addition would wait for the one before.
-    stride = (cuts[-1] - cuts[0] + lanes - 1) // lanes
-    for first in range(cuts[0], cuts[0] + stride):
-        _gather(frames, axes, first, stride, cuts[-1], x, moved, steps)
+    steps, offset = np.zeros(lanes), aligned_zeros(dim * entries).reshape(n_pairs, dim, lanes)
+    distance, along, weight = np.zeros(entries), np.zeros(entries), aligned_zeros(entries)
+    stride = (count + lanes - 1) // lanes * length
+    ahead = np.empty(lanes, np.int64)
+    for lane in range(lanes):
+        ahead[lane] = lane % runs * stride + lane // runs
+    for first in range(cuts[0], cuts[0] + stride, length):
+        _gather(frames, axes, first, ahead, cuts[-1], x, moved, steps)
         _measure(axes, x, moved, steps, partition.edges[-1], offset, distance, along, weight)
         cells, values = locate(partition, powers, distance)
         _add_singles(powers, distance, along, weight, cells, values, sums)
@@ -97,7 +103,7 @@ def _gather(
     frames: Frames,
     axes: tuple[int, ...],
     first: int,
-    stride: int,
+    ahead: Integers,
     stop: int,
     x: Floats,
     moved: Floats,
@@ -107,7 +113,7 @@ def _gather(
     flat_x, flat_moved, step = x.reshape(x.size), moved.reshape(x.size), frames.step
     lanes = len(steps)
     for lane in range(lanes):
-        frame = first + lane * stride
+        frame = first + ahead[lane]
         steps[lane] = step[frame] if frame < stop else 0.0
         if steps[lane] > 0:
             source = uint64(frame) * count

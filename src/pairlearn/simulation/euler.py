@@ -10,6 +10,7 @@ import numpy as np
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.runtime.compiling import compiled
 from pairlearn.runtime.intrinsics import fma, uint64
+from pairlearn.runtime.memory import aligned_zeros
 from pairlearn.simulation.forces import CompiledKernel, evaluate
 from pairlearn.simulation.streams import draw_normals
 
@@ -38,9 +39,9 @@ def advance(
     sources = np.empty(state.size // lanes, np.uint64)  # of a frame's numbers, in lane 0
     for k in range(len(sources)):
         sources[k] = (k % len(state) * particles + k // len(state)) * lanes
-    flat_x, flat_pull = _aligned_zeros(state.size), _aligned_zeros(state.size)
+    flat_x, flat_pull = aligned_zeros(state.size), aligned_zeros(state.size)
     x, pull = flat_x.reshape(state.shape), flat_pull.reshape(state.shape)
-    kicks, phi = _aligned_zeros(2 * noise.shape[1]), _aligned_zeros(_BATCH + state.shape[1])
+    kicks, phi = aligned_zeros(2 * noise.shape[1]), aligned_zeros(_BATCH + state.shape[1])
     _copy(state.reshape(state.size), flat_x)
     drift_scale, noise_scale = dt / particles, sigma * np.sqrt(dt)
     for frame in range(frames):
@@ -55,14 +56,6 @@ def advance(
         else:
             _copy(flat_x, flat_out[frame * x.size :])
     _copy(flat_x, state.reshape(state.size))
-
-
-@compiled
-def _aligned_zeros(size: int) -> Floats:
-    """Zeros that begin a cache line, so that no vector load straddles two."""
-    room = np.zeros(size + 8)
-    skip = (8 - np.int64(room.ctypes.data) // 8 % 8) % 8
-    return room[skip : skip + size]
 
 
 @compiled

@@ -69,7 +69,7 @@ def conclude(survey: Survey, plan: Plan, equations: NormalEquations) -> Estimate
     if plan.tail is None:
         parts = smoothed(equations, plan.variances)
     else:
-        parts = (least_squares(equations, plan.variances, plan.tail),)
+        parts = (least_squares(equations, plan.variances, plan.tail, plan.head),)
     residuals = Residuals.of(survey.sample, dynamics_of(parts), plan.scheme)
     noises = [residuals.noise(kind) for kind in range(len(survey.types))]
     ratios = np.divide([noise.variance for noise in noises], plan.variances)[:, None, None]

@@ -115,7 +115,7 @@ def test_normal_equations_add_over_trajectories_and_time(paths):
 
 def test_basis_is_orthonormal_in_the_papers_norm(paths):
     columns = orthonormal_basis(
-        assemble(pl.Trajectories(paths, 0.004).frames, [Pair(EDGES, 1, 1)]), 0, 4
+        assemble(pl.Trajectories(paths, 0.004).frames, [Pair(EDGES, 1, 1)]), 0, range(4)
     )
     r = twins.pair_distances(paths[:, :-1])
     values = np.array([Pieces(EDGES, column.reshape(4, 2))(r) * r for column in columns.T])

@@ -148,3 +148,15 @@ def test_autocorrelation_time_of_an_ornstein_uhlenbeck_process():
 )
 def test_verdicts(criterion, values):
     assert [judge(ours, 1, criterion)[0] for ours in values] == ["reproduced", "close", "differs"]
+
+
+def test_the_head_guard_drops_the_first_intervals_that_hold_a_handful_of_pairs():
+    ensemble, steps = Ensemble.of(replace(LJ, dim=3), 0.001, 0), 100
+    x, basis = ensemble.positions(range(32), steps), pl.PiecewisePolynomial(1, 30, (0, 8), head=5)
+    (guarded,) = kernels_for(ensemble, [View(range(32), steps, 1, basis)])
+    first, second = guarded.edges[:2]
+    r = twins.pair_distances(x[:, :-1])
+    assert 0 < np.sum(r < first) < 5 * steps <= np.sum(r < second)
+    estimate, near = learn(from_complete(x, 0.001), basis, "euler"), np.linspace(0, 2, 50)
+    np.testing.assert_allclose(estimate(near), guarded(near), rtol=1e-7)
+    assert estimate(0.0) == estimate(first) != 0

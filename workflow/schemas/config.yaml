@@ -52,6 +52,7 @@ $defs:
       span: *span
       partition: { enum: [uniform, adaptive] }
       tail: { type: number, minimum: 0 }
+      head: { type: number, minimum: 0 }
 
   system:
     <<: *section

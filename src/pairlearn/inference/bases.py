@@ -18,7 +18,9 @@ class PiecewisePolynomial:
     "adaptive" for intervals that hold equally many pairs.
 
     The estimate ends where the data thin out: the last intervals, which together hold fewer than
-    `tail` pair-tracks, are left out. With `tail=0` none is, as in the paper.
+    `tail` pair-tracks, are left out. With `tail=0` none is, as in the paper. `head` guards the
+    first intervals in the same way, and the estimate is constant below those that remain. In three
+    or more dimensions few pairs come close, and `head=1` is then worth having.
     """
 
     degree: int = 0
@@ -28,10 +30,12 @@ class PiecewisePolynomial:
     partition: str = "uniform"
     sample_size: float | None = None
     tail: float = 50
+    head: float = 0
 
     def __post_init__(self) -> None:
         whole("degree", self.degree, least=0)
         positive("tail", self.tail, or_zero=True)
+        positive("head", self.head, or_zero=True)
         if (self.constant is None) == (self.intervals is None):
             raise InputError("give either constant or intervals")
         if self.intervals is not None:

@@ -33,6 +33,7 @@ class Plan(NamedTuple):
     variances: list[float]  # of each type's noise
     reasons: tuple[str, ...] = ()
     flow: Dynamics | None = None  # the pilot fit, where there is a flow to take from
+    head: float = 0  # as `tail`, for the first intervals
 
 
 class _Pilot(NamedTuple):
@@ -60,11 +61,11 @@ def make_plan(
     if basis is None:
         return _spline_plan(survey, scheme, cutoff, others)
     edges = _basis_edges(survey, basis, cutoff, whole or survey.sample)
-    tail = tail_pairs(basis.tail, survey.rows / survey.tracks - 1)
+    tail, head = (tail_pairs(n, survey.rows / survey.tracks - 1) for n in (basis.tail, basis.head))
     terms = (Pair(edges, len(survey.types), basis.degree),)
     if scheme == "euler":
-        return Plan(terms, EULER, tail, [1.0] * len(survey.types))
-    return _spline_plan(survey, scheme, edges[-1], ())._replace(terms=terms, tail=tail)
+        return Plan(terms, EULER, tail, [1.0] * len(survey.types), head=head)
+    return _spline_plan(survey, scheme, edges[-1], ())._replace(terms=terms, tail=tail, head=head)
 
 
 def _basis_edges(

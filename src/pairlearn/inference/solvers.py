@@ -28,12 +28,14 @@ class Fitted:
     gain: float = 0.0  # the log-likelihood of having the term, over that of not having it
 
 
-def least_squares(equations: NormalEquations, variances: Sequence[float], tail: float) -> Fitted:
-    """Algorithm 1's last step, leaving out the last intervals if they hold under `tail` pairs."""
+def least_squares(
+    equations: NormalEquations, variances: Sequence[float], tail: float, head: float = 0
+) -> Fitted:
+    """Algorithm 1's last step, on the `supported_intervals`."""
     (term,), (tally,) = equations.terms, equations.tallies
     assert isinstance(term, Radial)
-    kept = supported_intervals(equations, tail)
-    inside = np.arange(term.size) // len(term.powers) % term.intervals < kept
+    kept = supported_intervals(equations, tail, head)
+    inside = np.isin(np.arange(term.size) // len(term.powers) % term.intervals, kept)
     means, covariances = [], []
     for on in range(equations.types):
         basis = orthonormal_basis(equations, on, kept)
@@ -41,8 +43,8 @@ def least_squares(equations: NormalEquations, variances: Sequence[float], tail: 
         inverse = basis[inside] @ np.linalg.pinv(information, _RANK_TOLERANCE, hermitian=True)
         means.append(inverse @ score)
         covariances.append(variances[on] * inverse @ basis[inside].T)
-    shorter, mean = replace(term, edges=term.edges[: kept + 1]), np.array(means)
-    return Fitted(shorter, mean, mean, np.array(covariances), tally[:, :, :kept])
+    shorter, mean = replace(term, edges=term.edges[kept.start : kept.stop + 1]), np.array(means)
+    return Fitted(shorter, mean, mean, np.array(covariances), tally[:, :, kept])
 
 
 def smoothed(equations: NormalEquations, variances: Sequence[float]) -> tuple[Fitted, ...]:
@@ -137,18 +139,21 @@ def likelihood(
     return products[:-1, :-1], products[-1, :-1]
 
 
-def supported_intervals(equations: NormalEquations, tail: float) -> int:
-    """How many intervals remain without the last, which hold under `tail` pairs between them."""
+def supported_intervals(equations: NormalEquations, tail: float, head: float = 0) -> range:
+    """All but the last, which hold under `tail` pairs together, and the first, under `head`."""
     term = equations.terms[0]
     assert isinstance(term, Radial)
-    beyond = np.cumsum(term.pairs(equations.tallies[0]).sum(axis=(0, 1))[::-1])[::-1] / 2
-    if beyond[0] == 0:
+    pairs = term.pairs(equations.tallies[0]).sum(axis=(0, 1)) / 2
+    below, beyond, most = np.cumsum(pairs), np.cumsum(pairs[::-1]), _LARGEST_TAIL * pairs.sum()
+    if most == 0:
         raise InputError(f"no pairs within r = {term.cutoff:g}: use a larger cutoff or span")
-    return int(np.sum((beyond > 0) & (beyond >= min(tail, _LARGEST_TAIL * beyond[0]))))
+    return range(
+        np.sum(below < min(head, most)), np.sum((beyond > 0) & (beyond >= min(tail, most)))
+    )
 
 
-def orthonormal_basis(equations: NormalEquations, on: int, intervals: int) -> Floats:
-    """Columns that span the first `intervals`, orthonormal in the paper's norm under the data's ρ.
+def orthonormal_basis(equations: NormalEquations, on: int, intervals: range) -> Floats:
+    """Columns that span these `intervals`, orthonormal in the paper's norm under the data's ρ.
 
     The norm is not divided by the number of pairs. Directions without data are dropped.
     """
@@ -158,7 +163,7 @@ def orthonormal_basis(equations: NormalEquations, on: int, intervals: int) -> Fl
     count, size, _ = own.shape
     scales, vectors = np.linalg.eigh(own)
     usable = scales > _RANK_TOLERANCE * scales[:, -1:]
-    usable[np.arange(count) % term.intervals >= intervals] = False
+    usable[~np.isin(np.arange(count) % term.intervals, intervals)] = False
     basis = np.zeros((count, size, count, size))
     diagonal = np.arange(count)
     basis[diagonal, :, diagonal, :] = vectors / np.sqrt(np.where(usable, scales, 1))[:, None, :]

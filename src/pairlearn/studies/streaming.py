@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from pairlearn.inference.assembly import Assembler
-from pairlearn.inference.bases import partition_edges, tail_pairs
+from pairlearn.inference.bases import PiecewisePolynomial, partition_edges, tail_pairs
 from pairlearn.inference.equations import NormalEquations
 from pairlearn.inference.solvers import least_squares
 from pairlearn.model.checks import Floats
@@ -67,9 +67,10 @@ def equations_for(
     return [summed[k] for k in range(len(views))]
 
 
-def paper_kernel(equations: NormalEquations, tail: float, observed_steps: int) -> Pieces:
-    """Algorithm 1's φ, without the last `tail` pair-tracks."""
-    fitted = least_squares(equations, [1.0], tail_pairs(tail, observed_steps))
+def paper_kernel(equations: NormalEquations, basis: PiecewisePolynomial, steps: int) -> Pieces:
+    """Algorithm 1's φ, within the basis's guards. A trajectory was observed for so many `steps`."""
+    tail, head = tail_pairs(basis.tail, steps), tail_pairs(basis.head, steps)
+    fitted = least_squares(equations, [1.0], tail, head)
     term = fitted.term
     assert isinstance(term, Pair)
     return Pieces(term.edges, equations.mean_particles * term.pieces(fitted.coefficients)[0, 0])
@@ -77,6 +78,6 @@ def paper_kernel(equations: NormalEquations, tail: float, observed_steps: int) -
 
 def kernels_for(ensemble: Ensemble, views: Sequence[View]) -> list[Pieces]:
     return [
-        paper_kernel(equations, view.basis.tail, view.steps // view.gap)
+        paper_kernel(equations, view.basis, view.steps // view.gap)
         for view, equations in zip(views, equations_for(ensemble, views), strict=True)
     ]

@@ -46,6 +46,6 @@ def solve_shares(
     rows = []
     for size in sizes:
         equations = total(take_over(Path(folder) / f"{size}.pickle") for folder in folders)
-        kernel = paper_kernel(equations, basis.tail, study.steps)
+        kernel = paper_kernel(equations, basis, study.steps)
         rows.append(error_row(study, View(range(size), study.steps, 1, basis), kernel, law))
     return study.table(rows)

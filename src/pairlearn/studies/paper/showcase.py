@@ -1,6 +1,7 @@
 """The cases that the paper shows in full: fit, and describe the kernels (Figures 2, 6)."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -24,8 +25,8 @@ def fit_kernels(
         return [
             {"M": size, "guarded": guarded, **row}
             for size, equations in zip(sizes, summed, strict=True)
-            for guarded in (True, False)
-            for row in _rows(paper_kernel(equations, basis.tail * guarded, study.steps))
+            for guarded, own in ((True, basis), (False, replace(basis, tail=0)))
+            for row in _rows(paper_kernel(equations, own, study.steps))
         ]
 
     return study.over_trials(trials, fit)

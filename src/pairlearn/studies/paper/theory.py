@@ -75,7 +75,7 @@ def error_split(
 
     def fit(ensemble: Ensemble, seen: list[View]) -> list[Pieces]:
         summed = zip(seen, equations_for(ensemble, seen, edges), strict=True)
-        return [paper_kernel(one, basis.tail, view.steps // view.gap) for view, one in summed]
+        return [paper_kernel(one, basis, view.steps // view.gap) for view, one in summed]
 
     limits = fit(study.ensemble("limit"), large)
     projections = _projections(study, edges, basis, size)
@@ -110,7 +110,7 @@ def _projections(
             )
             for assembler in assemblers:
                 assembler.add(steps)
-    return [paper_kernel(a.equations, basis.tail, max(study.steps // 10, 1)) for a in assemblers]
+    return [paper_kernel(a.equations, basis, max(study.steps // 10, 1)) for a in assemblers]
 
 
 def dimension_sweep(

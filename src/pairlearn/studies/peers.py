@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from pairlearn.model.checks import Floats, InputError
+from pairlearn.model.checks import Floats, InputError, Integers
 from pairlearn.model.kernels import LennardJonesKernel
 from pairlearn.model.systems import System
 
@@ -61,6 +62,40 @@ def jax_simulator(system: System, dt: float, steps: int) -> Callable[[Floats], F
     return lambda starts: run(starts, key).block_until_ready()
 
 
+def _pair_entries(apart: Floats, edges: Floats, degree: int) -> tuple[Integers, Floats]:
+    """From offsets (frames, pairs, d): each pair's interval, and its entries (..., d, powers)."""
+    intervals = len(edges) - 1
+    place = np.sqrt(np.einsum("lpd,lpd->lp", apart, apart)) * (intervals / edges[-1])
+    cell = np.minimum(place.astype(np.int32), intervals - 1)
+    values = np.polynomial.legendre.legvander(2 * (place - cell) - 1, degree)
+    return cell, apart[..., None] * (values * (place <= intervals)[..., None])[:, :, None]
+
+
+def sparse_fit(positions: Floats, dt: float, edges: Floats, degree: int) -> Floats:
+    """`numpy_fit`, by a CSR design matrix with an entry for each neighbour and power."""
+    _, frames, count, dim = positions.shape
+    size, (first, second) = degree + 1, np.triu_indices(count, 1)
+    width, rows = (len(edges) - 1) * size, (frames - 1) * count * dim
+    # Where each entry of a frame's rows, (particle, axis, neighbour, power), lies among the pairs'.
+    order = np.argsort(np.append(first, second), kind="stable").reshape(count, 1, -1, 1)
+    axis, power = np.arange(dim)[:, None, None], np.arange(size, dtype=np.int32)
+    pair, side, axis, power = (
+        each.ravel()
+        for each in np.broadcast_arrays(order % len(first), order < len(first), axis, power)
+    )
+    place, sign = (pair * dim + axis) * size + power, np.where(side, 1.0, -1.0)
+    starts = np.arange(rows + 1, dtype=np.int32) * ((count - 1) * size)
+    matrix, vector = np.zeros((width, width)), np.zeros(width)
+    for x in positions:
+        cell, entries = _pair_entries(x[:-1, second] - x[:-1, first], edges, degree)
+        values = entries.reshape(frames - 1, -1).take(place, axis=1) * sign
+        columns = (cell * size).take(pair, axis=1) + power
+        design = sparse.csr_array((values.ravel(), columns.ravel(), starts), (rows, width))
+        matrix += (design.T @ design).toarray()
+        vector += np.diff(x, axis=0).ravel() @ design
+    return np.linalg.lstsq(matrix, vector * count / dt, rcond=1e-13)[0].reshape(-1, size)
+
+
 def numpy_fit(positions: Floats, dt: float, edges: Floats, degree: int) -> Floats:
     """φ's coefficients by a dense design matrix and BLAS, for uniform `edges` from 0."""
     _, frames, count, dim = positions.shape
@@ -72,13 +107,8 @@ def numpy_fit(positions: Floats, dt: float, edges: Floats, degree: int) -> Float
     within = np.arange(dim)[:, None] * width + np.arange(size)
     matrix, vector = np.zeros((width, width)), np.zeros(width)
     for x in positions:  # one trajectory at a time stays in the cache
-        apart = x[:-1, second] - x[:-1, first]
-        place = np.sqrt(np.einsum("lpd,lpd->lp", apart, apart)) * (intervals / edges[-1])
-        cell = np.minimum(place.astype(int), intervals - 1)
-        values = np.polynomial.legendre.legvander(2 * (place - cell) - 1, degree)
-        entries = (
-            apart[..., None] * (values * (place <= intervals)[..., None])[:, :, None]
-        ).ravel()
+        cell, entries = _pair_entries(x[:-1, second] - x[:-1, first], edges, degree)
+        entries = entries.ravel()
         places = ((rows + cell * size)[..., None, None] + within).ravel()
         design = np.bincount(
             places, np.append(entries, -entries), (frames - 1) * count * dim * width

@@ -18,12 +18,14 @@ print(json.dumps({"cpu": used.ru_utime + used.ru_stime, "memory_mb": used.ru_max
 """
 
 
-def run(command: list[Any], cores: int, cache: Path) -> tuple[dict[str, float], list[str]]:
+def run(
+    command: list[Any], cores: int, cache: Path | None = None
+) -> tuple[dict[str, float], list[str]]:
     """The command's CPU time, wall time and peak memory, and the lines that it printed."""
     limits = dict.fromkeys(
         ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(cores)
     )
-    environment = os.environ | limits | {"NUMBA_CACHE_DIR": str(cache)}
+    environment = os.environ | limits | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})
     words = [sys.executable, "-c", _GO_BETWEEN, str(cores), *map(str, command)]
     began = time.perf_counter()
     done = subprocess.run(words, env=environment, stdout=subprocess.PIPE, text=True, check=True)
@@ -31,7 +33,9 @@ def run(command: list[Any], cores: int, cache: Path) -> tuple[dict[str, float], 
     return json.loads(usage) | {"wall": time.perf_counter() - began}, printed
 
 
-def run_module(module: str, arguments: dict[str, Any], cores: int, cache: Path) -> dict[str, Any]:
+def run_module(
+    module: str, arguments: dict[str, Any], cores: int, cache: Path | None = None
+) -> dict[str, Any]:
     """What a module of this package prints last, with its peak memory."""
     command = [
         sys.executable,

@@ -21,7 +21,7 @@ from pairlearn.studies.benchmarks.tasks import STEPS, SYSTEMS
 
 Row = dict[str, Any]
 # How far the answers may differ. In the plane, the peer weights the axes by their noise.
-_AGREEMENT = {"JAX": 1e-8, "NumPy": 1e-6, "StochasticForceInference": 1e-2}
+_AGREEMENT = {"JAX": 1e-8, "scipy.sparse": 1e-6, "NumPy": 1e-6, "StochasticForceInference": 1e-2}
 
 
 def benchmark(part: str, settings: Mapping[str, Any]) -> pd.DataFrame:
@@ -39,50 +39,47 @@ def _processor() -> str:
     return named[1] if named else platform.machine()
 
 
+def _contestant(tool: str, warm: Row, cold: Row, ours: Row) -> Row:
+    answer = np.array(warm["answer"])
+    apart = (
+        None if warm is ours else np.linalg.norm(answer - ours["answer"]) / np.linalg.norm(answer)
+    )
+    if apart is not None and not apart < _AGREEMENT[tool]:
+        raise ArithmeticError(f"our answer differs from {tool}'s by {apart:.1e}")
+    return (
+        {"tool": tool, "cpu": warm["cpu"], "wall": warm["wall"]}
+        | {"cold_cpu": cold["first_cpu"], "cold_wall": cold["first_wall"]}
+        | {"memory_mb": warm["memory_mb"], "cpu_over_ours": warm["cpu"] / ours["cpu"]}
+        | {"difference": apart, "calls": warm["calls"]}
+    )
+
+
 class _Suite:
     def __init__(self, settings: Mapping[str, Any], scratch: Path) -> None:
-        self.settings, self.scratch, self.cache = settings, scratch, scratch / "cache"
+        self.settings, self.scratch = settings, scratch
 
     def task(self, task: str, system: str, size: int, **changes: Any) -> Row:
-        cache = changes.pop("cache", self.cache)
+        cache = changes.pop("cache", None)
         usual = {"size": size, "steps": STEPS, "repeats": self.settings["repeats"]}
         return run_module("tasks", {"task": task, "system": system} | usual | changes, 1, cache)
 
     def peers(self, system: str) -> Iterator[Row]:
         """Each side on one core. `cold` is the first call, with nothing compiled."""
         large, small = self.settings["size"], self.settings["small_size"]
-        self.task("fit", system, small, repeats=0)  # so that no warm process holds a compiler
         contests = (
-            ("simulate", "JAX", large),
-            ("fit", "NumPy", large),
-            ("fit", "StochasticForceInference", small),
+            ("simulate", large, ["JAX"]),
+            ("fit", large, ["scipy.sparse", "NumPy"]),
+            ("fit", small, ["StochasticForceInference"]),
         )
-        for work, peer, size in contests:
-            cold = self.task(
-                work, system, size, repeats=0, cache=Path(tempfile.mkdtemp(dir=self.scratch))
-            )
-            ours = self.task(work, system, size)
-            theirs = self.task(
-                peer, system, size, repeats=self.settings["repeats"] if peer == "JAX" else 1
-            )
-            apart = np.linalg.norm(np.subtract(ours["answer"], theirs["answer"])) / np.linalg.norm(
-                theirs["answer"]
-            )
-            if not apart < _AGREEMENT[peer]:
-                raise ArithmeticError(f"{work} of {system} differs from {peer}'s by {apart:.1e}")
-            for tool, warm, first in (("pairlearn", ours, cold), (peer, theirs, theirs)):
-                yield (
-                    {
-                        "work": work,
-                        "M": size,
-                        "tool": tool,
-                        "cpu": warm["cpu"],
-                        "wall": warm["wall"],
-                    }
-                    | {"cold_cpu": first["first_cpu"], "cold_wall": first["first_wall"]}
-                    | {"memory_mb": warm["memory_mb"], "cpu_over_ours": warm["cpu"] / ours["cpu"]}
-                    | {"difference": None if warm is ours else apart}
-                )
+        for work, size, rivals in contests:
+            # The cold process fills the cache, so that the warm one holds no compiler.
+            cache = Path(tempfile.mkdtemp(dir=self.scratch))
+            cold = self.task(work, system, size, repeats=0, cache=cache)
+            ours = self.task(work, system, size, cache=cache)
+            yield {"work": work, "M": size} | _contestant("pairlearn", ours, cold, ours)
+            for peer in rivals:
+                theirs = self.task(peer, system, size, cache=cache)
+                yield {"work": work, "M": size} | _contestant(peer, theirs, theirs, ours)
 
     def scaling(self, system: str) -> Iterator[Row]:
         """Each change against no change. The memory is that of the process that runs both."""
@@ -95,27 +92,24 @@ class _Suite:
             "sweep": {"none": {}} | larger,  # its threads go to its trials
             "arithmetic": threaded,
         }
-        self.task("sweep", system, 32, repeats=0)  # so that no process holds a compiler
+        self.task("sweep", system, 32, repeats=0)  # so that no sweep holds a compiler
         for work, variants in changes.items():
             base = {"task": work, "size": size, "steps": STEPS, "threads": 1}
             for name, change in variants.items():
-                repeats = self.settings["repeats"] // (2 if name in larger else 1) or 1
                 arguments = {
                     "system": system,
                     "base": base,
                     "variant": base | change,
-                    "repeats": repeats,
+                    "repeats": self.settings["repeats"],
                 }
                 yield {
                     "work": work,
                     "change": name,
-                    **run_module("tasks", arguments, 2, self.cache),
+                    **run_module("tasks", arguments, 2),
                 }
 
     def loops(self, system: str) -> Iterator[Row]:
-        for loop, (ns, limit) in run_module("loops", {"system": system}, 1, self.cache)[
-            "loops"
-        ].items():
+        for loop, (ns, limit) in run_module("loops", {"system": system}, 1)["loops"].items():
             yield {"loop": loop, "ns": ns, "limit_ns": limit, "over_limit": ns / limit}
 
     def command(self) -> Iterator[Row]:

@@ -32,6 +32,7 @@ SYSTEMS = {
     "lennard_jones": (lennard_jones(0.05), 0.001, PiecewisePolynomial(1, 30, tail=0)),
 }
 STEPS = 500
+_PATIENCE = 10  # seconds, for the repeats of one measurement
 Task = tuple[Callable[[], Any], Callable[[Any], Any]]
 
 
@@ -114,6 +115,7 @@ TASKS: dict[str, Callable[[Problem], Task]] = {
     "JAX": jax_simulation,
     "fit": paper_fit,
     "default fit": default_fit,
+    "scipy.sparse": lambda problem: _peer_fit(peers.sparse_fit, problem),
     "NumPy": lambda problem: _peer_fit(peers.numpy_fit, problem),
     "StochasticForceInference": lambda problem: _peer_fit(peers.sfi_pieces, problem),
     "sweep": sweep,
@@ -133,12 +135,20 @@ def measure(task: str, system: str, size: int, steps: int, repeats: int) -> dict
     first_cpu, first_wall, result = timed(work)
     found = np.ravel(answer(result)).tolist()
     del result
-    # The least of the repeats: on a shared machine, whatever else happens only adds time.
-    cpu, wall = np.min(
-        [timed(work)[:2] for _ in range(repeats)] or [(first_cpu, first_wall)], axis=0
-    )
+    # The median, since the least would favour whichever side had time for more calls.
+    warm = _repeated(lambda: timed(work)[:2], repeats)
+    cpu, wall = np.median(warm or [(first_cpu, first_wall)], axis=0)
     times = {"first_cpu": first_cpu, "first_wall": first_wall, "cpu": cpu, "wall": wall}
-    return times | {"answer": found}
+    return times | {"calls": len(warm), "answer": found}
+
+
+def _repeated(measurement: Callable[[], Any], most: int, least: int = 1) -> list[Any]:
+    """Up to `most` results, but past the `least` only while there is time."""
+    results: list[Any] = []
+    deadline = time.perf_counter() + _PATIENCE
+    while len(results) < most and (len(results) < least or time.perf_counter() < deadline):
+        results.append(measurement())
+    return results
 
 
 def compare(
@@ -156,7 +166,11 @@ def compare(
         return wall_time
 
     sides = [prepared(**base), prepared(**variant)]
-    first, second = np.array([[side() for side in sides] for _ in range(repeats + 1)])[1:].T
+    prepared(
+        **variant | {"size": base["size"] // 8 + 1, "steps": base["steps"]}
+    )()  # loads its code
+    sides[0]()
+    first, second = np.transpose(_repeated(lambda: [side() for side in sides], repeats, least=3))
     low, ratio, high = np.quantile(second / first, [0.25, 0.5, 0.75])
     return {
         "wall": np.median(second),

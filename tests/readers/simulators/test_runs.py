@@ -175,3 +175,16 @@ def test_a_temperature_is_not_a_clock(tmp_path):
         frames = (f"12\n{key}={t}\n{text}" for t, text in zip(temperatures, rows, strict=True))
         (tmp_path / "run").write_text("".join(frames))
         assert "no time step" in refusal(tmp_path / "run")
+
+
+def test_the_time_that_lammps_resets_after_a_minimisation(tmp_path):
+    steps = 10 * np.arange(24)
+    dump(path := tmp_path / "run", np.concatenate([OTHER[:4], RUN]), steps, np.full((24, 3), 40))
+    frames = path.read_text().split("ITEM: TIMESTEP")[1:]
+    times = np.where(steps < 40, steps, steps - 37) / 100
+    timed = (
+        f"ITEM: TIME\n{t}\nITEM: TIMESTEP{text}" for t, text in zip(times, frames, strict=True)
+    )
+    path.write_text("ITEM: UNITS\nmetal\n" + "".join(timed))
+    assert_positions(data := pl.read(path), [RUN])
+    assert (data.dt, data.length_unit, data.time_unit) == (0.1, "Å", "ps")

@@ -59,12 +59,22 @@ def test_advice_for_one_particle():
         UNKNOWN.assign(Ost=NOISE),
         long_table(WALKS - WALKS[0]).set_axis(UNKNOWN.columns, axis=1),
         TABLE.drop(columns="id"),
+        pd.DataFrame(walks(400, 2).reshape(400, 4)).reset_index(drop=False, names="Bild"),
+        pd.DataFrame(walks(400, 3).reshape(400, 6) * [1, 1, 99, 99, 1, 1]).assign(t=range(400)),
     ],
-    ids=["steps", "slots", "one smooth column", "displacements", "detections"],
+    ids=[
+        "steps",
+        "slots",
+        "one smooth column",
+        "displacements",
+        "detections",
+        "wide",
+        "wide and uneven",
+    ],
 )
 def test_no_advice_is_better_than_wrong_advice(table):
     message = refusal(table, 1)
-    assert "no choice of columns gives continuous tracks" in message
+    assert "no one choice of columns gives continuous tracks" in message
     assert "for example" not in message
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from readers.samples import INPUTS, WALKS, long_table, refusal, said, walks
+from readers.samples import INPUTS, WALKS, answered, long_table, refusal, said, walks
 
 import pairlearn as pl
 
@@ -24,6 +24,7 @@ def wide(x, y, positions=WALKS):
         ("X_{n} (mm)", "Y_{n} (mm)"),
         ("fish{n}.x", "fish{n}.y"),
         ("{a} X", "{a} Y"),
+        ("posX{n}", "posY{n}"),
         ("ship{n}_x", "ship{n}_y"),
         ("body{n}_x", "body{n}_y"),
         ("x", "y"),
@@ -46,6 +47,12 @@ def test_only_positions_of_a_wide_table_are_particles():
     assert_allclose(pl.read(line).positions[0], WALKS[..., :1])
 
 
+def test_a_wide_table_with_an_unknown_clock():
+    table = wide("x{n}", "y{n}").assign(Zeit=np.arange(30) / 4)
+    assert_allclose(answered(table, 1, "columns").positions[0], WALKS)
+    assert pl.read(table, columns="time=Zeit").dt == 0.25
+
+
 def test_sleap_csv_and_a_part_that_comes_and_goes():
     table = TABLE.set_axis(["track", "frame_idx", "a.x", "a.y"], axis=1)
     table["instance.score"] = 0.9
@@ -58,6 +65,13 @@ def test_sleap_csv_and_a_part_that_comes_and_goes():
     assert_allclose(pl.read(table, 1, keypoint="B").positions[0], WALKS + ALONG)
     alone = table[table["track"] == 0].assign(track=None)
     assert_allclose(pl.read(alone, 1, keypoint="a").positions[0], WALKS[:, :1])
+
+
+def test_a_row_for_each_body_part():
+    tail = long_table(WALKS + ALONG).assign(keypoint="tail")
+    table = pd.concat([tail, TABLE.assign(keypoint="head")])
+    assert_allclose(pl.read(table, 1).positions, [WALKS + ALONG / 2])
+    assert_allclose(pl.read(table, 1, keypoint="head").positions, [WALKS])
 
 
 def test_deeplabcut(tmp_path):

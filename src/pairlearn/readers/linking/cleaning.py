@@ -15,7 +15,7 @@ def usable_rows(rows: Sightings, box: Floats | None) -> Sightings:
         rows = rows.without(unseen, "without a position")
         rows = rows.without((np.abs(rows.positions) >= 1e30).any(axis=1), "at infinity")
     _check_clock(rows)
-    repeats = not np.diff(np.sort(_key(rows))).all()
+    repeats = _any_twice(_key(rows))
     if rows.sizes is None:  # a simulator sees every particle
         periods = rows.box_at(slice(1)).ravel() if box is None else box
         rows = without_marks(rows, np.resize(periods, rows.positions.shape[1]), repeats)
@@ -58,6 +58,12 @@ def _once_in_a_frame(rows: Sightings) -> Sightings:
             "--columns trajectory=NAME"
         )
     return rows.without(shared, "whose id is twice in a frame, as when a cell divides")
+
+
+def _any_twice(key: np.ndarray) -> bool:
+    if key.max() < 4 * len(key):  # counting is faster than sorting
+        return bool(np.bincount(key).max() > 1)
+    return not np.diff(np.sort(key)).all()
 
 
 def _key(rows: Sightings) -> np.ndarray:

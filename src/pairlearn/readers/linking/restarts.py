@@ -35,7 +35,8 @@ def split_runs(rows: Sightings) -> Sightings:
     if len(runs) > 1:
         rows.notes.append(f"The steps start again {counted(len(runs) - 1, 'time')}.")
     if rows.frame is not None:
-        runs = _on_the_grid(runs, clock, rows.notes)
+        times = clock if rows.time is None else rows.time[start[:-1]]
+        runs = _on_the_grid(runs, clock, times, rows.notes)
     if len(runs[0]) == len(clock):
         return rows
     run_of_frame = np.full(len(clock), -1)
@@ -74,25 +75,25 @@ def _same(rows: Sightings, start: np.ndarray, one: int, other: int) -> bool:
     return not (np.abs(apart) > 1e-6 * np.abs(np.nan_to_num(rows.positions[first])).max()).any()
 
 
-def _on_the_grid(runs: list[Run], clock: Floats, notes: list[str]) -> list[Run]:
-    """Cut the runs at odd intervals: a minimiser writes a frame at whatever step it stops."""
+def _on_the_grid(runs: list[Run], clock: Floats, times: Floats, notes: list[str]) -> list[Run]:
+    """Cut the runs where a minimiser stopped: a frame is off the grid, or the time is reset."""
     intervals = [np.diff(clock[run]) for run in runs]
     if not len(every := np.concatenate(intervals)):
         return runs
     spacing, pieces = commonest(every), list[Run]()
     for run, part in zip(runs, intervals, strict=True):
-        cuts = np.flatnonzero((part % spacing != 0) & (stretches(part) < 3)) + 1
+        off_grid = (part % spacing != 0) & (stretches(part) < 3)
+        cuts = np.flatnonzero(off_grid | (np.diff(times[run]) < 0)) + 1
         pieces += [run[first:stop] for first, stop in pairwise([0, *cuts, len(run)])]
     odd, regular = len(pieces) - len(runs), int((every == spacing).sum())
     if not 0 < odd <= min(max(2, regular / 10), regular - 1):
         return runs
     note = (
-        f"Frames are {spacing:g} steps apart but for {counted(odd, 'interval')}, as after a "
-        "minimisation: the odd intervals are not taken as motion"
+        f"The clock breaks {counted(odd, 'time')}, as after a minimisation: no step spans a break"
     )
     if 1 < len(pieces[0]) < min(len(runs[0]), len(clock) / 3):
-        note += f", nor are the {len(pieces.pop(0))} frames before them"
+        note += f", and the {len(pieces.pop(0))} frames before the first are skipped"
     elif 1 < len(pieces[0]) < len(runs[0]):
-        note += "; delete the frames before them if those are the minimiser's"
+        note += "; delete the frames before the first if those are the minimiser's"
     notes.append(note + ".")
     return [piece for piece in pieces if len(piece) > 1] or runs

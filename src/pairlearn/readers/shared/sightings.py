@@ -122,6 +122,8 @@ def labels_of(values: np.ndarray) -> Labels:
 
 
 def name_of(value: object) -> str:
+    if type(value) is str and value.isascii() and value.isalnum():  # by far the commonest
+        return value
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
     if isinstance(value, float) and value.is_integer():
@@ -143,11 +145,11 @@ def join_labels(parts: list[Labels]) -> Labels:
 
 
 def crossed(one: Labels, other: Labels) -> Labels:
-    """A label for each pair of labels that occurs."""
+    """A label for each pair of labels that occurs; blank if either is."""
     pairs, codes = ranked(one.codes.astype(np.int64) * len(other.names) + other.codes)
     first, second = np.divmod(pairs, len(other.names))
-    names = [f"{one.names[a]} {other.names[b]}" for a, b in zip(first, second, strict=True)]
-    return Labels(codes, names)
+    names = [(one.names[a], other.names[b]) for a, b in zip(first, second, strict=True)]
+    return Labels(codes, [a and b and f"{a} {b}" for a, b in names])
 
 
 def _numbers_first(name: str) -> tuple[float, str]:

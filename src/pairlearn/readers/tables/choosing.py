@@ -25,8 +25,8 @@ def ask_for(missing: list[str], table: Table, found: Found) -> NoTracksError:
         return NoTracksError(f"{problem} ({table.shown()}); {table.advice(example)}")
     lack = "no positions" if "x" in missing else "no tracks"
     return NoTracksError(
-        f"{problem} ({table.shown()}), and no choice of columns gives continuous tracks, so it "
-        f"seems to hold {lack}; export them, or name them with --columns (by name or by position "
+        f"{problem} ({table.shown()}), and no one choice of columns gives continuous tracks, so it "
+        f"may hold {lack}; export them, or name them with --columns (by name or by position "
         "counted from 0) or, for an array, with --axes"
     )
 
@@ -74,33 +74,44 @@ def track_column(table: Table, places: list[int], loaded: Loaded, rows: Sighting
     raise _which(table, "the identity of a particle", rivals, {"id": best})
 
 
-def check_reading(table: Table, rows: Sightings, chosen: dict[str, int], choice: Choice) -> None:
-    """If the tracks are not continuous, ask about columns that would make them so."""
-    if len(rows.positions) > 1 and (rows.clock == rows.clock[0]).all():
-        return _check_one_frame(table, rows, chosen)
+def check_reading(
+    table: Table, rows: Sightings, chosen: dict[str, int] | None, choice: Choice
+) -> None:
+    """If the tracks are not continuous, ask about other columns than those `chosen`, or say so."""
     links = _first_links(rows)
     # A short track covers little more than a step, so alone it shows nothing.
     least = 10 if len(rows.track.in_use()) > 1 else 200
-    if links and (len(links.earlier) < least or is_continuous(rows.positions[:SAMPLE], links)):
-        return None
-    options = [chosen] if "id" in chosen and not links else []
+    if (rows.clock == rows.clock[0]).all():
+        _check_one_frame(table, rows, chosen or {})
+    elif not links or (
+        len(links.earlier) >= least and not is_continuous(rows.positions[:SAMPLE], links)
+    ):
+        if chosen:
+            _ask_about_others(table, chosen, choice, repeats=not links)
+        if links and roughness(rows.positions[:SAMPLE], links) > 0.5:
+            rows.notes.append(
+                "The tracks are not continuous: a step is about as long as the region is wide. "
+                "Check the columns, and that the frames are close enough in time."
+            )
+
+
+def _ask_about_others(table: Table, chosen: dict[str, int], choice: Choice, repeats: bool) -> None:
+    options = [chosen] if "id" in chosen and repeats else []
     options += [] if "id" in choice else [{r: at for r, at in chosen.items() if r != "id"}]
     for known in options:
         if (example := guess_columns(table, known)) and example.items() - chosen.items():
             by = f"by {table.title(chosen['id'])}" if "id" in chosen else "as one particle"
             raise InputError(f"linked {by}, the tracks are not continuous; {table.advice(example)}")
-    if "id" not in chosen and not links:
+    if "id" not in chosen and repeats:
         raise ask_for(["id"], table, {role: [place] for role, place in chosen.items()})
-    if links and roughness(rows.positions[:SAMPLE], links) > 0.5:
-        rows.notes.append(
-            "The tracks are not continuous: a step is about as long as the region is wide. "
-            "Check the columns, and that the frames are close enough in time."
-        )
-    return None
 
 
 def _check_one_frame(table: Table, rows: Sightings, chosen: dict[str, int]) -> None:
-    if not chosen.keys() & {"frame", "time"} and len(rows.track.in_use()) < len(rows.clock) / 2:
+    if (
+        chosen
+        and not chosen.keys() & {"frame", "time"}
+        and len(rows.track.in_use()) < len(rows.clock) / 2
+    ):
         raise ask_for(["frame or time"], table, {role: [at] for role, at in chosen.items()})
     # MTrackJ writes 0 for every time if the image was not calibrated, and no frame numbers.
     stems = list(map(stem, table.names))

@@ -68,7 +68,7 @@ def _parse(rows: list[str], layout: Layout, roles: dict[int, str], decimal: str)
         names=range(len(layout.names)),
         usecols=list(roles),
         index_col=False,
-        dtype=dict.fromkeys(labels, "category"),
+        dtype=dict.fromkeys(labels, object),
         keep_default_na=False,  # "NA" may be a name
         na_values={column: MISSING for column in roles if column not in labels},
         decimal=decimal,

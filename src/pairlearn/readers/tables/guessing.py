@@ -124,10 +124,11 @@ def _axes(
     smooth = [place for place in measured if is_continuous(columns[place].values, links)]
     smooth = [place for place in smooth if not DERIVED.search(table.names[place])]
     for _, group in groupby(enumerate(smooth), lambda pair: pair[1] - pair[0]):
-        run = [place for _, place in group][:3]
-        steps = [np.nanmean(links.steps(columns[place].values)) for place in run]
-        if len(run) > 1 and 0.1 < steps[1] / steps[0] < 10:
-            return run if 0.1 < steps[-1] / steps[0] < 10 else run[:2]
+        run = [place for _, place in group]
+        steps = np.array([np.nanmean(links.steps(columns[place].values)) for place in run])
+        if (alike := np.cumprod(np.abs(np.log10(steps / steps[0])) < 1).sum()) > 1:
+            # More than three, or others beside one lone track, may be the columns of a wide table.
+            return run[:alike] if alike <= 3 and ("id" in roles or alike == len(smooth)) else []
     return smooth if len(measured) == 1 else []
 
 

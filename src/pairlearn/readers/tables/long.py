@@ -14,7 +14,7 @@ from pairlearn.readers.tables.naming import candidates, matching, stem
 from pairlearn.readers.tables.stated import RATE, stated_length, stated_rate, stated_time
 from pairlearn.readers.tables.table import Found, Loaded, NoTracksError, Table
 from pairlearn.readers.tables.trackers import recognise
-from pairlearn.readers.tables.wide import find_points, spread
+from pairlearn.readers.tables.wide import find_points, gather, spread
 
 _NO_TRACK = ("", "none", "nan", "null", "total", "sum", "mean", "average")
 
@@ -30,7 +30,10 @@ def read_table(table: Table, options: Options) -> Sightings:
     roles |= {place: role for point in points.values() for role, place in point.items()}
     spare = {place: stem(name) for place, name in enumerate(table.names) if place not in roles}
     rates, flags = matching([RATE], spare), matching(tracker.unseen, spare)
-    loaded = table.load(roles | dict.fromkeys(rates, "rate") | dict.fromkeys(flags, "missing"))
+    parts = [] if points else matching(["nodes?|keypoints?|bodyparts?|landmark"], spare)[:1]
+    for role, places in (("rate", rates), ("missing", flags), ("part", parts)):
+        roles |= dict.fromkeys(places, role)
+    loaded = table.load(roles)
     rows, chosen, movies = _rows(table, found, loaded, options)
 
     axes = [place for role, place in next(iter(points.values()), chosen).items() if role in AXES]
@@ -47,11 +50,12 @@ def read_table(table: Table, options: Options) -> Sightings:
         rows.positions[loaded.values[place] != 0] = np.nan
     if points:
         rows = spread(rows, points, loaded, options.keypoint)
+    elif parts and "id" in chosen:
+        rows = gather(rows, loaded.values[parts[0]], options.keypoint)
     rows.origin = f"a table from {tracker.name}" if tracker.name else rows.origin
-    rows = _tracked_rows(rows, [loaded.values[place] for place in movies])
-    if not points:
-        chosen |= {"trajectory": movies[0]} if movies else {}
-        choosing.check_reading(table, rows, chosen, options.columns)
+    rows = _tracked_rows(rows)
+    chosen |= {"trajectory": movies[0]} if movies else {}
+    choosing.check_reading(table, rows, None if points else chosen, options.columns)
     return rows
 
 
@@ -113,7 +117,7 @@ def _describe(
     return [note + "."] if roles else []
 
 
-def _tracked_rows(rows: Sightings, movies: list[Labels]) -> Sightings:
+def _tracked_rows(rows: Sightings) -> Sightings:
     """Without the rows that have no track or no position."""
     unlinked = _is_one_of(rows.track, _words_for_no_track(rows.track.names))
     unseen = reduce(np.logical_or, np.isnan(rows.positions).T)
@@ -122,10 +126,8 @@ def _tracked_rows(rows: Sightings, movies: list[Labels]) -> Sightings:
             "no row has both a track and a position; link the detections into tracks first, "
             "or choose other columns with --columns"
         )
-    needed = [("type", rows.types)] if rows.types else []
-    for role, labels in needed + [("trajectory", labels) for labels in movies]:
-        empty = np.repeat(_is_one_of(labels, {""}), len(unseen) // len(labels.codes))
-        if (empty := empty & ~unlinked & ~unseen).any():
+    for role, labels in (("type", rows.types), ("trajectory", rows.trajectory)):
+        if labels and (empty := _is_one_of(labels, {""}) & ~unlinked & ~unseen).any():
             raise InputError(
                 f"{rows.place(int(np.argmax(empty)))} has no {role}; "
                 f"fill it in, or ignore that column with --columns {role}=none"

@@ -13,7 +13,7 @@ _TRAJECTORY = f"(trajectory|traj){_NUMBER}"
 # For each role, patterns from the likeliest down. The first one that matches any column decides.
 _PATTERNS = {
     "id": [
-        f"id|tid|identity|(track|tracklet|particle|cell|agent|individual|atom){_NUMBER}"
+        f"id|tid|identity|(track|tracklet|particle|cell|agent|individuals?|atom){_NUMBER}"
         r"|trackobjectslabel\d*|trackingid|objectid",
         _TRAJECTORY,  # MosaicSuite's word for a track
         "parent",  # Imaris, before it wrote TrackID

@@ -22,12 +22,16 @@ def row_blocks(file: TextFile, layout: Layout) -> Iterator[tuple[list[str], Inte
     size = BLOCK_CHARACTERS // max(20, *map(len, file.head[layout.start :]))
     first, total = layout.start + 1, 0
     while block := list(islice(lines, size)):
-        text = "".join(block)
-        if text.count('"') % 2:  # a quoted field may run over the end of the block
+        text = "\n".join(block)
+        if '"' in text and text.count('"') % 2:  # a quoted field may run over the end of the block
             block += _through_next_quote(lines)
-        if any(mark in text for mark in layout.comments):
+        if any(mark[0] in text for mark in layout.comments):
             block = ["" if is_comment(line, layout.comments) else line for line in block]
-        rows, offsets, widths = (_quoted_rows if '"' in text else _plain_rows)(block, layout, first)
+            text = "\n".join(block)
+        if '"' in text:
+            rows, offsets, widths = _quoted_rows(block, layout, first)
+        else:
+            rows, offsets, widths = block, np.arange(len(block)), _widths(block, text, layout)
         keep = np.ones(len(rows), bool)
         for odd in np.flatnonzero(widths != len(layout.names)).tolist():
             keep[odd] = _is_row(rows, odd, first + offsets[odd], layout, lines)
@@ -45,14 +49,12 @@ def _through_next_quote(lines: Iterator[str]) -> Iterator[str]:
             return
 
 
-def _plain_rows(block: list[str], layout: Layout, _: int) -> tuple[list[str], Integers, Integers]:
+def _widths(block: list[str], text: str, layout: Layout) -> Integers:
     if layout.separator == SPACES:
-        widths = np.fromiter(map(len, map(str.split, block)), int)
-    else:
-        text, end = np.frombuffer("\n".join([*block, ""]).encode(), np.uint8), ord("\n")
-        marks = text[(text == ord(layout.separator)) | (text == end)]
-        widths = np.diff(np.flatnonzero(marks == end), prepend=-1)
-    return block, np.arange(len(block)), widths
+        return np.fromiter(map(len, map(str.split, block)), int)
+    others = bytes(set(range(256)) - {ord(layout.separator), ord("\n")})
+    marks = np.frombuffer(text.encode().translate(None, others) + b"\n", np.uint8)
+    return np.diff(np.flatnonzero(marks == ord("\n")), prepend=-1)
 
 
 def _quoted_rows(

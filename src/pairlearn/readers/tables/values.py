@@ -10,7 +10,7 @@ from pairlearn.model.checks import Floats, InputError
 from pairlearn.readers.shared.sightings import Labels, join_labels, name_of
 from pairlearn.readers.shared.wording import quoted
 
-LABELS = ("id", "type", "trajectory", "rate")  # the roles that are read as text
+LABELS = ("id", "type", "trajectory", "rate", "part")  # the roles that are read as text
 MISSING = ["", "nan", "NaN", "NA", "N/A", "<NA>", "None", "null", "NULL", "-nan", "-", "--"]
 ERROR_CELLS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!")
 MISSING += ERROR_CELLS

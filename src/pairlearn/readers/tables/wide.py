@@ -1,4 +1,4 @@
-"""Wide tables, where each particle or each body part has columns of its own."""
+"""Tables where a row is not one sighting: wide ones, and those with a row for each body part."""
 
 import re
 from collections import Counter, defaultdict
@@ -8,18 +8,18 @@ import numpy as np
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.readers.shared.options import AXES, Options
 from pairlearn.readers.shared.poses import locate
-from pairlearn.readers.shared.sightings import Labels, Sightings, check_size
+from pairlearn.readers.shared.sightings import Labels, Sightings, check_size, ranked
 from pairlearn.readers.shared.wording import counted, listed, quoted
 from pairlearn.readers.tables.naming import DERIVED, without_unit
-from pairlearn.readers.tables.table import Found, Loaded, Table
+from pairlearn.readers.tables.table import Found, Loaded, NoTracksError, Table
 from pairlearn.readers.tables.trackers import Tracker
 
 # For each particle and body part, the columns of its axes and its likelihood. Either may be "".
 Points = dict[tuple[str, str], dict[str, int]]
 LEAST_LIKELIHOOD = 0.1
 
-_AXIS_FIRST = re.compile(r"(?P<axis>[xyz])(?:[\W_]+|(?=\d)|$)(?P<label>.*)", re.IGNORECASE)
-_AXIS_LAST = re.compile(r"(?P<label>.*?)(?:[\W_]+|(?<=\d))(?P<axis>[xyz])", re.IGNORECASE)
+_AXIS_FIRST = re.compile(r"(pos_?)?(?P<axis>[xyz])(?:[\W_]+|(?=\d)|$)(?P<label>.*)", re.I)
+_AXIS_LAST = re.compile(r"(?P<label>.*?)(?:[\W_]+|(?<=\d))(?P<axis>[xyz])", re.I)
 _BODY_PART = re.compile(
     r"(?:(?<![a-z])|(?-i:(?=[A-Z])))(left|right)?[\W_]?(head|nose|snout|neck|thorax|abdomen|tail"
     r"|spine|shoulder|hip|wing|paw|(ear|eye|leg|fin)(?![a-z])|body$).*",
@@ -33,12 +33,12 @@ def find_points(table: Table, tracker: Tracker, found: Found, options: Options) 
         return _deeplabcut_points(table)
     if "x" in options.columns or tracker.parts or ("x" in found and "id" in found):
         return {}
+    if "inst0.track" in table.names:
+        raise InputError("SLEAP's instances are in no fixed order; export a row for each instance")
     labelled = _labelled_axes(table.names)
     if "id" in found:
         if tracker.name == "SLEAP" or options.keypoint or any(map(_BODY_PART.search, labelled)):
             return {("", label): axes for label, axes in labelled.items() if "y" in axes}
-        return {}
-    if not labelled or not _has_a_line_for_each_frame(table, found, labelled):
         return {}
     labelled = {label: axes for label, axes in labelled.items() if not DERIVED.search(label)}
     numbers = all(label.isdecimal() for label in labelled if label)
@@ -46,17 +46,23 @@ def find_points(table: Table, tracker: Tracker, found: Found, options: Options) 
         return {}
     planar = {label: axes for label, axes in labelled.items() if "y" in axes}
     on_a_line = labelled if numbers and len(labelled) > 3 else {}  # three could be axes
-    return {_owner_and_part(label): axes for label, axes in (planar or on_a_line).items()}
+    points = {_owner_and_part(label): axes for label, axes in (planar or on_a_line).items()}
+    return points if points and _lines_are_frames(table, found, points, options) else {}
 
 
-def _has_a_line_for_each_frame(table: Table, found: Found, labelled: dict[str, dict]) -> bool:
-    """No two of the first lines share a time. Without a clock, no column could be an id."""
-    clock = found.get("frame", found.get("time"))
-    if clock is None:
-        return sum(map(len, labelled.values())) >= sum(map(bool, table.names)) - (len(labelled) > 2)
-    places = [clock[0], *found.get("trajectory", [])]
-    ticks = [tuple(row[at] for at in places) for row in table.sample(500) if len(row) > max(places)]
-    return len(set(ticks)) > 0.9 * len(ticks)
+def _lines_are_frames(table: Table, found: Found, points: Points, options: Options) -> bool:
+    """No two of the first lines share a time. Without a clock, no other column could be one."""
+    if clock := found.get("frame", found.get("time")):
+        places = [clock[0], *found.get("trajectory", [])]
+        rows = [row for row in table.sample(500) if len(row) > max(places)]
+        return len({tuple(row[at] for at in places) for row in rows}) > 0.9 * len(rows)
+    others = sum(map(bool, table.names)) > sum(map(len, _labelled_axes(table.names).values()))
+    if others and len(points) > 1 and "frame" not in options.columns:
+        raise NoTracksError(
+            f"a wide table, but no column was recognised as frame or time ({table.shown()}); name "
+            "it with --columns or, if each row is the next frame, give --columns frame=none"
+        )
+    return len(points) > 1 or not others
 
 
 def _labelled_axes(names: list[str]) -> dict[str, dict[str, int]]:
@@ -117,4 +123,20 @@ def spread(lines: Sightings, points: Points, loaded: Loaded, keypoint: str | Non
         rows.positions, note = locate(cloud.reshape(-1, len(parts), len(axes)), parts, keypoint)
         rows.notes.append(note)
         rows.takes = ("keypoint",)
+    return rows
+
+
+def gather(lines: Sightings, part: Labels, keypoint: str | None) -> Sightings:
+    """A row for each animal in each frame, if the lines are those of its body parts."""
+    ticks, tick = ranked(lines.clock)
+    _, first, row = np.unique(lines.particle.astype(np.int64) * len(ticks) + tick, True, True)
+    codes, column = ranked(part.codes)
+    if len(first) == len(row) or len(np.unique(row * len(codes) + column)) < len(row):
+        return lines
+    cloud = np.full((len(first), len(codes), lines.positions.shape[1]), np.nan)
+    cloud[row, column] = lines.positions
+    rows = lines.take(first)
+    rows.positions, note = locate(cloud, part.in_use(), keypoint)
+    rows.notes.append(note)
+    rows.takes = ("keypoint",)
     return rows

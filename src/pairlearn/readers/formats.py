@@ -67,7 +67,7 @@ def read_file(path: Path, options: Options) -> list[Sightings]:
         )
     for mark, kind in _BINARY.items():
         if re.match(mark, start, re.DOTALL):
-            with _reading_as(kind.title), _uncompressed(path) as plain:
+            with _reading_as("an archive"), _uncompressed(path) as plain:
                 kind = _zip_format(plain) if kind is _NPZ else kind
                 with _reading_as(kind.title):
                     return _call(kind, plain, options)

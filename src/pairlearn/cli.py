@@ -68,6 +68,15 @@ def _parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "--scheme", choices=schemes, default="auto", help="default: from the residuals"
     )
+    fit.add_argument(
+        "--order", type=int, choices=(1, 2), help="2 with inertia (default: from the data)"
+    )
+    fit.add_argument(
+        "--terms",
+        nargs="+",
+        metavar="TERM",
+        help="of pair, field, alignment and propulsion (default: from the data)",
+    )
 
     inspect = commands.add_parser("inspect", help="say what a file holds, and draw its tracks")
     inspect.set_defaults(run=_inspect)
@@ -143,7 +152,13 @@ def _fit(options: argparse.Namespace) -> None:
     others = len(options.files) - 1
     source = Path(options.files[0]).name + (f" and {others} more" if others else "")
     try:
-        estimate = learn(data, scheme=options.scheme, cutoff=options.cutoff)
+        estimate = learn(
+            data,
+            scheme=options.scheme,
+            cutoff=options.cutoff,
+            order=options.order,
+            terms=options.terms,
+        )
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     for note in estimate.notes[len(data.notes) :]:

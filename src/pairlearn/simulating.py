@@ -52,6 +52,8 @@ def replay(
         sigmas = np.full(len(estimate.types), positive("sigma", sigma, or_zero=True))
         dynamics = replace(dynamics, sigmas=sigmas)
     count = whole("n_trajectories", count)
-    positions = stepping.run(dynamics, start, count, steps // gap, dt * gap, seed)
+    positions = stepping.run(
+        dynamics, start, count, steps // gap, dt * gap, seed, estimate.start_velocities
+    )
     types = np.array(estimate.types)[start.kind] if len(estimate.types) > 1 else None
     return Trajectories(positions, dt * gap, start.box[0] if start.box.any() else None, types)

@@ -5,17 +5,20 @@ stencil that combines the rows of one particle over time, and the equations are 
 combined rows.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from typing import Any, Protocol
 
 import numpy as np
 
 from pairlearn.inference import complete
+from pairlearn.inference.chunks import Chunk, chunks
 from pairlearn.inference.equations import NormalEquations, slices_of, total
-from pairlearn.inference.products import Stencil, add_product, combine, is_dense
+from pairlearn.inference.filtering import Whitener, settled
+from pairlearn.inference.products import add_product
 from pairlearn.inference.schemes import EULER, Scheme
 from pairlearn.inference.steps import Steps
-from pairlearn.model.checks import Floats, Integers
+from pairlearn.model.checks import Integers
 from pairlearn.model.frames import Frames
 from pairlearn.model.neighbours import axes_of, batches
 from pairlearn.model.state import State
@@ -24,10 +27,15 @@ from pairlearn.model.terms.term import Features, Term
 from pairlearn.runtime.threads import thread_map
 
 _BATCH_ROWS = 2048
-_CHUNK_VALUES = 150_000  # in a dense block of rows, which should stay in the cache
+_RUN_UP = 12  # times the frames in which the filter settles
 
-# Makes the steps of some frames, given their first row's number in the whole of the data.
-Selection = Callable[[Frames, int, Scheme], Steps]
+
+class Selector(Protocol):
+    """Chooses and weights steps. Rows count from the beginning of the frames that are assembled."""
+
+    def touches(self, low: int, high: int) -> bool: ...
+
+    def steps(self, frames: Frames, scheme: Scheme, low: int = 0) -> Steps: ...
 
 
 class Assembler:
@@ -39,7 +47,7 @@ class Assembler:
         size = self._slices[-1].stop
         self._matrix, self._covariance = np.zeros((2, types, size, size))
         self._vector = np.zeros((types, size))
-        self._tallies: list[Floats | int] = [0] * len(terms)
+        self._tallies: list[Any] = [0] * len(terms)
         self._rows = self._frames = 0
         simple = scheme.least_squares and types == 1 and len(terms) == 1
         self._fast = terms[0] if simple and type(terms[0]) is Pair else None
@@ -62,24 +70,42 @@ class Assembler:
         )
 
     def add(
-        self, frames: Frames, span: tuple[int, int] | None = None, select: Selection | None = None
+        self, frames: Frames, span: tuple[int, int] | None = None, select: Selector | None = None
     ) -> None:
         """Add the steps whose instruments lie in the frames of `span`; by default, in all."""
         first, stop = span or (0, frames.n_frames)
         self._rows += int(frames.start[stop] - frames.start[first])
         self._frames += int(stop - first)
         cuts, term = np.array([first, stop]), self._fast
-        if term and not select and complete.applies(frames, cuts):
+        plain = not (
+            select and select.touches(*frames.start[[first, min(stop + 1, frames.n_frames)]])
+        )
+        if term and plain and complete.applies(frames, cuts):
             self._sums = self._sums or complete.Sums.empty(term)
             axes = axes_of(frames)
             return complete.accumulate(frames, axes, cuts, term.partition, term.powers, self._sums)
         scheme = self._scheme
-        window = frames.window(first, min(stop + scheme.span + self._ahead, frames.n_frames))
-        low = int(frames.start[first])
-        steps = select(window, low, scheme) if select else Steps.of(window, scheme)
-        for features, base, chosen in self._batches(steps, stop - first):
+        # A velocity needs the frames before, and the filter a run-up.
+        back = min((scheme.order - 1) * scheme.baseline + _RUN_UP * scheme.settling, first)
+        end = min(stop + scheme.span + self._ahead, frames.n_frames)
+        window, low = frames.window(first - back, end), int(frames.start[first - back])
+        steps = select.steps(window, scheme, low) if select else Steps.of(window, scheme)
+        counted = steps.instrument >= window.start[back]
+        whiteners = []
+        if not scheme.memory:
+            steps, counted = steps.where(counted), counted[counted]
+        else:
+            counted &= settled(steps)
+            width = frames.dim * (2 * self._slices[-1].stop + 1)
+            whiteners = [Whitener(steps, width) for _ in range(self._types)]
+        for features, base, chosen in self._batches(steps, counted, stop - first + back):
             for on in range(self._types):
-                self._add_steps(steps, chosen[steps.kind[chosen] == on], on, features, base)
+                own = chosen[steps.kind[chosen] == on]
+                for rows in chunks(self._terms, features, base, steps, own):
+                    if whiteners:
+                        self._add_filtered(on, rows, whiteners[on], counted)
+                    else:
+                        self._add_rows(on, rows)
         return None
 
     @property
@@ -88,74 +114,52 @@ class Assembler:
         scheme = self._scheme
         return max(scheme.lag + int(np.flatnonzero(scheme.regressor)[-1]), len(scheme.correlations))
 
-    def _batches(self, steps: Steps, stop: int) -> Iterator[tuple[list[Features], int, Integers]]:
-        """Each term's features from some row on, that row, and the steps that they now serve."""
+    def _batches(
+        self, steps: Steps, counted: np.ndarray, stop: int
+    ) -> Iterator[tuple[list[Features], int, Integers]]:
+        """Features from some row on, that row, and the steps that they now serve.
+
+        First come every term's features as instruments. Those of the terms that use velocities
+        follow again, as regressors.
+        """
         frames, kept, done = steps.frames, list[Features](), 0
         start, end = frames.start, min(stop + self._ahead, frames.n_frames)
         durations = np.zeros(len(frames.kind))
-        durations[steps.instrument] = steps.duration
+        durations[steps.instrument] = steps.duration * counted
         durations[start[stop] :] = 0
-        cuts = batches(frames, _BATCH_ROWS)
+        cuts = batches(frames, _BATCH_ROWS if frames.sizes.max() < 500 else _BATCH_ROWS // 2)
         for low, high in pairwise([*cuts[cuts < end], end]):
-            state = State(frames.stills(low, high))
+            rows, state = slice(start[low], start[high]), State(frames.stills(low, high))
+            if steps.backward is not None:
+                state = state.moving(steps.backward[rows])
             fresh = [term.features(state) for term in self._terms]
-            own = durations[start[low] : start[high]]
-            for k, (term, features) in enumerate(zip(self._terms, fresh, strict=True)):
-                self._tallies[k] = self._tallies[k] + term.tally(state, features, own, self._types)
+            for k, term in enumerate(self._terms):
+                self._tallies[k] += term.tally(state, fresh[k], durations[rows], self._types)
+            if steps.central is not None:
+                state = state.moving(steps.central[rows])
+                fresh += [term.features(state) for term in self._terms if term.uses_velocity]
             held = list(map(_joined, kept, fresh)) if kept else fresh
             ready = stop if high == end else max(high - self._ahead, done)
             yield held, start[done], np.arange(*steps.instrument.searchsorted(start[[done, ready]]))
             kept, done = [_from_row(one, start[ready] - start[done]) for one in held], ready
 
-    def _add_steps(
-        self, steps: Steps, chosen: Integers, on: int, features: list[Features], base: int
-    ) -> None:
-        dense = [is_dense(one, term.size) for one, term in zip(features, self._terms, strict=True)]
-        width = sum(term.size for term, is_ in zip(self._terms, dense, strict=True) if is_)
-        length = max(_CHUNK_VALUES // (width * steps.frames.dim + 1), 128)
-        for part in np.array_split(chosen, -(-len(chosen) // length)) if len(chosen) else ():
-            instruments, regressors, correlated = (
-                stencil
-                and [
-                    combine(one, term.size, stencil._replace(rows=stencil.rows - base), as_dense)
-                    for one, term, as_dense in zip(features, self._terms, dense, strict=True)
-                ]
-                for stencil in _stencils(steps, part)
-            )
-            assert instruments
-            root = np.sqrt(steps.weight[part] / steps.duration[part])
-            response = (steps.response[part] * root[:, None])[..., None]
-            for left, p in zip(instruments, self._slices, strict=True):
-                add_product(self._vector[on, p, None], left, response)
-                for k, q in enumerate(self._slices):
-                    add_product(self._matrix[on, p, q], left, (regressors or instruments)[k])
-                    if not self._scheme.least_squares:
-                        add_product(
-                            self._covariance[on, p, q], left, (correlated or instruments)[k]
-                        )
+    def _add_rows(self, on: int, rows: Chunk) -> None:
+        for left, p in zip(rows.instruments, rows.blocks, strict=True):
+            add_product(self._vector[on, p, None], left, rows.response)
+            for k, q in enumerate(rows.blocks):
+                add_product(self._matrix[on, p, q], left, rows.regressors[k])
+                if not self._scheme.least_squares:
+                    add_product(self._covariance[on, p, q], left, rows.correlated[k])
 
-
-def _stencils(steps: Steps, part: Integers) -> tuple[Stencil, Stencil | None, Stencil | None]:
-    """For Z, for X, and for Z summed over later steps with the noise's correlations.
-
-    None stands for the same as Z. Each row is scaled to a noise of unit variance.
-    """
-    scheme, regressors, correlated = steps.scheme, None, None
-    root, own = np.sqrt(steps.weight[part] * steps.duration[part]), steps.instrument[part]
-    if scheme.lag or scheme.regressor != EULER.regressor:
-        used = np.flatnonzero(scheme.regressor)
-        regressors = Stencil(
-            steps.rows[part][:, used], np.outer(root, np.take(scheme.regressor, used))
-        )
-    if scheme.correlations:
-        rows, weights, later = [own], [root], part
-        for correlation in scheme.correlations:
-            later = np.where(later < 0, -1, steps.following[later])
-            rows.append(np.where(later < 0, own, steps.instrument[later]))
-            size = np.sqrt(steps.weight[later] * steps.duration[later])
-            weights.append(np.where(later < 0, 0, 2 * correlation * size))
-        correlated = Stencil(np.column_stack(rows), np.column_stack(weights))
-    return Stencil(own[:, None], root[:, None]), regressors, correlated
+    def _add_filtered(self, on: int, rows: Chunk, whiten: Whitener, counted: np.ndarray) -> None:
+        dense: list[Any] = [*rows.instruments, *rows.regressors, rows.response]
+        whiten(rows.steps, joined := np.concatenate(dense, axis=2))
+        flat, size = joined[counted[rows.steps]].reshape(-1, joined.shape[2]), len(self._matrix[on])
+        instruments = np.ascontiguousarray(flat[:, :size])
+        products = instruments.T @ flat[:, size:]
+        self._covariance[on] += instruments.T @ instruments
+        self._matrix[on] += products[:, :-1]
+        self._vector[on] += products[:, -1]
 
 
 def _joined(first: Features, second: Features) -> Features:
@@ -178,18 +182,33 @@ def assemble(
     terms: Sequence[Term],
     scheme: Scheme = EULER,
     types: int = 1,
-    select: Selection | None = None,
+    select: Selector | None = None,
 ) -> NormalEquations:
     """The data's normal equations, in parallel. Any number of threads gives the same bits."""
+    return total(assemble_parts(frames, terms, scheme, types, select))
+
+
+def assemble_parts(
+    frames: Frames,
+    terms: Sequence[Term],
+    scheme: Scheme,
+    types: int,
+    select: Selector | None,
+    parts: int | None = None,
+) -> Iterator[NormalEquations]:
+    """The equations of successive runs of frames: so many `parts`, or as suits the threads."""
     rows, size = len(frames.positions), slices_of(terms)[-1].stop
-    # Each job clears and adds a matrix of its own, and looks a few frames past its end, so it
-    # needs work enough to outweigh both.
-    least = max(size**2 // 16, 6 * scheme.span * rows // frames.n_frames)
+    # Each job clears and adds a matrix of its own, and looks at frames past its ends, so it needs
+    # work enough to outweigh both.
+    overlap = 6 * (scheme.span + scheme.baseline) + 3 * _RUN_UP * scheme.settling
+    least = max(size**2 // 16, overlap * rows // frames.n_frames)
     cuts = batches(frames, int(max(np.clip(rows // 16, 20_000, 200_000), least)))
+    if parts:
+        cuts = batches(frames, -(-rows // parts))
 
     def job(span: tuple[int, int]) -> NormalEquations:
         assembler = Assembler(terms, scheme, types)
         assembler.add(frames, span, select)
         return assembler.equations
 
-    return total(thread_map(job, list(pairwise(cuts)), "assembling"))
+    return thread_map(job, list(pairwise(cuts)), "assembling")

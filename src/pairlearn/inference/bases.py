@@ -80,17 +80,20 @@ def tail_pairs(pair_tracks: float, steps: float) -> float:
     return pair_tracks * min(steps, 500)
 
 
-def spline_knots(distances: Floats, cutoff: float, intervals: int) -> Floats:
+def spline_knots(distances: Floats, cutoff: float, intervals: int, exact: bool = False) -> Floats:
     """Knots from the closest distance to the cutoff, denser where pairs are many or near.
 
-    Forces vary fastest at short range, where few pairs may be: hence the share given to √r.
+    Forces vary fastest at short range, where few pairs may be: hence the part given to √r. Data
+    that are `exact` show a force to the same relative precision at every scale: hence log r.
     """
     ordered = np.sort(distances)
     low = min(ordered[0], cutoff / 2)
-    r = np.linspace(low, cutoff, 32 * intervals)
+    r = (np.geomspace if exact and low > 0 else np.linspace)(low, cutoff, 32 * intervals)
     seen = np.searchsorted(ordered, r, "right") / len(ordered)
     seen = (seen - seen[0]) / max(seen[-1] - seen[0], 1e-9)
     measure = seen + np.sqrt((r - low) / (cutoff - low) + 0.01)
+    if exact and low > 0:
+        measure = 0.3 * seen + np.log(r / low) / np.log(cutoff / low)
     knots = np.interp(np.linspace(measure[0], measure[-1], intervals + 1), measure, r)
     knots[-1] = cutoff
     return knots

@@ -15,6 +15,7 @@ from pairlearn.runtime.intrinsics import uint64
 
 # BLAS does this many multiplications in the time that the sparse loop takes for one.
 _BLAS_ADVANTAGE = 20
+_NARROW = 32  # so few columns are not worth being sparse
 
 Rows = Features | Floats  # if dense, of shape (n, d, size)
 
@@ -25,21 +26,24 @@ class Stencil(NamedTuple):
     rows: Integers
     weights: Floats
 
+    @classmethod
+    def of(cls, rows: Integers, weights: Floats) -> "Stencil":
+        return cls(np.ascontiguousarray(rows, dtype=np.int64), np.ascontiguousarray(weights))
+
 
 def is_dense(features: Features, size: int) -> bool:
     entries = len(features.column) / max(len(features.start) - 1, 1)
-    return size**2 < _BLAS_ADVANTAGE * entries**2
+    return size <= _NARROW or size**2 < _BLAS_ADVANTAGE * entries**2
 
 
-def combine(features: Features, size: int, stencil: Stencil, dense: bool) -> Rows:
+def sparse_rows(features: Features, size: int, stencil: Stencil) -> Features:
     axes = tuple(range(features.value.shape[1]))
-    rows = np.ascontiguousarray(stencil.rows, dtype=np.int64)
-    weights = np.ascontiguousarray(stencil.weights)
-    if not dense:
-        return Features(*_combine_sparse(axes, features, rows, weights, size))
-    out = np.zeros((len(rows), len(axes), size))
-    _combine_dense(axes, features, rows, weights, out)
-    return out
+    return Features(*_combine_sparse(axes, features, *stencil, size))
+
+
+def add_dense_rows(out: Floats, first: int, features: Features, stencil: Stencil) -> None:
+    """Into the columns of `out` from `first` on."""
+    _combine_dense(tuple(range(out.shape[1])), features, *stencil, first, out)
 
 
 def add_product(out: Floats, left: Rows, right: Rows) -> None:
@@ -65,7 +69,12 @@ def _by_dense(left: Features, right: Rows, size: int) -> Floats:
 
 @compiled
 def _combine_dense(
-    axes: tuple[int, ...], features: Features, rows: Integers, weights: Floats, out: Floats
+    axes: tuple[int, ...],
+    features: Features,
+    rows: Integers,
+    weights: Floats,
+    first: int,
+    out: Floats,
 ) -> None:
     start, column, value = features
     for k in range(len(rows)):
@@ -73,7 +82,7 @@ def _combine_dense(
             row, weight = rows[k, j], weights[k, j]
             for entry in range(start[row], start[row + 1]):
                 for axis in range(len(axes)):
-                    out[k, axis, column[entry]] += weight * value[entry, axis]
+                    out[k, axis, uint64(first) + column[entry]] += weight * value[entry, axis]
 
 
 @compiled

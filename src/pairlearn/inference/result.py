@@ -1,21 +1,51 @@
 """What a fit found, as plain data."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pairlearn.inference.diagnostics import FitWarning
 from pairlearn.inference.residuals import dynamics_of
 from pairlearn.inference.solvers import Fitted
 from pairlearn.model.checks import Floats, InputError, numbers
 from pairlearn.model.dynamics import Dynamics
 from pairlearn.model.frames import Frames
+from pairlearn.model.noise import Profile, Swimming
 from pairlearn.model.pieces import Pieces
 from pairlearn.model.terms.pair import Pair
+from pairlearn.model.terms.radial import Radial
 
 Z_95 = 1.959963984540054
+
+
+class FitWarning(NamedTuple):
+    code: str
+    message: str
+
+
+class Check(NamedTuple):
+    """One test of the fit. A failed one is a warning, with the same code."""
+
+    code: str
+    verdict: str  # "passed", "failed" or "not tested"
+    finding: str
+    distances: tuple[float, float] | None = None  # at which the force is not to be believed
+
+    @classmethod
+    def of(
+        cls, code: str, failed: object, finding: str, distances: tuple[float, float] | None = None
+    ) -> "Check":
+        return cls(code, "failed" if failed else "passed", finding, distances)
+
+
+class Comparison(NamedTuple):
+    """The density of a statistic, in the data and in simulations of the fitted model."""
+
+    name: str
+    edges: Floats
+    data: Floats
+    model: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,7 +58,7 @@ class Result:
     step_correlation: float
     scheme: str
     types: tuple[str, ...]
-    warnings: tuple[FitWarning, ...]
+    checks: tuple[Check, ...]
     notes: tuple[str, ...]
     dim: int
     dt: float
@@ -38,29 +68,54 @@ class Result:
     frames: int
     rows: int
     flow_removed: bool
-
     parts: dict[str, Fitted]  # by the term's name
     start: Frames  # one frame of the data, for simulations to start from
-    sample: Frames | None = None
+
+    order: int = 1
+    swimming: Swimming | None = None
+    bad_steps: int = 0
+    stuck_tracks: int = 0
+    held_out: dict[str, float] = field(default_factory=dict)
+    length_unit: str | None = None
+    time_unit: str | None = None
+    profile: Profile | None = None
+    start_velocities: Floats | None = None  # at order 2
+    comparisons: tuple[Comparison, ...] = ()
+    excerpt: Frames | None = None  # a little of the data, to draw
 
     @property
     def terms(self) -> tuple[str, ...]:
         return tuple(self.parts)
 
     @property
+    def warnings(self) -> tuple[FitWarning, ...]:
+        failed = (check for check in self.checks if check.verdict == "failed")
+        return tuple(FitWarning(check.code, check.finding) for check in failed)
+
+    @property
     def pair(self) -> Pair:
-        term = self.parts["pair"].term
+        term = self.part("pair").term
         assert isinstance(term, Pair)
         return term
 
     @property
     def cutoff(self) -> float:
-        return self.pair.cutoff
+        terms = (part.term for part in self.parts.values())
+        return next((term.cutoff for term in terms if isinstance(term, Radial)), 0.0)
 
     @property
     def dynamics(self) -> Dynamics:
-        sigmas = np.array([self.sigma_by_type[name] for name in self.types])
-        return dynamics_of(list(self.parts.values()), sigmas)
+        return replace(
+            dynamics_of(list(self.parts.values()), self.order),
+            sigmas=np.array([self.sigma_by_type[name] for name in self.types]),
+            profile=self.profile,
+            swimming=self.swimming,
+        )
+
+    def part(self, name: str) -> Fitted:
+        if name not in self.terms:
+            raise InputError(f"the estimate has no term {name!r}; it has {', '.join(self.terms)}")
+        return self.parts[name]
 
     def __call__(self, r: ArrayLike, on: object = None, by: object = None) -> Floats:
         """φ at `r`."""
@@ -70,15 +125,15 @@ class Result:
     def band(self, r: ArrayLike, on: object = None, by: object = None) -> tuple[Floats, Floats]:
         """The lower and upper ends of the pointwise 95% band for φ at `r`.
 
-        Past the cutoff both are zero: that is the model's assumption, not a finding.
+        They are infinite at distances at which no such pair was seen. Past the cutoff both are
+        zero: that is the model's assumption, not a finding.
         """
-        (moved, neighbour), at = self.indices(on, by), _distances(r)
-        _, lower, upper = with_band(
-            self.parts["pair"], moved, self.pair.basis_at(at.ravel(), neighbour)
-        )
-        return self.particles * lower.reshape(at.shape)[()], self.particles * upper.reshape(
-            at.shape
-        )[()]
+        (moved, neighbour), at, part = self.indices(on, by), _distances(r), self.part("pair")
+        flat = at.ravel()
+        _, lower, upper = with_band(part, moved, self.pair.basis_at(flat, neighbour))
+        unseen = np.where(_unseen(part, moved, neighbour, flat), np.inf, 0)
+        lower, upper = self.particles * lower - unseen, self.particles * upper + unseen
+        return lower.reshape(at.shape)[()], upper.reshape(at.shape)[()]
 
     def indices(self, on: object, by: object) -> tuple[int, int]:
         if on is None and by is None and len(self.types) == 1:
@@ -95,6 +150,19 @@ def with_band(part: Fitted, on: int, basis: Any) -> tuple[Floats, Floats, Floats
     variance = np.concatenate([(one * (one @ part.covariance[on])).sum(axis=1) for one in blocks])
     half = Z_95 * np.sqrt(np.maximum(variance, 0))
     return value, np.minimum(centre - half, value), np.maximum(centre + half, value)
+
+
+def _unseen(part: Fitted, on: int, by: int, r: Floats) -> np.ndarray:
+    """A spline bridges a gap in the data, with a band that widens; the paper's pieces do not."""
+    term = part.term
+    assert isinstance(term, Radial)
+    if not part.joint:  # an estimate of format 1 keeps the bands that it was saved with
+        return np.zeros(len(r), bool)
+    seen = term.pairs(part.tally)[on, by] > 0
+    if term.degree is None:
+        seen = np.maximum.accumulate(seen) & np.maximum.accumulate(seen[::-1])[::-1]
+    cell = np.clip(term.edges.searchsorted(r, "right") - 1, 0, len(seen) - 1)
+    return (r < term.edges[0]) | (~seen[cell] & (r <= term.cutoff)) | ~seen.any()
 
 
 def _distances(r: ArrayLike) -> Floats:

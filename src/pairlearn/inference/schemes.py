@@ -1,8 +1,9 @@
 """Schemes: where in time the parts of a normal equation are taken.
 
 For each basis function F_p, a fit solves Σ ⟨F_p(instrument), response − Δt · drift⟩ = 0. The
-response is a step, the drift is a weighted mean over the step's ends, and the instrument is an
-earlier state of the same particle, which the step's noise cannot have moved.
+response is a step of the position, or at order 2 of the velocity. The drift is a weighted mean
+over the frames that the response spans. The instrument is a state of the same particle so early
+that the response's noise cannot have moved it.
 """
 
 from dataclasses import dataclass
@@ -14,6 +15,11 @@ class Scheme:
     regressor: tuple[float, ...]  # the drift's weights on the frames that the response spans
     lag: int = 0  # how many frames before the first of those the instrument is taken
     correlations: tuple[float, ...] = ()  # of the noise in responses 1, 2, ... frames apart
+    # For noise with a slow part: that part's correlation over one frame, and the gain of the
+    # Kalman filter that predicts it. Every row is replaced by what the filter fails to predict.
+    memory: tuple[float, float] | None = None
+    # At order 2, the steps that make an instrument's velocity. More of them average out errors.
+    baseline: int = 1
 
     @property
     def order(self) -> int:
@@ -25,12 +31,25 @@ class Scheme:
         return self.lag + self.order
 
     @property
+    def settling(self) -> int:
+        """The frames in which the filter forgets how it began, by a factor e."""
+        return round(1 / (1 - self.memory[0] + self.memory[1])) if self.memory else 0
+
+    @property
     def least_squares(self) -> bool:
         """Whether the instrument is the regressor, and the noise is white."""
-        return self.regressor == EULER.regressor and not self.lag and not self.correlations
+        plain = not (self.lag or self.correlations or self.memory)
+        return plain and self.regressor == EULER.regressor
+
+    def weights(self, uses_velocity: bool) -> tuple[float, ...]:
+        """A velocity is known only in the middle of a second difference."""
+        return (0.0, 1.0, 0.0) if uses_velocity else self.regressor
 
 
 EULER = Scheme("euler", (1.0, 0.0))
 TRAPEZOID = Scheme("trapezoid", (0.5, 0.5))
 LAGGED = Scheme("lagged", (0.5, 0.5), lag=1)
 SCHEMES = {scheme.name: scheme for scheme in (EULER, TRAPEZOID, LAGGED)}
+# Numerov's weights make the second difference exact to fourth order in Δt.
+NUMEROV = Scheme("numerov", (1 / 12, 10 / 12, 1 / 12), correlations=(0.25,))
+LAGGED_NUMEROV = Scheme("lagged numerov", NUMEROV.regressor, lag=1, correlations=(0.25,))

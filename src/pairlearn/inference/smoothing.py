@@ -26,6 +26,8 @@ class Smooth(NamedTuple):
     root: Floats  # R, such that R Rᵀ is the covariance of the most probable prior
     loose_root: Floats  # the same for the band's prior
     gain: float  # the log-likelihood of that prior, over that of having no such term
+    score: Floats  # the likelihood that was fitted
+    information: Floats
 
 
 class _Posterior(NamedTuple):
@@ -97,7 +99,9 @@ def _fit(information: Floats, score: Floats, prior: Prior) -> tuple[Smooth, floa
     root, loose_root = data.modes * best.sd, data.modes * loose.sd
     covariance = loose_root @ loose.covariance() @ loose_root.T
     mean, centre = root @ best.mean, loose_root @ loose.mean
-    fit = Smooth(mean, centre, covariance, root, loose_root, best.log_likelihood)
+    fit = Smooth(
+        mean, centre, covariance, root, loose_root, best.log_likelihood, score, information
+    )
     return fit, log_evidence + prior.log_normaliser
 
 

@@ -1,6 +1,5 @@
 """From normal equations to coefficients: the paper's least squares, or a smoothed fit."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,28 +25,55 @@ class Fitted:
     covariance: Floats  # (types, size, size), with the other terms' uncertainty in it
     tally: Floats  # how much data the term saw
     gain: float = 0.0  # the log-likelihood of having the term, over that of not having it
+    roots: tuple[Floats, ...] = ()  # for each type, a square root of the prior's covariance
+    # What the data alone say, with the other terms integrated out: the log-likelihood of the
+    # coefficients a is aᵀ score − aᵀ information a / 2.
+    score: Floats | None = None
+    information: Floats | None = None
+    joint: bool = True  # False if the covariance between intervals was not kept
+
+    def with_noise_times(self, ratios: Floats) -> "Fitted":
+        """For a noise whose variance is so many times that assumed, for each type."""
+        assert self.score is not None and self.information is not None
+        return replace(
+            self,
+            covariance=self.covariance * ratios[:, None, None],
+            score=self.score / ratios[:, None],
+            information=self.information / ratios[:, None, None],
+        )
 
 
 def least_squares(
-    equations: NormalEquations, variances: Sequence[float], tail: float, head: float = 0
+    equations: NormalEquations, variances: Floats, tail: float, head: float = 0
 ) -> Fitted:
     """Algorithm 1's last step, on the `supported_intervals`."""
     (term,), (tally,) = equations.terms, equations.tallies
     assert isinstance(term, Radial)
     kept = supported_intervals(equations, tail, head)
     inside = np.isin(np.arange(term.size) // len(term.powers) % term.intervals, kept)
-    means, covariances = [], []
+    means, covariances, scores, informations = [], [], [], []
     for on in range(equations.types):
         basis = orthonormal_basis(equations, on, kept)
         information, score = likelihood(equations, on, basis)
         inverse = basis[inside] @ np.linalg.pinv(information, _RANK_TOLERANCE, hermitian=True)
         means.append(inverse @ score)
         covariances.append(variances[on] * inverse @ basis[inside].T)
+        information, score = likelihood(equations, on)
+        scores.append(score[inside] / variances[on])
+        informations.append(information[np.ix_(inside, inside)] / variances[on])
     shorter, mean = replace(term, edges=term.edges[kept.start : kept.stop + 1]), np.array(means)
-    return Fitted(shorter, mean, mean, np.array(covariances), tally[:, :, kept])
+    return Fitted(
+        shorter,
+        mean,
+        mean,
+        np.array(covariances),
+        tally[:, :, kept],
+        score=np.array(scores),
+        information=np.array(informations),
+    )
 
 
-def smoothed(equations: NormalEquations, variances: Sequence[float]) -> tuple[Fitted, ...]:
+def smoothed(equations: NormalEquations, variances: Floats) -> tuple[Fitted, ...]:
     """Every term under its own prior. `variances` are those of the noise, for each type."""
     fits = []
     for on in range(equations.types):
@@ -61,6 +87,9 @@ def smoothed(equations: NormalEquations, variances: Sequence[float]) -> tuple[Fi
             np.array([fit.covariance for fit in own]),
             tally,
             sum(fit.gain for fit in own),
+            tuple(fit.root for fit in own),
+            np.array([fit.score for fit in own]),
+            np.array([fit.information for fit in own]),
         )
         for term, tally, *own in zip(equations.terms, equations.tallies, *fits, strict=True)
     )
@@ -148,7 +177,8 @@ def supported_intervals(equations: NormalEquations, tail: float, head: float = 0
     if most == 0:
         raise InputError(f"no pairs within r = {term.cutoff:g}: use a larger cutoff or span")
     return range(
-        np.sum(below < min(head, most)), np.sum((beyond > 0) & (beyond >= min(tail, most)))
+        int(np.sum(below < min(head, most))),
+        int(np.sum((beyond > 0) & (beyond >= min(tail, most)))),
     )
 
 

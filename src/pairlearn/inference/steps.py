@@ -8,6 +8,7 @@ import numpy as np
 from pairlearn.inference.schemes import Scheme
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames
+from pairlearn.runtime.compiling import compiled
 
 
 @dataclass(frozen=True)
@@ -19,22 +20,35 @@ class Steps:
     instrument: Integers  # (n,) the row at which the features are tested
     rows: Integers  # (n, order + 1) the rows that the response spans
     duration: Floats  # (n,) Δt
-    response: Floats  # (n, d) ΔX
+    response: Floats  # (n, d) the change in the position, or at order 2 in the velocity
     weight: Floats  # (n,) the inverse of the noise's variance, relative to its usual one
+    # At order 2, each row's velocity from the steps before it, and from the steps on both sides.
+    backward: Floats | None = None
+    central: Floats | None = None
 
     @classmethod
     def of(cls, frames: Frames, scheme: Scheme) -> "Steps":
-        chain: list[Integers] = [np.flatnonzero(frames.successor >= 0)]
+        step, change = np.repeat(frames.step, frames.sizes), frames.increments()
+        begins = frames.successor >= 0
+        backward: Floats | None = None
+        central = None
+        if scheme.order == 2:
+            forward = change / np.where(begins, step, np.nan)[:, None]
+            backward = np.full_like(forward, np.nan)
+            backward[frames.successor[begins]] = forward[begins]
+            central, change = (forward + backward) / 2, forward - backward
+            begins = ~np.isnan(central[:, 0])
+            backward = _averaged(backward, frames.successor, scheme.baseline)
+        chain: list[Integers] = [np.flatnonzero(begins)]
         for _ in range(scheme.span):
-            following = frames.successor.take(chain[-1])
-            chain.append(following)
-            if not (goes_on := following >= 0).all():
+            chain.append(frames.successor.take(chain[-1]))
+            if not (goes_on := chain[-1] >= 0).all():
                 chain = [rows[goes_on] for rows in chain]
-        first = chain[scheme.lag]
-        duration = np.repeat(frames.step, frames.sizes).take(first)
-        response = frames.increments().take(first, axis=0)
-        rows = np.column_stack(chain[scheme.lag :])
-        return cls(frames, scheme, chain[0], rows, duration, response, np.ones(len(first)))
+        spanned = chain[scheme.lag :]
+        duration = np.mean([step.take(rows) for rows in spanned[:-1]], axis=0)
+        response, weight = change.take(spanned[-2], axis=0), np.ones(len(duration))
+        rows = np.column_stack(spanned)
+        return cls(frames, scheme, chain[0], rows, duration, response, weight, backward, central)
 
     def __len__(self) -> int:
         return len(self.instrument)
@@ -50,13 +64,55 @@ class Steps:
         return self.frames.kind.take(self.instrument)
 
     @cached_property
+    def frame(self) -> Integers:
+        """The frame in which each response begins."""
+        return self.frames.frame_of_row().take(self.rows[:, 0])
+
+    @cached_property
+    def position(self) -> Floats:
+        """At the instrument."""
+        return self.frames.positions.take(self.instrument, axis=0)
+
+    @cached_property
     def following(self) -> Integers:
         """For each step, the index of the same particle's next; −1 if there is none."""
         index = np.full(len(self.frames.kind) + 1, -1)
         index[self.instrument] = np.arange(len(self))
         return index.take(self.frames.successor.take(self.instrument))
 
-    def mean_over(self, values: Floats) -> Floats:
+    @cached_property
+    def chains(self) -> tuple[Integers, Integers]:
+        """For each step, the number of its unbroken chain of steps, and how many precede it."""
+        track, age = np.full(len(self), -1), np.full(len(self), 0)
+        _follow(self.following, track, age)
+        return track, age
+
+    def mean_over(self, values: Floats, uses_velocity: bool = False) -> Floats:
         """The scheme's weighted mean, over each step, of something that each row has."""
-        weighted = zip(self.scheme.regressor, self.rows.T, strict=True)
-        return sum(w * values.take(rows, axis=0) for w, rows in weighted if w)  # type: ignore[return-value]
+        weighted = zip(self.scheme.weights(uses_velocity), self.rows.T, strict=True)
+        first, *others = (w * values.take(rows, axis=0) for w, rows in weighted if w)
+        return sum(others, first)
+
+
+def _averaged(backward: Floats, successor: Integers, count: int) -> Floats:
+    """Over the last `count` steps, or as many as there were, with weights that taper both ways."""
+    if count == 1:
+        return backward
+    known: Integers = np.flatnonzero(~np.isnan(backward[:, 0]))
+    sums, weights, rows = np.zeros_like(backward), np.zeros(len(backward)), known
+    for weight in np.sin(np.pi * np.arange(1, count + 1) / (count + 1)):
+        sums[rows] += weight * backward.take(known, axis=0)
+        weights[rows] += weight
+        rows = successor.take(rows)
+        known, rows = known[rows >= 0], rows[rows >= 0]
+    return sums / np.where(weights > 0, weights, np.nan)[:, None]
+
+
+@compiled
+def _follow(following: Integers, track: Integers, age: Integers) -> None:
+    count = 0
+    for k in range(len(following)):
+        if track[k] < 0:
+            track[k], count = count, count + 1
+        if following[k] >= 0:
+            track[following[k]], age[following[k]] = track[k], age[k] + 1

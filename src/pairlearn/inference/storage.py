@@ -14,15 +14,17 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from pairlearn.inference.diagnostics import FitWarning
-from pairlearn.inference.result import Result
+from pairlearn.inference.result import Check, Comparison, Result
 from pairlearn.inference.solvers import Fitted
 from pairlearn.model.checks import InputError
-from pairlearn.model.frames import snapshots
+from pairlearn.model.frames import Frames, snapshots
+from pairlearn.model.noise import Swimming, restored_profile
+from pairlearn.model.terms import alignment, field, pair, propulsion  # noqa: F401 (they register)
 from pairlearn.model.terms.term import Term
 from pairlearn.runtime.atomic import PathLike, replacing
 
 FORMAT_VERSION = 2
+_FRAMES = ("positions", "kind", "successor", "start", "step", "box")
 Header = dict[str, Any]
 Arrays = dict[str, Any]
 
@@ -46,7 +48,18 @@ def summary_of(result: Result) -> Header:
         "localisation_noise": result.localisation_noise,
         "cutoff": result.cutoff,
         "scheme": result.scheme,
+        "order": result.order,
         "terms": list(result.terms),
+        "held_out_gain": result.held_out,
+        "bad_steps": result.bad_steps,
+        "stuck_tracks": result.stuck_tracks,
+        "swimming": result.swimming and {"speed": result.swimming[0], "time": result.swimming[1]},
+        "length_unit": result.length_unit,
+        "time_unit": result.time_unit,
+        "checks": [
+            {"code": code, "verdict": verdict, "finding": finding, "distances": at and list(at)}
+            for code, verdict, finding, at in result.checks
+        ],
         "warnings": [{"code": one.code, "message": one.message} for one in result.warnings],
     }
 
@@ -60,8 +73,17 @@ def save(result: Result, path: PathLike) -> None:
             "centre": part.centre,
             "covariance": part.covariance,
             "tally": part.tally,
+            "joint": part.joint,
+            "gain": part.gain,
+            "score": part.score,
+            "information": part.information,
         }
-        arrays |= {f"{name}.{key}": value for key, value in (part.term.stored() | own).items()}
+        arrays |= _prefixed(name, part.term.stored() | own)
+    arrays |= _prefixed("noise", result.profile.stored() if result.profile else {})
+    arrays |= _prefixed("start", {"velocities": result.start_velocities})
+    arrays |= _prefixed("excerpt", dict(zip(_FRAMES, result.excerpt or (), strict=False)))
+    for name, edges, data, model in result.comparisons:
+        arrays |= _prefixed(f"compared.{name}", {"edges": edges, "data": data, "model": model})
     write_arrays(path, {"format_version": FORMAT_VERSION, **summary_of(result)}, arrays)
 
 
@@ -89,6 +111,10 @@ def _result(header: Header, arrays: Arrays) -> Result:
     known = np.isin(arrays["kind"], range(len(types))).all()
     if not known or arrays["start"].shape != (*arrays["kind"].shape, *arrays["box"].shape):
         raise ValueError("the arrays do not fit together")
+    compared, excerpt = _under("compared", arrays), _under("excerpt", arrays)
+    velocities = None
+    if header["order"] == 2:
+        velocities = arrays["start.velocities"].reshape(arrays["start"].shape)
     return Result(
         sigma=header["sigma"],
         sigma_by_type={name: header["sigma_by_type"][name] for name in types},
@@ -96,7 +122,12 @@ def _result(header: Header, arrays: Arrays) -> Result:
         step_correlation=header["step_correlation"],
         scheme=header["scheme"],
         types=types,
-        warnings=tuple(FitWarning(one["code"], one["message"]) for one in header["warnings"]),
+        checks=tuple(
+            Check(
+                one["code"], one["verdict"], one["finding"], (at := one["distances"]) and tuple(at)
+            )
+            for one in header["checks"]
+        ),
         notes=tuple(header["notes"]),
         dim=header["dim"],
         dt=header["dt"],
@@ -108,7 +139,25 @@ def _result(header: Header, arrays: Arrays) -> Result:
         flow_removed=header["flow_removed"],
         parts={name: _part(name, _under(name, arrays), len(types)) for name in header["terms"]},
         start=snapshots(arrays["start"][None], arrays["kind"], arrays["box"]),
+        order=header["order"],
+        swimming=(swim := header["swimming"]) and Swimming(swim["speed"], swim["time"]),
+        bad_steps=header["bad_steps"],
+        stuck_tracks=header["stuck_tracks"],
+        held_out=header["held_out_gain"],
+        length_unit=header["length_unit"],
+        time_unit=header["time_unit"],
+        profile=restored_profile(noise) if (noise := _under("noise", arrays)) else None,
+        start_velocities=velocities,
+        comparisons=tuple(
+            Comparison(name, *(compared[f"{name}.{key}"] for key in ("edges", "data", "model")))
+            for name in dict.fromkeys(key.rpartition(".")[0] for key in compared)
+        ),
+        excerpt=Frames(*(excerpt[key] for key in _FRAMES)) if excerpt else None,
     )
+
+
+def _prefixed(prefix: str, arrays: Arrays) -> Arrays:
+    return {f"{prefix}.{key}": value for key, value in arrays.items() if value is not None}
 
 
 def _under(prefix: str, arrays: Arrays) -> Arrays:
@@ -124,23 +173,42 @@ def _part(name: str, arrays: Arrays, types: int) -> Fitted:
     shapes = [(types, term.size)] * 2 + [(types, term.size, term.size)]
     if [one.shape for one in moments] != shapes or getattr(term, "types", types) != types:
         raise ValueError("the arrays do not fit together")
-    return Fitted(term, moments[0], moments[1], moments[2], arrays["tally"])
+    return Fitted(
+        term,
+        coefficients=moments[0],
+        centre=moments[1],
+        covariance=moments[2],
+        tally=arrays["tally"],
+        gain=float(arrays["gain"]),
+        score=arrays.get("score"),
+        information=arrays.get("information"),
+        joint=bool(arrays["joint"]),
+    )
 
 
 def _from_format_1(header: Header, arrays: Arrays) -> tuple[Header, Arrays]:
     """Format 1 held the pair force alone, in Legendre pieces, each with its own covariance."""
     types, _, _, powers = arrays["coefficients"].shape
     blocks = arrays["covariance"].reshape(types, -1, powers, powers)
-    pair = {
+    own = {
         "edges": arrays["edges"],
         "types": types,
         "degree": powers - 1,
         "coefficients": arrays["coefficients"].reshape(types, -1),
         "centre": arrays["centre"].reshape(types, -1),
-        "covariance": np.array([block_diag(*own) for own in blocks]),
+        "covariance": np.array([block_diag(*one) for one in blocks]),
         "tally": arrays["pairs"][..., None],
+        "joint": False,
+        "gain": 0.0,
     }
-    return header | {"terms": ["pair"]}, arrays | {f"pair.{key}": pair[key] for key in pair}
+    failed = [
+        {"code": one["code"], "verdict": "failed", "finding": one["message"], "distances": None}
+        for one in header["warnings"]
+    ]
+    added = {"order": 1, "terms": ["pair"], "checks": failed, "held_out_gain": {}}
+    added |= dict.fromkeys(("bad_steps", "stuck_tracks"), 0)
+    added |= dict.fromkeys(("swimming", "length_unit", "time_unit"))
+    return header | added, arrays | _prefixed("pair", own)
 
 
 def write_arrays(path: PathLike, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:

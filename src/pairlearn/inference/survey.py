@@ -10,8 +10,8 @@ from pairlearn.model.frames import Frames, concatenate
 from pairlearn.model.recordings import MAX_TYPES
 from pairlearn.model.trajectories import Trajectories
 
-_SAMPLE_ROWS = 160_000
-_RUN_FRAMES, _FEWEST_FRAMES = 64, 16
+SAMPLE_ROWS = 160_000
+_RUN_FRAMES, _FEWEST_FRAMES = 256, 16
 
 
 class Survey(NamedTuple):
@@ -23,6 +23,12 @@ class Survey(NamedTuple):
     rows: int
     dt: float
     notes: tuple[str, ...]
+    units: tuple[str | None, str | None]  # of length and time, as the data state them
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the sample is all of the data."""
+        return len(self.sample.kind) == self.rows
 
 
 class Share(NamedTuple):
@@ -43,7 +49,7 @@ class Share(NamedTuple):
         return self.frames._replace(kind=index[self.frames.kind])
 
 
-def survey_of(shares: Sequence[Callable[[], Share]]) -> Survey:
+def survey_of(shares: Sequence[Callable[[], Share]], sample_rows: int = SAMPLE_ROWS) -> Survey:
     """The same survey however the data are shared out. One share is in memory at a time."""
     sizes, names, notes, dims, untyped = [], set(), list[str](), set(), set()
     for load in shares:
@@ -57,27 +63,35 @@ def survey_of(shares: Sequence[Callable[[], Share]]) -> Survey:
         raise InputError("the files differ in their number of coordinates, or in their types")
     types = data.type_names if len(shares) == 1 else tuple(sorted(names))
     trajectories, tracks, n_frames, rows = (int(total) for total in np.sum(sizes, axis=0))
-    runs, windows = _runs(n_frames, rows), []
+    runs, windows = _runs(n_frames, rows, sample_rows), []
     for load, (_, _, count, _) in zip(shares, sizes, strict=True):
         if len(shares) > 1:
             frames = load().frames_with(types)
         windows += [frames.window(a, b) for a, b in np.clip(runs, 0, count) if a < b]
         runs = runs - count
     sample = concatenate(windows)
-    if not (sample.successor >= 0).any() or sample.sizes.max() < 2:
-        raise InputError("a fit needs two particles in one frame, and one of them in the next too")
+    if not (sample.successor >= 0).any():
+        raise InputError("a fit needs particles that are seen in successive frames")
     if np.abs(sample.positions).max() > 1e60:
         raise InputError("a position is beyond 1e60: mark a missing one with NaN, or rescale")
     dt = float(f"{np.median(sample.step[sample.step > 0]):.12g}")
-    return Survey(sample, types, trajectories, tracks, n_frames, rows, dt, tuple(notes))
+    units = data.length_unit, data.time_unit
+    return Survey(sample, types, trajectories, tracks, n_frames, rows, dt, tuple(notes), units)
 
 
-def _runs(frames: int, rows: int) -> np.ndarray:
+def glimpse_of(sample: Frames) -> Frames:
+    """A quarter of a full sample, for first guesses."""
+    runs = _runs(sample.n_frames, len(sample.kind), SAMPLE_ROWS // 4)
+    glimpse = concatenate([sample.window(first, stop) for first, stop in runs])
+    return glimpse if (glimpse.successor >= 0).any() else sample
+
+
+def _runs(frames: int, rows: int, sample_rows: int) -> np.ndarray:
     """The first and the stop of runs of frames, spread over all the data."""
-    wanted = max(_FEWEST_FRAMES, frames * _SAMPLE_ROWS // rows)
-    if wanted >= frames:
+    wanted = max(_FEWEST_FRAMES, frames * sample_rows // rows)
+    if 1.5 * wanted >= frames:
         return np.array([[0, frames]])
-    count = int(np.clip(wanted // _RUN_FRAMES, 1, 256))
+    count = int(np.clip(wanted // _RUN_FRAMES, np.clip(wanted // 32, 1, 4), 256))
     length, share = wanted // count, frames // count
     # Golden-ratio offsets keep the runs from falling in step with the trajectories' length.
     offsets = np.arange(count) * (np.sqrt(5) - 1) / 2 % 1 * (share - length + 1)

@@ -10,8 +10,9 @@ import numpy as np
 from pairlearn.model.checks import Floats
 from pairlearn.model.frames import Frames
 from pairlearn.model.neighbours import batches
+from pairlearn.model.noise import Profile, Swimming
 from pairlearn.model.state import State
-from pairlearn.model.terms.term import Effect, Term
+from pairlearn.model.terms.term import Term
 from pairlearn.runtime.threads import thread_map
 
 Value = TypeVar("Value")
@@ -21,20 +22,21 @@ _BATCH_ROWS = 4096
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    """dx = (the sum of the terms) dt + σ dB."""
+    """dx = drift dt + σ dB at order 1, and dv = drift dt + σ dB at order 2."""
 
     terms: tuple[Term, ...]
     coefficients: tuple[Floats, ...]  # for each term, (types, size)
     sigmas: Floats  # for each type
+    order: int = 1
+    profile: Profile | None = None  # how the noise varies
+    swimming: Swimming | None = None
 
-    def effect(self, state: State) -> Effect:
-        """The sum over the terms."""
-        drift, stiffness = np.zeros_like(state.frames.positions), np.zeros(len(state.frames.kind))
+    def drift(self, state: State) -> Floats:
+        """The sum of the terms."""
+        drift = np.zeros_like(state.frames.positions)
         for term, coefficients in zip(self.terms, self.coefficients, strict=True):
-            own = term.effect(state, coefficients)
-            drift += own.drift
-            stiffness += own.stiffness
-        return Effect(drift, stiffness)
+            drift += term.effect(state, coefficients).drift
+        return drift
 
 
 def over_states(
@@ -46,11 +48,14 @@ def over_states(
         rows = slice(frames.start[cut[0]], frames.start[cut[1]])
         return work(State(frames.stills(*cut), None if velocities is None else velocities[rows]))
 
-    if len(frames.kind) <= _BATCH_ROWS:
+    if len(frames.kind) <= _BATCH_ROWS // 4:
         return [work(State(frames, velocities))]
-    return list(thread_map(one, list(pairwise(batches(frames, _BATCH_ROWS)))))
+    rows = _BATCH_ROWS if frames.sizes.max() < 500 else _BATCH_ROWS // 4
+    return list(thread_map(one, list(pairwise(batches(frames, rows)))))
 
 
-def effect_on(dynamics: Dynamics, frames: Frames, velocities: Floats | None = None) -> Effect:
-    parts = over_states(dynamics.effect, frames, velocities)
-    return parts[0] if len(parts) == 1 else Effect(*map(np.concatenate, zip(*parts, strict=True)))
+def for_each_row(
+    work: Callable[[State], Floats], frames: Frames, velocities: Floats | None = None
+) -> Floats:
+    parts = over_states(work, frames, velocities)
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)

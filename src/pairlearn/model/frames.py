@@ -56,6 +56,30 @@ class Frames(NamedTuple):
             self.box[first:stop].copy(),
         )
 
+    def select(self, kept: np.ndarray) -> tuple["Frames", Integers]:
+        """The frames marked in `kept`, without the steps that leave them, and their old rows."""
+        inside = np.repeat(kept, self.sizes)
+        rows, new = np.flatnonzero(inside), np.append(np.cumsum(inside) - 1, -1)
+        successor = self.successor[rows]
+        frames = Frames(
+            self.positions[rows],
+            self.kind[rows],
+            np.where(inside[successor], new[successor], -1).astype(np.int32),
+            np.append(0, np.cumsum(self.sizes[kept])),
+            (self.step * np.append(kept[1:], False))[kept],
+            self.box[kept],
+        )
+        return frames, rows
+
+    def every_second(self) -> "Frames":
+        """As if the frames had been taken at half the rate."""
+        twice = np.where(self.successor < 0, -1, self.successor[self.successor])
+        later = np.append(self.step[1:], 0)
+        step = np.where((self.step > 0) & (later > 0), self.step + later, 0.0)
+        kept = np.arange(self.n_frames) % 2 == 0
+        frames, _ = self._replace(successor=twice).select(kept)
+        return frames._replace(step=step[kept])
+
     def stills(self, first: int, stop: int) -> "Frames":
         """The same frames as `window`, without a copy, and with no steps between them."""
         low, high = int(self.start[first]), int(self.start[stop])

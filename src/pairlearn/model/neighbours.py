@@ -14,7 +14,7 @@ from pairlearn.model.frames import Frames
 from pairlearn.runtime.compiling import compiled, inlined
 from pairlearn.runtime.intrinsics import uint64
 
-_FEW = 48  # up to this many particles, trying every pair beats sorting them into cells
+_FEW = 128  # up to this many particles, trying every pair beats sorting them into cells
 
 
 class Neighbours(NamedTuple):
@@ -36,85 +36,109 @@ def find_neighbours(
     frames: Frames, axes: tuple[int, ...], first: int, stop: int, cutoff: float
 ) -> Neighbours:
     """The neighbours of every row of the frames from `first` up to `stop`."""
-    base, rows = frames.start[first], frames.start[stop] - frames.start[first]
-    room = 0
+    x, base, rows = frames.positions, frames.start[first], frames.start[stop] - frames.start[first]
+    start, other, count = np.zeros(rows + 1, np.uint64), np.empty(48 * rows, np.uint32), 0
+    found_at, largest = np.empty(rows, np.int64), 0
     for frame in range(first, stop):
-        size = frames.start[frame + 1] - frames.start[frame]
-        room += size * (min(size, 2 * _FEW) + 1)
-    while True:
-        start, other = np.zeros(rows + 1, np.uint64), np.empty(room, np.uint32)
-        found = Neighbours(start, other, np.empty((room, len(axes))), np.empty(room))
-        done = _search(frames, axes, first, stop, cutoff, base, found)
-        if done == rows:
-            break
-        room = int(1.2 * room * min(rows / (done + 1), 16)) + 2 * _FEW * _FEW
-    count = np.int64(start[rows])
-    distance = found.distance[:count]
-    for entry in range(count):
-        distance[entry] = math.sqrt(distance[entry])
-    return Neighbours(start, other[:count], found.offset[:count], distance)
+        largest = max(largest, frames.start[frame + 1] - frames.start[frame])
+    places, names = np.empty((len(axes), largest)), np.empty(largest, np.uint32)
+    squares, limit = np.empty(largest), cutoff * cutoff
+    # With few particles, the whole frame is one cell.
+    around: Integers = np.zeros((1, 1), np.int64)
+    cell_start: Integers = np.zeros(2, np.int64)
+    members: Integers = np.arange(largest)
+    for frame in range(first, stop):
+        low, size = frames.start[frame], frames.start[frame + 1] - frames.start[frame]
+        box = frames.box[frame]
+        if largest > _FEW:
+            around, cell_start, members = _sort_into_cells(x[low : low + size], box, cutoff)
+        else:
+            cell_start[1] = size
+        for cell in range(len(around)):
+            if cell_start[cell] == cell_start[cell + 1]:
+                continue
+            # All of a cell's particles have the same candidates, which are laid side by side.
+            candidates = 0
+            for adjacent in around[cell]:
+                for member in range(cell_start[adjacent], cell_start[adjacent + 1]):
+                    names[candidates] = row = low + members[member]
+                    for axis in range(len(axes)):
+                        places[axis, candidates] = x[row, axis]
+                    candidates += 1
+            for member in range(cell_start[cell], cell_start[cell + 1]):
+                row, found_at[low + members[member] - base] = low + members[member], count
+                if count + candidates >= len(other):
+                    other = _grown(other, count, 2 * (count + candidates))
+                for k in range(candidates):
+                    squares[k] = 0.0
+                for axis in range(len(axes)):
+                    here, period, line = x[row, axis], box[axis], places[axis]
+                    turns = 1 / period if period > 0 else 0.0
+                    for k in range(candidates):
+                        apart = line[k] - here
+                        squares[k] += (apart - period * np.rint(apart * turns)) ** 2
+                # An entry is always written and only sometimes kept: a branch would be a coin toss.
+                at = uint64(count)
+                for k in range(candidates):
+                    other[at] = names[k]
+                    at += uint64((squares[k] <= limit) & (names[k] != row))
+                start[row - base + 1], count = at - uint64(count), int(np.int64(at))
+    return _in_order(frames, axes, first, stop, start, other, found_at)
 
 
 @compiled
-def _search(
+def _grown(old: Integers, used: int, size: int) -> Integers:
+    new = np.empty(size, np.uint32)
+    for k in range(used):
+        new[k] = old[k]
+    return new
+
+
+@compiled
+def _in_order(
     frames: Frames,
     axes: tuple[int, ...],
     first: int,
     stop: int,
-    cutoff: float,
-    base: int,
-    found: Neighbours,
-) -> int:
-    """Fill `found`, with squared distances. Returns how many rows it had room for."""
-    x, box = frames.positions.reshape(frames.positions.size), frames.box
-    start, other, squares = found.start, found.other, found.distance
-    offset, dim = found.offset.reshape(found.offset.size), uint64(len(axes))
-    entry, limit = uint64(0), cutoff * cutoff
-
-    def consider(i: int, j: int, entry: int, frame: int, periodic: bool) -> int:
-        # The entry is always written and only sometimes kept: a branch here would be a coin toss.
-        square = 0.0
-        for axis in range(len(axes)):
-            apart = x[j * dim + uint64(axis)] - x[i * dim + uint64(axis)]
-            if periodic:
-                apart = nearest_image(apart, box[frame, axis])
-            offset[entry * dim + uint64(axis)] = apart
-            square += apart * apart
-        other[entry], squares[entry] = j, square
-        return entry + uint64((square <= limit) & (i != j))
-
+    start: Integers,
+    found: Integers,
+    found_at: Integers,
+) -> Neighbours:
+    """The lists row after row, with their offsets. `start` comes in as the lists' lengths."""
+    for row in range(len(found_at)):
+        start[row + 1] += start[row]
+    x, base, count = frames.positions, frames.start[first], np.int64(start[-1])
+    other, offset, distance = (
+        np.empty(count, np.uint32),
+        np.empty((count, len(axes))),
+        np.zeros(count),
+    )
+    period, turns = np.zeros(len(axes)), np.zeros(len(axes))
     for frame in range(first, stop):
-        low, high = uint64(frames.start[frame]), uint64(frames.start[frame + 1])
-        periodic = False
         for axis in range(len(axes)):
-            periodic |= box[frame, axis] > 0
-        if high - low <= _FEW:
-            if entry + (high - low) * (high - low) > len(other):
-                return int(frames.start[frame] - base)
-            for i in range(low, high):
-                for j in range(low, high):
-                    entry = consider(i, j, entry, frame, periodic)
-                start[i - uint64(base - 1)] = entry
-            continue
-        home, around, cell_start, members = _sort_into_cells(
-            frames.positions[low:high], box[frame], cutoff
-        )
-        for i in range(low, high):
-            for slot in range(around.shape[1]):
-                cell = around[home[i - low], slot]
-                if np.int64(entry) + cell_start[cell + 1] - cell_start[cell] >= len(other):
-                    return int(np.int64(i) - base)
-                for member in range(cell_start[cell], cell_start[cell + 1]):
-                    entry = consider(i, low + members[uint64(member)], entry, frame, periodic)
-            start[i - uint64(base - 1)] = entry
-    return frames.start[stop] - base
+            period[axis] = frames.box[frame, axis]
+            turns[axis] = 1 / period[axis] if period[axis] > 0 else 0.0
+        for row in range(uint64(frames.start[frame]), uint64(frames.start[frame + 1])):
+            own = row - uint64(base)
+            shift = uint64(found_at[own]) - start[own]
+            for entry in range(start[own], start[own + uint64(1)]):
+                other[entry] = j = found[entry + shift]
+                square = 0.0
+                for axis in range(len(axes)):
+                    apart = x[j, axis] - x[row, axis]
+                    offset[entry, axis] = apart = apart - period[axis] * np.rint(
+                        apart * turns[axis]
+                    )
+                    square += apart * apart
+                distance[entry] = square
+    for entry in range(count):
+        distance[entry] = math.sqrt(distance[entry])
+    return Neighbours(start, other, offset, distance)
 
 
 @compiled
-def _sort_into_cells(
-    x: Floats, box: Floats, cutoff: float
-) -> tuple[Integers, Integers, Integers, Integers]:
-    """Each particle's cell, each cell's adjacent cells, and the particles in cell order.
+def _sort_into_cells(x: Floats, box: Floats, cutoff: float) -> tuple[Integers, Integers, Integers]:
+    """Each cell's adjacent cells, where its particles begin, and the particles in cell order.
 
     The grid covers up to three axes and wraps along open ones too, so a far outlier shares a
     cell with strangers and does not stretch the grid.
@@ -132,11 +156,11 @@ def _sort_into_cells(
         cell_start[home[k] + 2] += 1
     for cell in range(1, len(cell_start)):
         cell_start[cell] += cell_start[cell - 1]
-    members = np.empty(count, np.uint64)
+    members = np.empty(count, np.int64)
     for k in range(count):
         members[cell_start[home[k] + 1]] = k
         cell_start[home[k] + 1] += 1
-    return home, _adjacent_cells(shape[0], shape[1], shape[2]), cell_start, members
+    return _adjacent_cells(shape[0], shape[1], shape[2]), cell_start, members
 
 
 @compiled

@@ -41,7 +41,7 @@ def locate(partition: Partition, powers: tuple[int, ...], r: Floats) -> tuple[In
     cells, values = np.empty(len(r), np.uint32), np.empty((len(r), len(powers)))
     flat = values.reshape(values.size)
     for k in range(len(r)):
-        cells[k] = np.int32(r[k] * scale)
+        cells[k] = np.int32(min(r[k] * scale, _GUIDE_SIZE))
     for k in range(uint64(len(r))):
         cell = uint64(guide[cells[k]])
         while r[k] >= edges[cell + one] and cell < last:

@@ -21,15 +21,14 @@ class Nearest(NamedTuple):
     shift: Integers  # from the row to the neighbour's row
     second: Floats  # the distance to the next nearest
 
+    @classmethod
+    def none(cls, rows: int, dim: int) -> "Nearest":
+        far = np.full(rows, np.inf)
+        return cls(far, np.zeros((rows, dim)), np.zeros(rows, np.int64), far.copy())
+
 
 def nearest_of(near: Neighbours) -> Nearest:
-    rows = len(near.start) - 1
-    found = Nearest(
-        np.full(rows, np.inf),
-        np.zeros((rows, near.offset.shape[1])),
-        np.zeros(rows, np.int64),
-        np.full(rows, np.inf),
-    )
+    found = Nearest.none(len(near.start) - 1, near.offset.shape[1])
     _find_nearest(near, found)
     return found
 

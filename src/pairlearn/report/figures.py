@@ -1,13 +1,28 @@
 """Figures of a user's fit."""
 
+from types import SimpleNamespace
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pairlearn.inference.result import Result
-from pairlearn.report.replay import PairDistances
+from pairlearn.inference.result import Comparison, Result
 from pairlearn.report.style import GREY, Paths, drawing, legend_below
-from pairlearn.report.tables import Curve, curves_of
+from pairlearn.report.tables import table_of
+
+Curve = Any  # the columns of the table for one pair of types
+
+
+def curves_of(estimate: Result) -> list[Curve]:
+    table = table_of(estimate, "pair")
+    table = table if "on" in table else table.assign(on="all", by="all")
+    widths = np.diff(estimate.pair.edges)
+    table["width"] = widths[estimate.pair.edges.searchsorted(table["r"]) - 1]
+    return [
+        SimpleNamespace(**{**{name: rows[name].to_numpy() for name in rows}, "on": on, "by": by})
+        for (on, by), rows in table.groupby(["on", "by"], sort=False)
+    ]
 
 
 def plot_estimate(estimate: Result, paths: Paths) -> Figure:
@@ -75,7 +90,7 @@ def _literal(name: str) -> str:
     return "".join(c if c.isprintable() else "?" for c in name[:30]).replace("$", r"\$")
 
 
-def plot_pair_distances(check: PairDistances, paths: Paths) -> None:
+def plot_pair_distances(check: Comparison, paths: Paths) -> None:
     with drawing(paths, 2.6) as figure:
         axes = figure.subplots()
         axes.stairs(check.data, check.edges, fill=True, color=GREY, label="data")

@@ -11,7 +11,6 @@ import jinja2
 from pairlearn.inference.result import Result
 from pairlearn.inference.storage import save, summary_of
 from pairlearn.report.figures import plot_estimate, plot_pair_distances
-from pairlearn.report.replay import pair_distances
 from pairlearn.report.tables import table_of, write_table
 from pairlearn.runtime.atomic import PathLike, write_text
 
@@ -31,7 +30,7 @@ def write_results(estimate: Result, source: str, folder: PathLike) -> None:
 
 def _write_files(estimate: Result, source: str, folder: Path) -> None:
     summary = summary_of(estimate)
-    check = pair_distances(estimate, estimate.sample or estimate.start)
+    check = estimate.comparisons[0]
     write_table(table_of(estimate, "pair"), folder / "kernel.csv")
     save(estimate, folder / "kernel.npz")
     write_text(folder / "summary.json", json.dumps(summary, indent=2, allow_nan=False) + "\n")

@@ -1,62 +1,123 @@
-"""An estimate as a table of force and potential: kernel.csv."""
+"""Each term of an estimate as a table: kernel.csv, field.csv, alignment.csv and propulsion.csv."""
 
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from pairlearn.inference.result import Result
-from pairlearn.model.checks import Floats, InputError
+from pairlearn.inference.result import Result, with_band
+from pairlearn.inference.solvers import Fitted
+from pairlearn.model.checks import Floats
+from pairlearn.model.noise import ByPosition
+from pairlearn.model.terms.field import Field
+from pairlearn.model.terms.propulsion import Propulsion
+from pairlearn.model.terms.radial import Radial
+from pairlearn.report.potentials import field_potential, pair_potential, thermal_energy
 from pairlearn.runtime.atomic import PathLike, replacing
 
-COLUMNS = ("r", "drift", "lower", "upper", "phi", "potential", "pairs")
-_FEWEST_PAIRS = 10
+_FEWEST = 10  # pairs or rows that must lie beyond a point, on either side, for it to be shown
+_FEWEST_AT_NODE = 3
+
+Columns = dict[str, Any]
 
 
-class Curve(NamedTuple):
-    """One kernel, at the middles of the intervals that the data support."""
-
-    on: str
-    by: str
-    r: Floats
-    drift: Floats  # the speed at which one neighbour moves a particle, positive towards it
-    lower: Floats
-    upper: Floats
-    phi: Floats
-    potential: Floats  # in kT, and zero at the cutoff
-    pairs: Floats
-    width: Floats
+def table_of(result: Result, term: str) -> pd.DataFrame:
+    """With several types, it is led by `on`, and by `by` where there is a neighbour."""
+    part, make = result.part(term), _TABLES.get(term, _coefficients)
+    tables = [
+        pd.DataFrame({"on": name} | columns)
+        for on, name in enumerate(result.types)
+        for columns in make(result, part, on)
+    ]
+    table = pd.concat([one for one in tables if len(one)] or tables[:1], ignore_index=True)
+    return table.drop(columns=["on", "by"], errors="ignore") if len(result.types) == 1 else table
 
 
-def curves_of(estimate: Result) -> list[Curve]:
-    curves = [_curve(estimate, on, by) for on in estimate.types for by in estimate.types]
-    return [curve for curve in curves if len(curve.r)]
+def _supported(counts: Floats) -> np.ndarray:
+    least = min(_FEWEST, counts.sum() / 4)
+    return (counts > 0) & (np.cumsum(counts) >= least) & (np.cumsum(counts[::-1])[::-1] >= least)
 
 
-def _curve(estimate: Result, on: str, by: str) -> Curve:
-    edges, particles = estimate.pair.edges, estimate.particles
-    r, width = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
-    phi, (lower, upper) = estimate(r, on, by), estimate.band(r, on, by)
-    drift = phi * r / particles
-    # Einstein's relation: a particle's speed is the force times σ² / 2kT.
-    diffusion = estimate.sigma_by_type[on] ** 2 / 2
-    potential = (drift * width / 2 - np.cumsum((drift * width)[::-1])[::-1]) / diffusion
-    pairs = np.ceil(
-        estimate.parts["pair"].tally[estimate.indices(on, by)][:, 0] / (2 if on == by else 1)
+def _where(kept: np.ndarray, **columns: Any) -> Columns:
+    return {name: values[kept] for name, values in columns.items()}
+
+
+def _radial(part: Fitted, on: int) -> Iterator[tuple[int, Floats, np.ndarray, tuple[Floats, ...]]]:
+    """For each type of neighbour: the intervals' middles, their pairs, and the term there."""
+    term = part.term
+    assert isinstance(term, Radial)
+    r = (term.edges[1:] + term.edges[:-1]) / 2
+    for by, seen in enumerate(term.pairs(part.tally)[on]):
+        pairs = np.ceil(seen / (2 if on == by else 1)).astype(int)
+        yield by, r, pairs, with_band(part, on, term.basis_at(r, by))
+
+
+def _pair(result: Result, part: Fitted, on: int) -> Iterator[Columns]:
+    energy = thermal_energy(result, on)
+    for by, r, pairs, (value, lower, upper) in _radial(part, on):
+        potential = pair_potential(result, on, by, energy) if energy else (np.nan * r,) * 3
+        yield {"by": result.types[by]} | _where(
+            _supported(pairs),
+            r=r,
+            drift=value * r,
+            lower=lower * r,
+            upper=upper * r,
+            phi=value * result.particles,
+            potential=potential[0],
+            pairs=pairs,
+            potential_lower=potential[1],
+            potential_upper=potential[2],
+        )
+
+
+def _alignment(result: Result, part: Fitted, on: int) -> Iterator[Columns]:
+    for by, r, pairs, (rate, lower, upper) in _radial(part, on):
+        columns = _where(_supported(pairs), r=r, rate=rate, lower=lower, upper=upper, pairs=pairs)
+        yield {"by": result.types[by]} | columns
+
+
+def _propulsion(result: Result, part: Fitted, on: int) -> Iterator[Columns]:
+    assert isinstance(part.term, Propulsion)
+    speed, rows = (part.term.speeds[1:] + part.term.speeds[:-1]) / 2, part.tally[on].astype(int)
+    value, lower, upper = (speed * one for one in with_band(part, on, part.term.basis_at(speed)))
+    yield _where(
+        _supported(rows), speed=speed, acceleration=value, lower=lower, upper=upper, rows=rows
     )
-    least = min(_FEWEST_PAIRS, pairs.sum() / 4)
-    supported = (pairs > 0) & (np.cumsum(pairs) >= least) & (np.cumsum(pairs[::-1])[::-1] >= least)
-    bounds = lower * r / particles, upper * r / particles
-    columns = r, drift, *bounds, phi, potential, pairs, width
-    return Curve(on, by, *(column[supported] for column in columns))
 
 
-def table_of(estimate: Result, term: str) -> pd.DataFrame:
-    if term not in estimate.terms:
-        raise InputError(f"the estimate has no term {term!r}; it has {', '.join(estimate.terms)}")
-    names = ("on", "by") * (len(estimate.types) > 1) + COLUMNS
-    tables = [pd.DataFrame({name: getattr(c, name) for name in names}) for c in curves_of(estimate)]
-    return pd.concat(tables, ignore_index=True).astype({"pairs": int})
+def _field(result: Result, part: Fitted, on: int) -> Iterator[Columns]:
+    term = part.term
+    assert isinstance(term, Field)
+    nodes = np.flatnonzero(part.tally[on] >= max(min(_FEWEST_AT_NODE, part.tally[on].max()), 1))
+    x, rows, axes = term.shown.points()[nodes], part.tally[on, nodes], "xyz"[: term.dim]
+    columns: Columns = dict(zip(axes, x.T, strict=True))
+    for axis, name in enumerate(axes):
+        band = with_band(part, on, term.basis_at(x, axis))
+        columns |= dict(zip((f"drift_{name}", f"lower_{name}", f"upper_{name}"), band, strict=True))
+    local = result.profile.at(x) if isinstance(result.profile, ByPosition) else np.ones(len(x))
+    potential = np.full(len(x), np.nan)
+    if (energy := thermal_energy(result, on)) and len(x):
+        drift = np.column_stack([columns[f"drift_{name}"] for name in axes])
+        potential = field_potential(term.shown, nodes, -drift / (energy * local[:, None]), rows)
+        potential += np.log(local) - np.min(potential + np.log(local))
+    diffusion = result.sigma_by_type[result.types[on]] ** 2 / 2 * local
+    yield columns | {"diffusion": diffusion, "potential": potential, "rows": rows.astype(int)}
+
+
+def _coefficients(result: Result, part: Fitted, on: int) -> Iterator[Columns]:
+    """All that can be said of a term that has no table of its own."""
+    value, lower, upper = with_band(part, on, sparse.eye_array(part.term.size, format="csr"))
+    yield {"index": np.arange(len(value)), "coefficient": value, "lower": lower, "upper": upper}
+
+
+_TABLES: dict[str, Callable[[Result, Fitted, int], Iterator[Columns]]] = {
+    "pair": _pair,
+    "field": _field,
+    "alignment": _alignment,
+    "propulsion": _propulsion,
+}
 
 
 def write_table(table: pd.DataFrame, path: PathLike) -> None:

@@ -1,29 +1,41 @@
-"""Euler-Maruyama for any sum of terms: any number of particles, with types and a box."""
+"""Time steps for any sum of terms: any number of particles, with types and a box.
+
+Order 1 takes Euler-Maruyama steps. Order 2 takes leapfrog steps, which keep an orbit's energy.
+"""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 
 import numpy as np
 
 from pairlearn.model.checks import DivergenceError, Floats
-from pairlearn.model.dynamics import Dynamics, effect_on
+from pairlearn.model.dynamics import Dynamics, for_each_row
 from pairlearn.model.frames import Frames, concatenate
+from pairlearn.model.noise import Profile, Swimming
 from pairlearn.model.spacing import reach_of
+from pairlearn.model.state import State
 from pairlearn.runtime.progress import with_progress
-from pairlearn.simulation.streams import draw_normals, noise_state
+from pairlearn.simulation.streams import derive_seed, draw_normals, noise_state
 
 _MOST_SUBSTEPS = 50
 
 
-def substeps_for(dynamics: Dynamics, start: Frames, dt: float) -> int:
+def substeps_for(dynamics: Dynamics, start: Frames, velocities: Floats | None, dt: float) -> int:
     """How finely to cut `dt`, for steps that are short beside the force's time and range."""
-    stiffness = effect_on(dynamics, start).stiffness
-    spacing = max(reach_of(start, 0.7), 1e-300)
-    rates = (
-        5 * np.quantile(np.abs(stiffness), 0.99),
-        min(20 * dynamics.sigmas.max() / spacing, 1e99) ** 2,
-    )
-    return int(np.clip(np.ceil(dt * max(rates)), 1, _MOST_SUBSTEPS))
+    sigma, x = dynamics.sigmas.max(), start.positions
+    moves = sigma * np.sqrt(dt) if velocities is None else np.sqrt(np.mean(velocities**2)) * dt
+    nudge = max(moves / 4, 1e-6 * np.ptp(x), 1e-100)
+    nudged = start._replace(positions=x + nudge * next(_normals(start, 0)))
+    before, after = (for_each_row(dynamics.drift, one, velocities) for one in (start, nudged))
+    stiffness = np.quantile(np.abs(after - before), 0.99) / nudge
+    if dynamics.order == 2:
+        needed = max(10 * dt * np.sqrt(stiffness), 2)
+    else:
+        needed = max(
+            2.5 * dt * stiffness, min(10 * moves / max(reach_of(start, 0.7), nudge), 8) ** 2
+        )
+    return int(np.clip(np.ceil(needed), 1, _MOST_SUBSTEPS))
 
 
 def _normals(start: Frames, seed: int) -> Iterator[Floats]:
@@ -40,27 +52,80 @@ def _normals(start: Frames, seed: int) -> Iterator[Floats]:
         draws += 1
 
 
+def _swim(swimming: Swimming, start: Frames, step: float, seed: int) -> Iterator[Floats]:
+    """A constant speed whose heading diffuses; on a line, an Ornstein-Uhlenbeck velocity."""
+    normals, dim = _normals(start, derive_seed(seed, "headings")), start.dim
+    heading, kept = next(normals), np.exp(-step / swimming.time)
+    while True:
+        if dim == 1:
+            heading = kept * heading + np.sqrt(1 - kept**2) * next(normals)
+        else:
+            heading /= np.sqrt(np.einsum("ij,ij->i", heading, heading))[:, None]
+        yield swimming.speed * heading
+        if dim > 1:
+            heading = heading + np.sqrt(2 * step / swimming.time / (dim - 1)) * next(normals)
+
+
+def _kicks(profile: Profile, state: State) -> Floats:
+    assert state.velocities is not None  # the deviates travel in their place
+    return profile.kicks(state, state.velocities)
+
+
 def evolve(
-    dynamics: Dynamics, start: Frames, dt: float, substeps: int, seed: int
+    dynamics: Dynamics,
+    start: Frames,
+    velocities: Floats | None,
+    dt: float,
+    substeps: int,
+    seed: int,
 ) -> Iterator[Frames]:
     """The state every `dt`, for ever. Each frame of `start` begins a run of its own."""
-    step, x, normals = dt / substeps, start.positions, _normals(start, seed)
+    step, x, v, normals = dt / substeps, start.positions, velocities, _normals(start, seed)
     scale = dynamics.sigmas[start.kind][:, None] * np.sqrt(step)
+    swim = dynamics.swimming and _swim(dynamics.swimming, start, step, seed)
     while True:
         for _ in range(substeps):
-            drift = effect_on(dynamics, start._replace(positions=x)).drift
-            x = x + step * drift + scale * next(normals)
-            if not np.abs(x).max() < 1e100:
-                raise DivergenceError("the simulation diverged: take a smaller dt")
+            now, kicks = (
+                start._replace(positions=x if v is None else x + step / 2 * v),
+                next(normals),
+            )
+            if dynamics.profile:
+                kicks = for_each_row(partial(_kicks, dynamics.profile), now, kicks)
+            with np.errstate(over="ignore", invalid="ignore"):
+                change = step * for_each_row(dynamics.drift, now, v) + scale * kicks
+                if v is None:
+                    x = x + change + (step * next(swim) if swim else 0)
+                else:
+                    v = v + change
+                    x = now.positions + step / 2 * v
+            if not np.abs(x).max() < 1e15 * (1 + np.abs(start.positions[0, 0])):
+                raise DivergenceError(
+                    f"the simulation diverged: take a step smaller than {step:g}, and check that "
+                    "the forces are finite"
+                )
         yield start._replace(positions=x)
 
 
-def run(dynamics: Dynamics, start: Frames, count: int, frames: int, dt: float, seed: int) -> Floats:
-    """`count` runs from the one frame `start`, of shape (count, frames + 1, N, d), unwrapped."""
-    out = np.empty((count, frames + 1, *start.positions.shape))
-    out[:, 0] = start.positions
-    substeps = substeps_for(dynamics, start, dt)
-    states = islice(evolve(dynamics, concatenate([start] * count), dt, substeps, seed), frames)
-    for frame, state in enumerate(with_progress(states, "simulating", frames), 1):
-        out[:, frame] = state.positions.reshape(count, *start.positions.shape)
+def record(states: Iterator[Frames], start: Frames, frames: int) -> Floats:
+    """`start` and so many of the `states`, of shape (runs, frames + 1, N, d), unwrapped."""
+    shape = (start.n_frames, int(start.sizes[0]), start.dim)
+    out = np.empty((shape[0], frames + 1, *shape[1:]))
+    out[:, 0] = start.positions.reshape(shape)
+    for frame, state in enumerate(with_progress(islice(states, frames), "simulating", frames), 1):
+        out[:, frame] = state.positions.reshape(shape)
     return out
+
+
+def run(
+    dynamics: Dynamics,
+    start: Frames,
+    count: int,
+    frames: int,
+    dt: float,
+    seed: int,
+    velocities: Floats | None = None,
+) -> Floats:
+    """`count` runs from the one frame `start`, in as many substeps as the forces need."""
+    substeps, starts = substeps_for(dynamics, start, velocities, dt), concatenate([start] * count)
+    each = None if velocities is None else np.tile(velocities, (count, 1))
+    return record(evolve(dynamics, starts, each, dt, substeps, seed), starts, frames)

@@ -70,7 +70,7 @@ def equations_for(
 def paper_kernel(equations: NormalEquations, basis: PiecewisePolynomial, steps: int) -> Pieces:
     """Algorithm 1's φ, within the basis's guards. A trajectory was observed for so many `steps`."""
     tail, head = tail_pairs(basis.tail, steps), tail_pairs(basis.head, steps)
-    fitted = least_squares(equations, [1.0], tail, head)
+    fitted = least_squares(equations, np.ones(1), tail, head)
     term = fitted.term
     assert isinstance(term, Pair)
     return Pieces(term.edges, equations.mean_particles * term.pieces(fitted.coefficients)[0, 0])

@@ -1,1 +1,1 @@
-"""The terms of a model, one to a file. Importing a term lets a saved estimate name it."""
+"""The terms of a model, one to a file."""

@@ -54,7 +54,7 @@ def _smooth_curve(knots: Floats, order: int) -> Prior:
 
 def integration(knots: Floats, order: int) -> Floats:
     """The map to values at the knots, from white noise and then the state at the last knot."""
-    places = knots / (knots[-1] if knots[0] >= 0 else knots[-1] - knots[0])
+    places = knots / knots[-1]
     differences, ends = np.eye(len(knots)), []
     for _ in range(order):
         ends.append(differences[-1])

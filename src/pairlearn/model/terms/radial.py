@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -132,7 +132,7 @@ class Radial(Term):
         return {"edges": self.edges, "types": self.types, "degree": degree}
 
     @classmethod
-    def restored(cls, arrays: Mapping[str, Any]) -> "Radial":
+    def restored(cls, arrays: Mapping[str, Any]) -> Self:
         edges, degree = np.array(arrays["edges"], dtype=float), int(arrays["degree"])
         rising = edges.ndim == 1 and 1 < len(edges) < 2**16 and (np.diff(edges) > 0).all()
         if not (rising and edges[0] >= 0 and np.isfinite(edges[-1])):

@@ -1,0 +1,1 @@
+"""Reasons not to believe a fit. Each check has a verdict, and says what it found."""

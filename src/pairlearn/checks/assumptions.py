@@ -1,0 +1,124 @@
+"""What the model takes for granted, tested on its residuals."""
+
+import numpy as np
+
+from pairlearn.inference import evidence
+from pairlearn.inference.pilots import Pilot
+from pairlearn.inference.profiles import lone_pairs
+from pairlearn.inference.result import Check
+from pairlearn.inference.statistics import between_cells, dots
+from pairlearn.model.checks import Floats, Integers
+from pairlearn.model.noise import ByDistance
+
+_UNLIKE = 0.12  # the relative sd, from particle to particle, that matters
+
+
+def independent_noise(pilot: Pilot) -> Check:
+    shared = evidence.shared_noise(pilot.residuals)
+    if pilot.design.screen.flow:  # taking out the mean makes the rest anticorrelate
+        size = shared.size + 1 / max(pilot.equations.mean_particles - 1, 1)
+        shared = shared._replace(size=size, z=shared.z * size / (shared.size or 1))
+    finding = f"Nearest neighbours' residuals have the correlation {shared.size:+.3f}."
+    modelled = isinstance(pilot.design.screen.profile, ByDistance) and lone_pairs(pilot.residuals)
+    if modelled or not shared.beyond(0.04, 4 * np.sqrt(pilot.noise.widening)):
+        return Check.of("coupled-noise", False, finding)
+    return Check.of(
+        "coupled-noise",
+        True,
+        f"{finding} Neighbours are shaken together, as in a liquid. A force then "
+        "moves a pair less than it would move each alone, so the drift and the potential are "
+        "distorted at short range, and the bands are too narrow.",
+    )
+
+
+def alike_particles(pilot: Pilot) -> Check:
+    """Whether each track has the noise and the force of the others of its type."""
+    residuals = pilot.residuals
+    track, values = residuals.steps.chains[0], residuals.standard
+    energy = dots(values, values)[:, None] / residuals.dim - 1
+    widening = 1 + 2 * sum(one**2 for one in pilot.noise.modelled)
+    noise = between_cells(track, energy, widening)
+    force = pilot.tested_drift * np.sqrt(residuals.steps.weight * residuals.steps.duration)[:, None]
+    force = force / np.sqrt(np.mean(residuals.fresh**2))
+    power = np.mean(dots(force, force))
+    response = between_cells(track, dots(force, values)[:, None], pilot.noise.widening)
+    response = response._replace(size=response.size / (power or 1))
+    found = {"noise's variance": noise, "response to the fitted force": response}
+    unlike = [f"the {k} varies by {v.size:.0%}" for k, v in found.items() if v.beyond(_UNLIKE, 5)]
+    if not unlike:
+        return Check.of(
+            "unlike-particles", False, "The tracks agree in their noise and their force."
+        )
+    return Check.of(
+        "unlike-particles",
+        True,
+        f"The particles are not alike. From one track to another, {' and '.join(unlike)}, "
+        "as with a spread of sizes. The fit is an "
+        "average, and softer than any one pair's force. Give the particles types.",
+    )
+
+
+def central_force(pilot: Pilot) -> Check:
+    """Whether the residuals depend on the direction in which the nearest neighbour lies."""
+    residuals, fine = pilot.residuals, "The residuals do not depend on a neighbour's direction."
+    steps, nearest = residuals.steps, residuals.forces.nearest
+    r = nearest.distance.take(steps.instrument)
+    seen = np.flatnonzero(np.isfinite(r) & (r > 0))
+    if len(seen) < 200 or residuals.dim > 3:
+        return Check("non-central-force", "not tested", "There are too few pairs to tell.")
+    r, values = r.take(seen), residuals.standard.take(seen, axis=0)
+    towards = nearest.offset.take(steps.instrument.take(seen), axis=0) / r[:, None]
+    shell = np.quantile(r[:: len(r) // 5000 + 1], [0.1, 0.5]).searchsorted(r)
+    # A misfit of the central force is no evidence, and nor is a drift that all share.
+    radial = np.bincount(shell, dots(values, towards)) / np.maximum(np.bincount(shell), 1)
+    values = values - radial[shell, None] * towards - values.mean(axis=0)
+    found = between_cells(3 * _sector(towards) + shell, values, pilot.noise.widening)
+    pair = pilot.residuals.forces.drifts[0].take(steps.instrument, axis=0)
+    usual = np.mean(dots(pair, pair) * steps.weight * steps.duration) / np.mean(residuals.fresh**2)
+    if not found.beyond(0.1 * np.sqrt(usual), 4.5):
+        return Check.of("non-central-force", False, fine)
+    size = f", by {found.size / np.sqrt(usual):.0%} of the fitted force" * bool(
+        usual > found.size**2
+    )
+    return Check.of(
+        "non-central-force",
+        True,
+        f"The force depends on the direction of the neighbour, or acts across the line between "
+        f"the two{size}. Dipoles, rods and spinning particles do this. The fit is only the "
+        "central part, averaged over directions.",
+    )
+
+
+def _sector(towards: Floats) -> Integers:
+    """One of 2, 12 or 27 directions."""
+    if towards.shape[1] == 2:
+        return np.rint(np.arctan2(towards[:, 1], towards[:, 0]) * 6 / np.pi).astype(int) % 12
+    signs = np.rint(np.clip(1.2 * towards, -1, 1)).astype(int) + 1
+    return signs @ 3 ** np.arange(towards.shape[1])
+
+
+def no_field_left(pilot: Pilot) -> Check:
+    left, fitted = evidence.field_left(pilot), pilot.part("field") is not None
+    if not left.beyond(0.0 if not fitted else 0.01, 5):
+        return Check.of("unexplained-field", False, "The residuals do not depend on the position.")
+    cause = "too sharp for the grid, or changes in time" if fitted else "not in the model"
+    return Check.of(
+        "unexplained-field",
+        True,
+        f"The residuals depend on the position, by {left.z:.0f} standard errors: there is a wall, "
+        f"a trap or a flow that is {cause}. Part of it can pass for a pair force of long range.",
+    )
+
+
+def no_hidden_trap(trap: evidence.Trap) -> Check:
+    """`trap` mimics an attraction that is clearly there."""
+    if trap.mimicked > max(trap.stiffness, 0) + 2 * trap.error:
+        finding = "The particles' centre wanders freely, so their attraction is no trap."
+        return Check.of("trap-or-attraction", False, finding)
+    return Check.of(
+        "trap-or-attraction",
+        True,
+        f"The attraction at long range could as well be a trap of stiffness {trap.mimicked:.3g}. "
+        "Only the motion of the particles' centre tells them apart, and the data show too little "
+        "of it. The bands allow for both. If you know, give the terms: pair, or pair and field.",
+    )

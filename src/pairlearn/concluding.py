@@ -1,0 +1,171 @@
+"""The last stage of a fit: solve the summed equations, check the result, and describe it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pairlearn.checks import assumptions, refits, replay, sampling
+from pairlearn.estimate import Estimate
+from pairlearn.inference import evidence
+from pairlearn.inference.contributions import Contribution
+from pairlearn.inference.equations import NormalEquations
+from pairlearn.inference.faults import Faults
+from pairlearn.inference.noise import noise_of
+from pairlearn.inference.pilots import Pilot
+from pairlearn.inference.planning import Plan
+from pairlearn.inference.request import Request
+from pairlearn.inference.residuals import Residuals, dynamics_of
+from pairlearn.inference.result import Check
+from pairlearn.inference.solvers import Fitted, least_squares, smoothed, supported_intervals
+from pairlearn.inference.steps import Steps
+from pairlearn.inference.survey import Survey
+from pairlearn.model.checks import Floats
+from pairlearn.model.frames import Frames
+from pairlearn.model.noise import ByPosition
+
+_EXCERPT_ROWS = 30_000
+_MOST_BAD = 0.02  # of the steps
+
+
+def conclude(survey: Survey, request: Request, plan: Plan, data: Contribution) -> Estimate:
+    equations = data.equations
+    pilot, parts = _solved(survey, plan, equations)
+    noise, screen, order = pilot.noise, plan.design.screen, plan.design.scheme.order
+    checks = _checks(plan, pilot, parts, data)
+    if request.names is None and order == 1 and list(parts) == ["pair"]:
+        trap = evidence.trap_behind(pilot)
+        parts["pair"] = _allowing_for(trap, parts["pair"], equations.mean_particles)
+        if trap.mimicked and trap.clear:
+            checks.append(assumptions.no_hidden_trap(trap))
+    start, velocities = _start(pilot.residuals.steps)
+    last = max(int(survey.sample.start.searchsorted(_EXCERPT_ROWS)), 2)
+    estimate = Estimate(
+        sigma=noise.sigma,
+        sigma_by_type=dict(zip(survey.types, map(float, noise.sigmas), strict=True)),
+        localisation_noise=noise.position_error,
+        step_correlation=noise.correlation,
+        scheme=plan.design.scheme.name,
+        types=survey.types,
+        checks=tuple(checks),
+        notes=(*survey.notes, *plan.notes, *data.notes, *_findings(pilot)),
+        dim=survey.sample.dim,
+        dt=survey.dt,
+        particles=equations.mean_particles,
+        trajectories=survey.trajectories,
+        tracks=survey.tracks,
+        frames=survey.frames,
+        rows=survey.rows,
+        flow_removed=screen.flow is not None,
+        parts=parts,
+        start=start,
+        order=order,
+        swimming=noise.swimming,
+        bad_steps=data.bad_steps,
+        stuck_tracks=data.stuck_tracks,
+        held_out=refits.held_out_gains(pilot) if plan.tail is None else {},
+        length_unit=survey.units[0],
+        time_unit=survey.units[1],
+        profile=screen.profile,
+        start_velocities=velocities,
+        excerpt=survey.sample.window(0, min(last, survey.sample.n_frames)),
+    )
+    if plan.tail is not None:
+        return estimate
+    check, comparisons = replay.simulated(pilot, estimate.dynamics, estimate.cutoff, survey.dt)
+    return replace(estimate, checks=(*checks, check), comparisons=comparisons)
+
+
+def _solved(
+    survey: Survey, plan: Plan, equations: NormalEquations
+) -> tuple[Pilot, dict[str, Fitted]]:
+    """The terms, and a fit to the sample whose residuals stand for theirs."""
+    pilot = plan.pilot
+    assumed = np.ones(equations.types) if pilot is None else pilot.variances
+    if plan.design.term("pair"):
+        supported_intervals(equations, 0)  # which says so if there are no pairs
+    if plan.tail is not None:
+        parts: tuple[Fitted, ...] = (least_squares(equations, assumed, plan.tail, plan.head),)
+    elif pilot is not None and survey.is_whole:
+        parts, assumed = pilot.parts, pilot.assumed
+    else:
+        parts = smoothed(equations, assumed)
+    if pilot is None:
+        residuals = Residuals.of(Steps.of(survey.sample, plan.design.scheme), dynamics_of(parts))
+        noise = noise_of(residuals, equations.types)
+        pilot = Pilot(
+            survey.sample, plan.design, Faults(), (equations,), assumed, parts, residuals, noise
+        )
+    widening = pilot.inflation if plan.tail is None and plan.design.scheme.order == 1 else 1
+    ratios = pilot.variances * widening / assumed
+    return pilot, {part.term.name: part.with_noise_times(ratios) for part in parts}
+
+
+def _checks(plan: Plan, pilot: Pilot, parts: dict[str, Fitted], data: Contribution) -> list[Check]:
+    """Those that name a cause come before those that only show a symptom."""
+    checks, pair = [sampling.step_correlation(pilot)], parts.get("pair")
+    if pair is not None:
+        cutoff = pair.term.stored()["edges"][-1]
+        checks += [
+            sampling.frame_spacing(pilot, cutoff, smoothed=plan.tail is None),
+            sampling.conditioning(data.equations, plan.design.screen.unit is not None),
+            sampling.loss_at_contact(pilot),
+        ]
+        checks += [sampling.range_of_force(pair, plan.cutoff)] if plan.cutoff else []
+    if plan.pilot is None:
+        return checks
+    if data.bad_steps > _MOST_BAD * data.equations.rows:
+        finding = (
+            f"{data.bad_steps / data.equations.rows:.1%} of the steps were far too long, and were "
+            "left out. That is more than a tracker should get wrong. If the particles really jump, "
+            "the fit describes only their motion between jumps."
+        )
+        checks.append(Check.of("many-bad-steps", True, finding))
+    if not pilot.residuals.deterministic:
+        if pair is not None:
+            checks += [assumptions.independent_noise(pilot), assumptions.central_force(pilot)]
+        checks += [assumptions.alike_particles(pilot), assumptions.no_field_left(pilot)]
+    checks += [refits.halves(pilot), refits.half_rate(pilot)]
+    return [*checks, refits.longer_lag(pilot)] if plan.design.scheme.order == 2 else checks
+
+
+def _allowing_for(trap: evidence.Trap, pair: Fitted, particles: float) -> Fitted:
+    """A trap of stiffness k passes for a constant φ = k, so the band must hold φ less that."""
+    unknown = min(np.hypot(trap.stiffness, trap.error), 0.6 * trap.mimicked) / particles
+    return replace(pair, covariance=pair.covariance + unknown**2)
+
+
+def _start(steps: Steps) -> tuple[Frames, Floats | None]:
+    """The fullest frame, and at order 2 its velocities."""
+    frames = steps.frames
+    if steps.central is None:
+        fullest = int(np.argmax(frames.sizes))
+        return frames.window(fullest, fullest + 1), None
+    known = np.bincount(frames.frame_of_row(), ~np.isnan(steps.central[:, 0]))
+    fullest = int(np.argmax(known))
+    velocities = steps.central[frames.start[fullest] : frames.start[fullest + 1]]
+    return frames.window(fullest, fullest + 1), np.nan_to_num(velocities)
+
+
+def _findings(pilot: Pilot) -> list[str]:
+    notes, noise, profile = [], pilot.noise, pilot.design.screen.profile
+    if pilot.design.scheme.order == 2:
+        notes.append("Order 2: the terms are accelerations.")
+    if pilot.part("field") is not None:
+        unseen = " It holds the mean pull of neighbours outside the picture." * bool(
+            pilot.design.screen.edge
+        )
+        notes.append(f"There is an external field, which was fitted with the rest.{unseen}")
+    if noise.swimming:
+        notes.append(
+            f"The particles swim, at a speed of {noise.swimming.speed:.3g}, and keep their heading "
+            f"for a time of {noise.swimming.time:.3g}. That was kept out of the force."
+        )
+    if profile:
+        what = "position" if isinstance(profile, ByPosition) else "distance of the pair"
+        notes.append(f"The noise varies with the {what}. The fit and the potential allow for that.")
+    if pilot.inflation > 1.2 and len(pilot.halves) > 1:
+        notes.append(
+            "The residuals scatter more than independent noise would, so the bands were widened "
+            f"{np.sqrt(pilot.inflation):.2g} times."
+        )
+    return notes

@@ -1,0 +1,79 @@
+"""What each part of the data contributes to a fit. Contributions add."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pairlearn.inference.assembly import assemble
+from pairlearn.inference.equations import NormalEquations
+from pairlearn.inference.faults import Faults
+from pairlearn.inference.pilots import Design
+from pairlearn.inference.screening import Selection
+from pairlearn.inference.survey import Share
+from pairlearn.model.trajectories import name_of_row
+
+_NAMED = 5
+
+
+@dataclass(frozen=True)
+class Contribution:
+    equations: NormalEquations
+    bad_steps: int = 0
+    false_detections: int = 0
+    stuck_tracks: int = 0
+    first_bad: tuple[str, ...] = ()
+    first_stuck: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, share: Share, types: tuple[str, ...], design: Design) -> "Contribution":
+        frames = share.frames_with(types)
+        selection = Selection(design.screen, design.screen.faults(frames))
+        equations = assemble(frames, design.terms, design.scheme, len(types), selection)
+        return cls.named(share, equations, selection.faults)
+
+    @classmethod
+    def named(cls, share: Share, equations: NormalEquations, faults: Faults) -> "Contribution":
+        """With the faults counted, and the first few called as the user's data call them."""
+        frames, data, stuck, bad = share.frames, share.data, dict[str, str](), []
+        for row in np.setdiff1d(faults.bad, faults.false)[:_NAMED]:
+            (track, frame), (_, then) = (name_of_row(data, k) for k in (row, frames.successor[row]))
+            false = frames.successor[row] in faults.false
+            bad.append(
+                f"{track} " + (f"in frame {then}" if false else f"from frame {frame} to {then}")
+            )
+        if faults.stuck is not None:
+            rows = np.flatnonzero(faults.stuck)
+            for row in np.setdiff1d(rows, frames.successor[rows]):
+                track, frame = name_of_row(data, row)
+                stuck.setdefault(track, f"{track} from frame {frame}")
+        counts = len(faults.bad), len(faults.false), len(stuck)
+        return cls(equations, *counts, tuple(bad), tuple(stuck.values())[:_NAMED])
+
+    def __add__(self, other: "Contribution") -> "Contribution":
+        return Contribution(
+            self.equations + other.equations,
+            self.bad_steps + other.bad_steps,
+            self.false_detections + other.false_detections,
+            self.stuck_tracks + other.stuck_tracks,
+            (self.first_bad + other.first_bad)[:_NAMED],
+            (self.first_stuck + other.first_stuck)[:_NAMED],
+        )
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        notes = []
+        if count := self.bad_steps:
+            steps = "1 step was" if count == 1 else f"{count} steps were"
+            false = f", around {self.false_detections} false detection(s) among others"
+            more = ", and more" * (count - self.false_detections > len(self.first_bad))
+            notes.append(
+                f"{steps} far too long for the force and the noise, and left out"
+                f"{false * bool(self.false_detections)}: {', '.join(self.first_bad)}{more}."
+            )
+        if count := self.stuck_tracks:
+            tracks = "1 particle is" if count == 1 else f"{count} particles are"
+            notes.append(
+                f"{tracks} stuck, for some or all of the time, and then only a neighbour: "
+                f"{', '.join(self.first_stuck)}{', and more' * (count > _NAMED)}."
+            )
+        return tuple(notes)

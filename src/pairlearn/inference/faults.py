@@ -1,0 +1,240 @@
+"""A tracker's faults: steps that no particle took, and particles that do not move."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from pairlearn.inference.residuals import Residuals
+from pairlearn.inference.schemes import NUMEROV, TRAPEZOID
+from pairlearn.inference.statistics import dots, rare_energy, trimmed_variance
+from pairlearn.inference.steps import Steps
+from pairlearn.model.checks import Floats, Integers
+from pairlearn.model.dynamics import Dynamics, for_each_row
+from pairlearn.model.frames import Frames
+from pairlearn.model.neighbours import batches, nearest_image
+from pairlearn.runtime.compiling import compiled
+from pairlearn.runtime.threads import thread_map
+
+_BLOCK = 32  # the steps over which a particle is judged to be stuck
+_CHANCE = 0.005  # of calling any step of clean data bad
+_CHANCE_AMONG_FAULTS = 2e-5  # for each step, once the tracker is known to err
+_NONE = np.zeros(0, int)
+
+
+class Faults(NamedTuple):
+    """Rows, in rising order."""
+
+    bad: Integers = _NONE  # those whose step to the next frame is not believed
+    false: Integers = _NONE  # those whose position is not believed
+    repaired: Floats = np.zeros((0, 1))  # for each of these, where the particle probably was
+    stuck: np.ndarray | None = None  # a flag for every row
+
+    def __bool__(self) -> bool:
+        return len(self.bad) > 0 or self.stuck is not None
+
+    def touch(self, low: int, high: int) -> bool:
+        first, stop = self.bad.searchsorted([low, high])
+        return first < stop or (self.stuck is not None and bool(self.stuck[low:high].any()))
+
+    def removed_from(self, frames: Frames, low: int = 0) -> Frames:
+        """`frames`, which begin at the row `low`, without those steps. Neighbours they remain."""
+        if not self:
+            return frames
+        ends = [low, low + len(frames.kind)]
+        successor, positions = frames.successor.copy(), frames.positions.copy()
+        successor[self.bad[slice(*self.bad.searchsorted(ends))] - low] = -1
+        if len(self.false):
+            own = slice(*self.false.searchsorted(ends))
+            positions[self.false[own] - low] = self.repaired[own]
+        if self.stuck is not None:
+            successor[self.stuck[slice(*ends)]] = -1
+        return frames._replace(positions=positions, successor=successor)
+
+    def differ_from(self, other: "Faults") -> bool:
+        stuck = [0 if one.stuck is None else int(one.stuck.sum()) for one in (self, other)]
+        changed = len(np.setxor1d(self.bad, other.bad))
+        return changed > 0.25 * len(other.bad) or abs(stuck[0] - stuck[1]) > 0.1 * stuck[1]
+
+
+@dataclass(frozen=True)
+class Judge:
+    """Tells faults from motion, by a pilot fit."""
+
+    dynamics: Dynamics
+    limits: Floats  # for each type, the mean square over Δt beyond which a residual is a fault
+    moves: Floats | None  # for each type, that of a free particle's step; None to seek none stuck
+
+    @classmethod
+    def of(
+        cls, residuals: Residuals, dynamics: Dynamics, rows: int, errs: bool, flows: bool
+    ) -> "Judge":
+        """For data of so many `rows`. `errs` says that the tracker is known to."""
+        dim, steps, variances, moves = residuals.dim, residuals.steps, [], []
+        weighted = dynamics.profile is not None
+        moved = dots(steps.response, steps.response) / (dim * steps.duration)
+        energy = residuals.energy if weighted else residuals.energy / steps.weight
+        for kind in range(len(dynamics.sigmas)):
+            own = residuals.of_kind(kind)
+            variance = trimmed_variance(energy[own], dim)
+            moves.append(variance)
+            if flows or variance < 0.5 * moved[own].mean():
+                # With little noise, the fit's own errors are the largest residuals.
+                usual = trimmed_variance(moved[own], dim)
+                variance = max(variance, usual if flows else 0, 0.05 * moved[own].mean())
+            variances.append(max(variance, 1e-300))
+        if dynamics.order == 2:
+            assert steps.backward is not None
+            speeds = np.mean(steps.backward[steps.instrument] ** 2, axis=1) * steps.duration
+            moves = [0.004 * speeds[residuals.of_kind(k)].mean() for k in range(len(moves))]
+        chance = max(_CHANCE / rows, _CHANCE_AMONG_FAULTS * errs)
+        limits = rare_energy(dim, chance) * np.array(variances)
+        return cls(dynamics, limits, None if residuals.deterministic else np.array(moves))
+
+    def without_stuck(self) -> "Judge":
+        return replace(self, moves=None)
+
+    def faults(self, frames: Frames) -> Faults:
+        """The verdict on a step depends on its own frames alone, so data can be judged in parts."""
+        found = list(thread_map(lambda span: self._bad(frames, *span), _spans(frames)))
+        found = [one for one in found if one]
+        stuck = None
+        if self.moves is not None:
+            stuck = np.zeros(len(frames.kind), np.bool_)
+            _mark_stuck(frames, self.moves, stuck)
+            stuck = stuck if stuck.any() else None
+        if not found:
+            return Faults(stuck=stuck)
+        bad, false, repaired = (np.concatenate([one[k] for one in found]) for k in range(3))
+        false, first = np.unique(false, return_index=True)
+        return Faults(np.unique(bad), false, repaired[first], stuck)
+
+    def _bad(self, whole: Frames, first: int, stop: int) -> Faults:
+        """The drift is needed only in the few frames where a raw step is large."""
+        order, profile = self.dynamics.order, self.dynamics.profile
+        begin, end = max(first - 2, 0), min(stop + 3, whole.n_frames)
+        suspect = np.zeros(end - begin, np.bool_)
+        _mark_large(whole, begin, order, self.limits * (0.25 if profile else 1), suspect)
+        if not suspect.any():
+            return Faults()
+        near = np.convolve(suspect, np.ones(4))[1:-2] > 0
+        frames, rows = whole.window(begin, end).select(near)
+        rows = rows + whole.start[begin]
+        steps = Steps.of(frames, TRAPEZOID if order == 1 else NUMEROV)
+        bad, false, repaired = (
+            self._first_order(steps) if order == 1 else (self._second_order(steps), _NONE, None)
+        )
+        low, high = whole.start[first], whole.start[stop]
+        own = (rows[false] >= low) & (rows[false] < high)
+        repaired = frames.positions[:0] if repaired is None else repaired[own]
+        bad = rows[bad]
+        return Faults(bad[(bad >= low) & (bad < high)], rows[false][own], repaired)
+
+    def _excess(self, residuals: Residuals) -> tuple[Floats, Floats]:
+        """Each residual's length beyond what the drift could add, and the limit on that."""
+        steps = residuals.steps
+        strength = sum(np.linalg.norm(drift, axis=1) for drift in residuals.forces.drifts)
+        allowed = np.take(strength, steps.rows).max(axis=1) * np.sqrt(steps.duration) / 2
+        limit = self.limits[steps.kind] * residuals.dim
+        if profile := self.dynamics.profile:
+            limit *= for_each_row(profile.variance, steps.frames)[steps.rows].max(axis=1)
+        length = np.minimum(*(np.linalg.norm(v, axis=1) for v in (residuals.left, residuals.moved)))
+        return length - allowed, np.sqrt(limit)
+
+    def _second_order(self, steps: Steps) -> Integers:
+        excess, limit = self._excess(Residuals.of(steps, self.dynamics))
+        return steps.rows[excess > limit, 1]
+
+    def _first_order(self, steps: Steps) -> tuple[Integers, Integers, Floats]:
+        residuals = Residuals.of(steps, self.dynamics)
+        (excess, limit), moved = self._excess(residuals), residuals.moved
+        # A false detection is a long step out, and straight back.
+        out = np.flatnonzero(steps.following >= 0)
+        back = steps.following[out]
+        there, again = (np.linalg.norm(moved[own], axis=1) for own in (out, back))
+        net = np.linalg.norm(moved[out] + moved[back], axis=1)
+        longer = np.maximum(there, again)
+        spike = (longer > limit[out]) & (net < np.minimum(np.sqrt(2) * limit[out], 0.7 * longer))
+        out, back = out[spike], back[spike]
+        bad = (excess > limit) & ~_recoil(residuals, limit)
+        bad[out] = bad[back] = True
+        middle = steps.position[out] + (steps.response[out] + steps.response[back]) / 2
+        return steps.instrument[bad], steps.instrument[back], middle
+
+
+def _recoil(residuals: Residuals, limit: Floats) -> np.ndarray:
+    """The steps in which two nearest neighbours both fly apart: a collision, and no fault."""
+    steps, nearest = residuals.steps, residuals.forces.nearest
+    moved = np.zeros_like(steps.frames.positions)
+    moved[steps.instrument] = residuals.moved
+    towards = nearest.offset[steps.instrument]
+    towards /= np.maximum(nearest.distance[steps.instrument], 1e-300)[:, None]
+    partner = moved[steps.instrument + nearest.shift[steps.instrument]]
+    own, other = -dots(residuals.moved, towards), dots(partner, towards)
+    along = own > 0.7 * np.linalg.norm(residuals.moved, axis=1)
+    return along & (other > np.maximum(0.3 * own, 0.4 * limit))
+
+
+def _spans(frames: Frames) -> list[tuple[int, int]]:
+    rows = max(200_000, 20 * len(frames.kind) // frames.n_frames)
+    return list(pairwise(batches(frames, rows).tolist()))
+
+
+@compiled
+def _mark_large(frames: Frames, first: int, order: int, limits: Floats, marks: np.ndarray) -> None:
+    """Mark each frame, from `first` on, in which a response begins that is over the limit."""
+    x, kind, successor, start, step, box = frames
+    for frame in range(first, first + len(marks)):
+        for row in range(start[frame], start[frame + 1]):
+            then = successor[row]
+            last = successor[then] if order == 2 and then >= 0 else then
+            if last < 0:
+                continue
+            square = 0.0
+            for axis in range(x.shape[1]):
+                change = nearest_image(x[then, axis] - x[row, axis], box[frame, axis])
+                if order == 2:
+                    later = nearest_image(x[last, axis] - x[then, axis], box[frame, axis])
+                    change = later / step[frame + 1] - change / step[frame]
+                square += change * change
+            marks[frame - first] |= square > limits[kind[row]] * x.shape[1] * step[frame]
+
+
+@compiled
+def _mark_stuck(frames: Frames, moves: Floats, stuck: np.ndarray) -> None:
+    """Cut each track into blocks, and mark those that stay put and take small steps.
+
+    Steps alone would not do: errors in the positions make a stuck particle seem to move.
+    """
+    x, kind, successor, start, step, box = frames
+    dim, followed = x.shape[1], np.zeros(len(kind), np.bool_)
+    place, total = np.zeros(dim), np.zeros(dim)
+    for home in range(len(step)):
+        for first in range(start[home], start[home + 1]):
+            if followed[first]:
+                continue
+            row, frame = first, home
+            while successor[row] >= 0:
+                begin, count, energy, squares, time = row, 0, 0.0, 0.0, 0.0
+                for axis in range(dim):
+                    place[axis] = total[axis] = 0.0
+                while successor[row] >= 0 and count < _BLOCK:
+                    for axis in range(dim):
+                        apart = x[successor[row], axis] - x[row, axis]
+                        change = nearest_image(apart, box[frame, axis])
+                        place[axis] += change
+                        total[axis] += place[axis]
+                        energy, squares = energy + change**2, squares + place[axis] ** 2
+                    time, count = time + step[frame], count + 1
+                    row, frame = successor[row], frame + 1
+                    followed[row] = True
+                spread, free = squares / (count + 1), moves[kind[first]] * time * dim
+                for axis in range(dim):
+                    spread -= (total[axis] / (count + 1)) ** 2
+                # A free particle's spread is about free / 6. It does this once in 10⁷ times.
+                still = count >= 24 and energy < 0.5 * free and spread < 0.012 * free
+                frozen = energy < 0.3 * free * 1e-7 ** (2 / (count * dim))
+                if (still and spread < 0.9 * energy / count) or frozen:
+                    for _ in range(count):
+                        stuck[begin], begin = True, successor[begin]

@@ -1,0 +1,75 @@
+"""What the user asks of a fit. Whatever they leave open, the data decide."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pairlearn.inference.bases import PiecewisePolynomial
+from pairlearn.inference.schemes import SCHEMES
+from pairlearn.model.checks import InputError, positive
+from pairlearn.model.terms.term import Term
+
+TERMS = ("pair", "alignment", "propulsion", "field")
+_OF_VELOCITY = {"alignment", "propulsion"}
+
+
+@dataclass(frozen=True)
+class Request:
+    basis: PiecewisePolynomial | None = None
+    scheme: str = "auto"
+    cutoff: float | None = None
+    order: int | None = None
+    names: tuple[str, ...] | None = None  # of the package's own terms
+    others: tuple[Term, ...] = ()  # terms that come ready made
+
+    @classmethod
+    def of(
+        cls,
+        basis: PiecewisePolynomial | None = None,
+        scheme: str = "auto",
+        cutoff: float | None = None,
+        order: int | None = None,
+        terms: str | Sequence[str | Term] | None = None,
+    ) -> "Request":
+        if basis is not None and not isinstance(basis, PiecewisePolynomial):
+            hint = f"; for a scheme, write scheme={basis!r}" if isinstance(basis, str) else ""
+            raise InputError(f"basis must be a PiecewisePolynomial or None; got {basis!r}{hint}")
+        if not isinstance(scheme, str) or scheme not in (*SCHEMES, "auto"):
+            raise InputError(f"scheme must be auto, {', '.join(SCHEMES)}; got {scheme!r}")
+        if isinstance(order, bool) or not any(
+            order is k or str(order) == str(k) for k in (None, 1, 2)
+        ):
+            raise InputError(f"order must be 1 or 2; got {order!r}")
+        order, (names, others) = order and int(order), _terms(terms)
+        if basis is not None:
+            if others or names not in (None, ("pair",)):
+                raise InputError("a basis is for the pair force alone: leave out it or the terms")
+            names = ("pair",)
+        moving = _OF_VELOCITY & set(names or ()) or any(term.uses_velocity for term in others)
+        if moving and order == 1:
+            raise InputError("alignment and propulsion need order 2")
+        if basis is not None or scheme != "auto":
+            if moving or order == 2:
+                raise InputError("a basis or a scheme is for order 1; order 2 chooses its own")
+            order = 1
+        cutoff = None if cutoff is None else positive("cutoff", cutoff)
+        return cls(basis, scheme, cutoff, 2 if moving else order, names, others)
+
+    def allows(self, name: str) -> bool:
+        return self.names is None or name in self.names
+
+    def demands(self, name: str) -> bool:
+        return self.names is not None and name in self.names
+
+
+def _terms(terms: object) -> tuple[tuple[str, ...] | None, tuple[Term, ...]]:
+    if terms is None:
+        return None, ()
+    given = [terms] if isinstance(terms, str) else terms
+    if not isinstance(given, list | tuple | set) or not given:
+        raise InputError(f"terms must list some of {', '.join(TERMS)}; got {terms!r}")
+    others = tuple(one for one in given if isinstance(one, Term))
+    words = [str(one) for one in given if not isinstance(one, Term)]
+    names = [name.strip() for word in words for name in word.split(",")]
+    if unknown := [name for name in names if name not in TERMS]:
+        raise InputError(f"there is no term {unknown[0]!r}; choose from {', '.join(TERMS)}")
+    return tuple(name for name in TERMS if name in names), others

@@ -1,0 +1,69 @@
+"""Small tests of significance, which make no assumption about the size of the noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from pairlearn.model.checks import Floats, Integers
+
+SIGNIFICANT = 4.0  # standard errors
+
+
+class Finding(NamedTuple):
+    size: float
+    z: float  # in standard errors
+
+    def beyond(self, size: float, z: float = SIGNIFICANT) -> bool:
+        """Whether it is both large enough to matter and too large for chance."""
+        return abs(self.size) > size and abs(self.z) > z
+
+
+def dots(first: Floats, second: Floats) -> Floats:
+    """Row by row."""
+    return np.einsum("ij,ij->i", first, second)
+
+
+def mean_of(terms: Floats) -> Finding:
+    norm = np.linalg.norm(terms)
+    return Finding(float(terms.mean()), float(terms.sum() / norm)) if norm else Finding(0.0, 0.0)
+
+
+def z_of(chi_square: float, freedom: float) -> float:
+    """The normal deviate that is as unlikely, by Wilson and Hilferty's cube root."""
+    if freedom <= 0:
+        return 0.0
+    variance = 2 / (9 * freedom)
+    return float((np.cbrt(chi_square / freedom) - 1 + variance) / np.sqrt(variance))
+
+
+def between_cells(cells: Integers, values: Floats, widening: float = 1.0) -> Finding:
+    """The rms of the cells' means of `values` (n, k), beyond what chance would give.
+
+    `widening` is the factor by which correlations raise the variance of a sum.
+    """
+    counts = np.bincount(cells)
+    if not (used := counts >= 12).any():
+        return Finding(0.0, 0.0)
+    sums = np.array([np.bincount(cells, one)[used] for one in values.T])
+    chance = widening * np.array([np.bincount(cells, one * one)[used] for one in values.T])
+    excess = np.sum((sums**2 - chance) / counts[used]) / counts[used].sum()
+    seen = chance > 0
+    z = z_of(np.sum(sums[seen] ** 2 / chance[seen]), int(seen.sum()))
+    return Finding(float(np.sqrt(max(excess, 0))), max(z, 0.0))
+
+
+def rare_energy(dim: int, probability: float) -> float:
+    """The mean square of `dim` standard normals that is exceeded with this probability."""
+    return float(chdtri(dim, probability) / dim)
+
+
+def trimmed_variance(energy: Floats, dim: int) -> float:
+    """The mean of `energy`, a mean square over `dim` axes, without its outliers."""
+    limit, variance = rare_energy(dim, 1e-7), float(energy.mean())
+    if energy.max() <= limit * variance:
+        return variance
+    variance = float(np.quantile(energy, 0.9) / rare_energy(dim, 0.1)) or variance
+    for _ in range(4):
+        variance = float(energy[energy <= limit * variance].mean()) or variance
+    return variance

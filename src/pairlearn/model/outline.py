@@ -1,0 +1,55 @@
+"""The convex outline of where particles go: a container's walls, or the edge of a picture."""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from pairlearn.model.checks import Floats, Integers
+
+
+class Outline(NamedTuple):
+    """The points x with normals @ x ≤ offsets."""
+
+    normals: Floats  # (faces, d), of unit length, outwards
+    offsets: Floats
+
+    @classmethod
+    def around(cls, x: Floats, box: Floats, outside: float = 0) -> "Outline":
+        """Each face leaves about the fraction `outside` of the points beyond it."""
+        normals = np.zeros((len(directions := _directions(int(np.sum(box == 0)))), len(box)))
+        normals[:, box == 0] = directions
+        x = x[:: len(x) // 200_000 + 1]
+        count = max(1, int(2 * outside * len(x)))
+        offsets = [np.partition(x @ normal, -count)[-count:].mean() for normal in normals]
+        return cls(normals, np.array(offsets))
+
+    def depth(self, x: Floats) -> tuple[Floats, Integers]:
+        """Each point's distance inside its nearest face, and that face."""
+        depth, face = np.empty(len(x)), np.empty(len(x), int)
+        for at in range(0, len(x), 1024):
+            rows = slice(at, at + 1024)
+            inside = self.offsets - x[rows] @ self.normals.T
+            face[rows] = inside.argmin(axis=1)
+            depth[rows] = inside[np.arange(len(inside)), face[rows]]
+        return depth, face
+
+    @property
+    def sides(self) -> Integers:
+        """For each face, the side that it mostly faces: 2 × axis, and 1 more for the high end."""
+        axis = np.abs(self.normals).argmax(axis=1)
+        return 2 * axis + (self.normals[np.arange(len(axis)), axis] > 0)
+
+    def only(self, faces: np.ndarray) -> "Outline":
+        return Outline(self.normals[faces], self.offsets[faces])
+
+
+def _directions(dim: int) -> Floats:
+    """Unit vectors about evenly spread, the axes among them."""
+    if dim == 2:
+        angles = np.arange(64) * np.pi / 32
+        return np.column_stack([np.cos(angles), np.sin(angles)])
+    reach = 3 if dim == 3 else 1
+    lattice = np.array(list(product(range(-reach, reach + 1), repeat=dim)), float)
+    surface = lattice[np.abs(lattice).max(axis=1, initial=0) == reach]
+    return surface / np.linalg.norm(surface, axis=1, keepdims=True)

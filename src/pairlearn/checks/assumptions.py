@@ -98,7 +98,8 @@ def _sector(towards: Floats) -> Integers:
 
 
 def no_field_left(pilot: Pilot) -> Check:
-    left, fitted = evidence.field_left(pilot), pilot.part("field") is not None
+    slow = pilot.inflation > 1.5 or evidence.shared_noise(pilot.residuals).beyond(0.04)
+    left, fitted = evidence.field_left(pilot, slow), pilot.part("field") is not None
     if not left.beyond(0.0 if not fitted else 0.01, 5):
         return Check.of("unexplained-field", False, "The residuals do not depend on the position.")
     cause = "too sharp for the grid, or changes in time" if fitted else "not in the model"

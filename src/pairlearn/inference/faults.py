@@ -14,6 +14,7 @@ from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.dynamics import Dynamics, for_each_row
 from pairlearn.model.frames import Frames
 from pairlearn.model.neighbours import batches, nearest_image
+from pairlearn.model.noise import ByPosition
 from pairlearn.runtime.compiling import compiled
 from pairlearn.runtime.threads import thread_map
 
@@ -88,6 +89,8 @@ class Judge:
             assert steps.backward is not None
             speeds = np.mean(steps.backward[steps.instrument] ** 2, axis=1) * steps.duration
             moves = [0.004 * speeds[residuals.of_kind(k)].mean() for k in range(len(moves))]
+        elif isinstance(dynamics.profile, ByPosition):  # where diffusion is slow, none seems free
+            moves = [variance * dynamics.profile.values.min() for variance in moves]
         chance = max(_CHANCE / rows, _CHANCE_AMONG_FAULTS * errs)
         limits = rare_energy(dim, chance) * np.array(variances)
         return cls(dynamics, limits, None if residuals.deterministic else np.array(moves))

@@ -22,6 +22,7 @@ from pairlearn.inference.survey import Survey
 from pairlearn.model.checks import Floats
 from pairlearn.model.frames import Frames
 from pairlearn.model.noise import ByPosition
+from pairlearn.model.terms.radial import Radial
 
 _EXCERPT_ROWS = 30_000
 _MOST_BAD = 0.02  # of the steps
@@ -97,14 +98,25 @@ def _solved(
         )
     widening = pilot.inflation if plan.tail is None and plan.design.scheme.order == 1 else 1
     ratios = pilot.variances * widening / assumed
-    return pilot, {part.term.name: part.with_noise_times(ratios) for part in parts}
+    return pilot, {part.term.name: _with_interpolation_error(part.with_noise_times(ratios)) for part in parts}
+
+
+def _with_interpolation_error(part: Fitted) -> Fitted:
+    """Straight lines between knots miss a curve by about h² φ″ / 12, however exact the data."""
+    term = part.term
+    if not isinstance(term, Radial) or term.degree is not None:
+        return part
+    values, widths = part.coefficients.reshape(-1, len(term.edges)), np.diff(term.edges)
+    kinks = np.diff(np.diff(values) / widths) * np.sqrt(widths[1:] * widths[:-1])
+    errors = np.pad(kinks / 12, ((0, 0), (1, 1)), mode="edge").reshape(-1, term.size, 1)
+    return replace(part, covariance=part.covariance + errors**2 * np.eye(term.size))
 
 
 def _checks(plan: Plan, pilot: Pilot, parts: dict[str, Fitted], data: Contribution) -> list[Check]:
     """Those that name a cause come before those that only show a symptom."""
     checks, pair = [sampling.step_correlation(pilot)], parts.get("pair")
-    if pair is not None:
-        cutoff = pair.term.stored()["edges"][-1]
+    if pair is not None and isinstance(pair.term, Radial):
+        cutoff = pair.term.cutoff
         checks += [
             sampling.frame_spacing(pilot, cutoff, smoothed=plan.tail is None),
             sampling.conditioning(data.equations, plan.design.screen.unit is not None),

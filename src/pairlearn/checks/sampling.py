@@ -62,6 +62,8 @@ def frame_spacing(pilot: Pilot, cutoff: float, smoothed: bool) -> Check:
     steps, drift = residuals.steps, residuals.forces.drifts[0]
     dt, variance = np.median(steps.duration[::7]), residuals.energy.mean()
     step = np.sqrt(residuals.dim * variance * dt)
+    if len(pilot.faults.bad) > 0.02 * len(steps):  # then the long steps are the particles' own
+        step = max(step, np.sqrt(np.mean(pilot.sample.increments() ** 2) * residuals.dim))
     if steps.central is not None:
         velocities = steps.central[steps.rows[:, 1]]
         step = np.sqrt(np.sum(np.var(velocities, axis=0))) * dt / 2

@@ -21,7 +21,7 @@ from pairlearn.inference.edges import edge_of, with_margin
 from pairlearn.inference.faults import Faults, Judge
 from pairlearn.inference.noise import Noise, correlogram, noise_of, persistence
 from pairlearn.inference.pilots import Design, Pilot
-from pairlearn.inference.profiles import profile_of
+from pairlearn.inference.profiles import alike, profile_of
 from pairlearn.inference.request import Request
 from pairlearn.inference.residuals import Residuals
 from pairlearn.inference.schemes import (
@@ -93,6 +93,11 @@ def make_plan(
     )
 
 
+def _plain(design: Design) -> bool:
+    """Whether it is the paper's model, for which alone Euler's scheme is considered."""
+    return [term.name for term in design.terms] == ["pair"] and design.screen.profile is None
+
+
 class _Planner:
     """Each `_revise` method returns the design that it is given, or a better one."""
 
@@ -131,6 +136,8 @@ class _Planner:
                 for revise in stage:
                     design = revise(design)
                 if design is not self.pilot.design:
+                    if design.scheme == EULER and self.request.scheme == "auto" and not _plain(design):
+                        design = replace(design, scheme=TRAPEZOID)
                     _LOG.debug("pilot: %s", design)
                     self.pilot = self._fit(design, self.pilot)
                     break
@@ -164,6 +171,8 @@ class _Planner:
         counts = {name: round(count / np.sqrt(self.types)) for name, count in _INTERVALS.items()}
         if order == 2 and not self.exact:  # accelerations show less detail, and cost more
             counts["pair"] //= 2
+        elif order == 2:
+            counts["pair"] *= 2
         return [
             kind(spline_knots(distances, cutoff, counts[kind.name], self.exact), self.types)
             for kind in (Pair, Alignment)[:order]
@@ -294,14 +303,13 @@ class _Planner:
         return design.screened(flow=self.pilot.dynamics)
 
     def _revise_profile(self, design: Design) -> Design:
-        pilot = self.pilot
-        # The first estimate comes from a rough fit, and is made once more from a better one.
-        question = f"profile under {design.scheme.name}, {len(pilot.parts)}, {len(self.faults.bad)}"
-        if self.request.basis or question in self.settled:
+        pilot, old = self.pilot, design.screen.profile
+        question = f"profile, without {len(self.faults.bad)} steps"
+        if self.request.basis or (old is None and question in self.settled):
             return design
         self.settled.add(question)
         profile = profile_of(pilot.residuals, pilot.noise)
-        if not (profile or design.screen.profile):
+        if profile is old or (profile and old and alike(profile, old, pilot.residuals)):
             return design
         if isinstance(pair := design.term("pair"), Pair):
             mobility = profile if isinstance(profile, ByPosition) else None
@@ -450,7 +458,7 @@ class _Planner:
     def _euler_will_do(self) -> bool:
         """Whether the data show that Euler steps made them, or that it makes no difference."""
         pilot = self.pilot
-        if len(pilot.parts) > 1 or not pilot.part("pair") or pilot.design.screen.profile:
+        if not _plain(pilot.design):
             return False
         if self.euler is None:
             self.euler = self._ask_about_euler(pilot)

@@ -37,6 +37,19 @@ def profile_of(residuals: Residuals, noise: Noise) -> Profile | None:
     return _by_position(residuals, values, correlated) if residuals.dim <= 3 else None
 
 
+def alike(first: Profile, second: Profile, residuals: Residuals) -> bool:
+    """Whether they differ too little, where the particles are, to be worth another fit."""
+    steps = residuals.steps
+    if isinstance(first, ByPosition) and isinstance(second, ByPosition):
+        ratio = first.at(steps.position[::8]) / second.at(steps.position[::8])
+    elif isinstance(first, ByDistance) and isinstance(second, ByDistance):
+        r = residuals.forces.nearest.distance[steps.instrument]
+        ratio = first.at(r)[0] / second.at(r)[0]
+    else:
+        return False
+    return bool(np.sqrt(np.mean((ratio - 1) ** 2)) < _MATTERS / 2)
+
+
 def _diffusion(values: Floats, following: Integers, correlated: bool) -> Floats:
     """For each step, an estimate of σ² that errors in the positions and blur do not bias."""
     later = values.take(following, axis=0) * (following >= 0)[:, None] if correlated else 0

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
+from scipy.special import expit
 
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.model.terms.priors import Prior
@@ -17,6 +18,9 @@ from pairlearn.model.terms.priors import Prior
 _LONGEST_STEP = 4.0
 _NEGLIGIBLE_GAIN = 0.01  # in log-evidence
 _MOST_ITERATIONS = 60
+# Variances that are chosen to suit pure noise gain up to about this much. The estimate is averaged
+# with "no such term", which gets even odds at this gain. The band is not.
+_CHANCE_GAIN = 4.0
 
 
 class Smooth(NamedTuple):
@@ -82,8 +86,9 @@ def smooth(information: Floats, score: Floats, priors: list[Prior]) -> Smooth:
     means, centres, covariances = (np.array([fit[k] for fit in fits]) for k in range(3))
     apart = centres - weights @ centres
     disagreement = (apart.T * weights) @ apart
-    return fits[int(np.argmax(weights))]._replace(
-        mean=weights @ means,
+    best = fits[int(np.argmax(weights))]
+    return best._replace(
+        mean=weights @ means * expit(best.gain - _CHANCE_GAIN),
         centre=weights @ centres,
         covariance=np.tensordot(weights, covariances, 1) + disagreement,
     )

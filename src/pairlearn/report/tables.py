@@ -51,6 +51,10 @@ def _radial(part: Fitted, on: int) -> Iterator[tuple[int, Floats, np.ndarray, tu
     r = (term.edges[1:] + term.edges[:-1]) / 2
     for by, seen in enumerate(term.pairs(part.tally)[on]):
         pairs = np.ceil(seen / (2 if on == by else 1)).astype(int)
+        if part.joint and term.degree is None:
+            # Pairs that only graze an interval say nothing of its middle.
+            own = term.own(part.tally)[on].reshape(term.types, -1, 2, 2)[by]
+            pairs[np.abs(own[:, 0, 1]) > 0.7 * own[:, 0, 0]] = 0
         yield by, r, pairs, with_band(part, on, term.basis_at(r, by))
 
 

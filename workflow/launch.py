@@ -1,6 +1,7 @@
 """What ./run does once .venv is ready: start Snakemake, and say where the results are."""
 
 import argparse
+import csv
 import fcntl
 import os
 import shutil
@@ -68,8 +69,11 @@ def read_layer(file):
 
 
 def show_verdicts(folder):
-    if (page := folder / "scorecard.md").exists():
-        print(page.read_text(encoding="utf-8").splitlines()[2])
+    if (table := folder / "claims.csv").exists():
+        with table.open(encoding="utf-8", newline="") as file:
+            lines = [f"  {row['verdict']:<13}{row['statement']}" for row in csv.DictReader(file)]
+        if lines:
+            print(f"\nThe paper's claims ({folder}/claims.md):", *lines, "", sep="\n")
 
 
 def snakemake(words):

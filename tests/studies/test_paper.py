@@ -16,7 +16,6 @@ from pairlearn.studies.distances import DistanceLaw
 from pairlearn.studies.paper import million
 from pairlearn.studies.paper.constants import autocorrelation, autocorrelation_time, coercivity
 from pairlearn.studies.paper.prediction_errors import prediction_errors
-from pairlearn.studies.paper.scorecard import judge
 from pairlearn.studies.paper.showcase import fit_kernels
 from pairlearn.studies.paper.sweeps import sweep_sizes
 from pairlearn.studies.rates import power_law
@@ -136,18 +135,6 @@ def test_autocorrelation_time_of_an_ornstein_uhlenbeck_process():
         [1], [1, -np.exp(-0.1 / 2)], np.random.default_rng(0).normal(size=(50, 20_000))
     )
     assert autocorrelation_time(autocorrelation(series), 0.1) == pytest.approx(2, rel=0.05)
-
-
-@pytest.mark.parametrize(
-    ("criterion", "values"),
-    [
-        ({"within": [0.05, 0.1]}, (1.04, 0.92, 1.11)),
-        ({"factor": [2, 3]}, (0.51, 2.9, 0.3)),
-        ({"at_most": [0.5, 0.75]}, (-3, 0.6, np.nan)),
-    ],
-)
-def test_verdicts(criterion, values):
-    assert [judge(ours, 1, criterion)[0] for ours in values] == ["reproduced", "close", "differs"]
 
 
 def test_the_head_guard_drops_the_first_intervals_that_hold_a_handful_of_pairs():

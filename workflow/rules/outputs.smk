@@ -135,6 +135,7 @@ def everything(run):
         *theory_figures(run),
         *multiext(f"results/{run}/tables/sensitivity", ".csv", ".md", ".tex"),
         *multiext(f"results/{run}/scorecard", ".csv", ".md"),
+        *multiext(f"results/{run}/", "claims.csv", "checks.csv", "claims.md"),
     ]
 
 

@@ -54,17 +54,22 @@ use rule light as tabulate_sensitivity with:
 
 use rule light as score with:
     input:
+        kernels=each_system("kernels"),
         rates=each_system("rates"),
         orders=each_system("orders"),
         predictions=each_system("predictions"),
         autocorrelation=each_system("autocorrelation"),
         coercivity=each_system("coercivity"),
+        split=each_system("split"),
         dimensions=each_system("dimensions"),
         paper=resource("paper.yaml"),
         code=modules_of("studies.paper.scorecard"),
     output:
-        table="results/{run}/scorecard.csv",
-        page=report("results/{run}/scorecard.md", "../report/scorecard.rst", "Scorecard"),
+        card="results/{run}/scorecard.csv",
+        card_page=report("results/{run}/scorecard.md", "../report/scorecard.rst", "Verdicts"),
+        claims="results/{run}/claims.csv",
+        checks="results/{run}/checks.csv",
+        claims_page=report("results/{run}/claims.md", "../report/claims.rst", "Verdicts"),
     log:
         run_log("score"),
     params:

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from pairlearn.model.checks import steps_in
-from pairlearn.model.kernels import Kernel
+from pairlearn.model.kernels import Kernel, Polyline
+from pairlearn.model.pieces import Pieces
 from pairlearn.studies.distances import DistanceLaw
 from pairlearn.studies.paper.prediction_errors import (
     PredictionErrors,
@@ -15,6 +16,7 @@ from pairlearn.studies.paper.showcase import kernel_in
 from pairlearn.studies.study import Row, Study
 
 _STARTS = {"training": "training", "new": "test"}  # the sample that each kind of start comes from
+_FINE_POINTS = 16  # to an interval; the paper does not say how fine its grid is
 
 
 def predict(
@@ -128,7 +130,15 @@ def _choices(fits: pd.DataFrame, trial: int, size: int) -> dict[str, Kernel]:
     return {
         "ours": guarded.smoothed(),
         "raw, not smoothed": guarded,
+        "fine grid": _on_fine_grid(guarded),
         "tail kept": unguarded.smoothed(),
         "constant extension": guarded.smoothed("constant"),
         "as printed: both": unguarded.smoothed("constant"),
     }
+
+
+def _on_fine_grid(kernel: Pieces) -> Polyline:
+    """The paper's text: lines through the estimate at many points, where we take the middles."""
+    edges = kernel.edges
+    grid = np.linspace(edges[0], edges[-1], 2 * _FINE_POINTS * (len(edges) - 1) + 1)[1::2]
+    return Polyline(grid, kernel(grid), edges[-1])

@@ -32,3 +32,5 @@ systems:
       dimensions: { shapes: [[3, 2]], sizes: [8, 16], reference_size: 16, trials: 2 }
 datasets:
   mine: { files: [first.npy, second.npy], dt: 0.01, box: 6 }
+beyond:
+  other_kernels: { sizes: [4], model: { n_particles: 4, duration: 0.1 } }

@@ -24,7 +24,7 @@ pytestmark = pytest.mark.xdist_group("workflow")
 def copy_of_project(folder):
     for name in ("src", "workflow", "envs"):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("Snakefile", "config.yaml", "run", "tests/tiny.yaml"):
+    for name in ("Snakefile", "config.yaml", ".gitignore", "tests/tiny.yaml"):
         shutil.copy(ROOT / name, folder)
     for seed, name in enumerate(("first.npy", "second.npy")):
         np.save(folder / name, twins.fluid(100, seed=seed))
@@ -102,6 +102,34 @@ def test_a_second_call_does_nothing(finished):
 def test_the_report_goes_to_the_runs_own_folder(finished):
     run(finished, "report")
     assert "springs" in (finished / "results/tiny/report.html").read_text()
+
+
+def test_publishing_writes_a_page_with_every_figure_and_table(finished):
+    reference = finished / "results/reference/tiny"
+    page = (reference / "README.md").read_text()
+    assert all(f"](figures/{path.name})" in page for path in reference.glob("figures/*.png"))
+    assert (reference / "tables/table_springs_prediction.md").read_text() in page
+
+
+def test_an_extra_is_published_alone_with_the_commit_that_made_it(tmp_path):
+    def commit():
+        git = ["git", "-c", "user.name=A", "-c", "user.email=a@example.org", "-C", folder]
+        for words in (
+            "init -q",
+            "add src workflow envs Snakefile config.yaml",
+            "commit -qmx --allow-empty",
+        ):
+            subprocess.run([*git, *words.split()], check=True)
+        return subprocess.check_output([*git, "rev-parse", "--short=10", "HEAD"], text=True).strip()
+
+    folder = copy_of_project(tmp_path)
+    made_at = commit()
+    run(folder, "beyond_other_kernels", "publish_extras")
+    assert commit() != made_at
+    run(folder, "publish_extras")
+    record = json.loads((folder / "results/reference/tiny/extras/provenance.json").read_text())
+    assert record == {f"beyond_other_kernels.{ending}": made_at for ending in ("csv", "md")}
+    assert not (folder / "results/tiny/figures").exists()
 
 
 def test_restyling_recomputes_nothing(finished, edit):

@@ -5,7 +5,7 @@ use rule light as plot_diagram with:
     input:
         code=modules_of("studies.paper.figures.diagram"),
     output:
-        figure("fig1_errors", "diagram", "Figures"),
+        figure("fig1_errors", "fig1_errors", "Figures"),
     log:
         run_log("plot_diagram"),
     params:

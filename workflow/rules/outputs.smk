@@ -1,5 +1,7 @@
 # The names of what the workflow writes.
 
+import jinja2
+
 BY_CASE = ("kernels", "predictions", "sensitivity", "sizes", "gaps", "split")
 BY_SYSTEM = (
     "lengths",
@@ -152,16 +154,33 @@ def reference_folder(run):
     return "results/reference" if run == "paper" else f"results/reference/{run}"
 
 
+def captions(wildcards):
+    """The report's captions, by the end of their file's stem."""
+    texts = {
+        path.stem: path.read_text(encoding="utf-8")
+        for path in Path(workflow.basedir).glob("workflow/report/*.rst")
+    }
+    theory = jinja2.Template(texts.pop("theory"))
+    for topic in THEORY:
+        texts[f"theory_{topic}"] = theory.render(snakemake={"wildcards": {"topic": topic}})
+    return {name: " ".join(text.split()) for name, text in texts.items() if name != "workflow"}
+
+
+def requested_extras(wildcards):
+    asked = workflow.dag_settings.targets
+    return [path for target in extras(RUN) if target in asked for path in TARGETS[target]]
+
+
 def extras(run):
     """The optional targets and their files."""
     folder = f"results/{run}/extras/"
-    ours = ("beyond.png", "beyond_errors.md", "beyond_other_kernels.md", "beyond_coverage.md")
-    parts = {f"benchmark_{part}": [f"{folder}benchmark_{part}.md"] for part in BENCHMARKS}
-    return {
-        "beyond": [folder + name for name in ours],
-        "beyond_peer": [f"{folder}beyond_peer.md"],
+    tables = [*(f"beyond_{topic}" for topic in BEYOND), *(f"benchmark_{p}" for p in BENCHMARKS)]
+    targets = {stem: [f"{folder}{stem}.md"] for stem in tables}
+    targets["beyond_errors"].append(f"{folder}beyond.png")
+    ours = [topic for topic in BEYOND if topic != "peer"]
+    return targets | {
+        "beyond": [path for topic in ours for path in targets[f"beyond_{topic}"]],
+        "benchmark": [path for part in BENCHMARKS for path in targets[f"benchmark_{part}"]],
         "million": [f"{folder}million.png"],
         "lammps": [f"{folder}lammps.png"],
-        "benchmark": [path for paths in parts.values() for path in paths],
-        **parts,
     }

@@ -1,7 +1,8 @@
 """Every job: call one function of the package, and write what it returns.
 
 The rule names the module in `input.code` and the function in `params.function`. Its other inputs
-and parameters are the function's arguments, by name. docs/workflow.md has an example.
+and parameters are the function's arguments, by name; but the job only waits for an input called
+`after`. docs/workflow.md has an example.
 """
 
 import inspect
@@ -17,6 +18,7 @@ import yaml
 from threadpoolctl import threadpool_limits
 
 from pairlearn.model.checks import InputError
+from pairlearn.studies.reference.stamps import current_commit, stamp
 from pairlearn.studies.tables import read_tables, write_result
 
 # Arguments that are built from their settings or their table. They are imported only when used, so
@@ -40,7 +42,7 @@ def arguments_for(function, job):
     wanted = inspect.signature(function).parameters
     arguments = {name: value for name, value in job.params.items() if name != "function"}
     for name, files in job.input.items():
-        if name != "code":
+        if name not in ("code", "after"):
             # A function may gather inputs that it does not name, in `**tables`.
             annotation = wanted.get(name, list(wanted.values())[-1]).annotation
             arguments[name] = read(files, annotation in TABLES or name in BUILDERS)
@@ -86,6 +88,8 @@ def main(job):
     began = time.perf_counter()
     sys.stdout = sys.stderr = Path(job.log[0]).open("w", buffering=1, encoding="utf-8")  # noqa: SIM115
     function = function_of(job)
+    extras = [Path(path) for path in job.output if "extras" in Path(path).parts[2:3]]
+    commit = current_commit() if extras else None
     try:
         arguments = arguments_for(function, job)
         keep_to(job.threads)
@@ -93,6 +97,8 @@ def main(job):
             write(result, job.output)
     except InputError as error:
         sys.exit(str(error))
+    for path in extras:
+        stamp(path, commit)
     print(cost_since(began))
 
 

@@ -14,6 +14,9 @@ import pandas as pd
 
 from pairlearn.model.checks import InputError
 from pairlearn.runtime.atomic import replacing, write_text
+from pairlearn.studies.reference.page import front_page
+from pairlearn.studies.reference.quotes import UNPUBLISHED, requoted
+from pairlearn.studies.reference.stamps import commit_of, current_commit
 from pairlearn.studies.tables import read_tables
 
 _PACKAGES = (
@@ -29,42 +32,73 @@ _PACKAGES = (
 _PROVENANCE = "provenance.json"
 
 
-def publish(files: Iterable[str], run: str, reference: str, config: Mapping[str, Any]) -> None:
-    _publish(map(Path, files), Path(run), Path(reference), config)
-    if config["run"] != "quick":
-        publish_extras(Path(run), Path(reference))
-
-
-def verify(files: Iterable[str], tolerances: Mapping[str, float], run: str, reference: str) -> str:
-    """`files` are only brought up to date: the reference says which are compared."""
-    if moved := differences(Path(run), Path(reference), tolerances):
-        raise InputError("\n".join([*moved, f"{len(moved)} differences from {reference}"]))
-    return f"{run} agrees with {reference}"
-
-
-def _publish(files: Iterable[Path], run: Path, reference: Path, config: Mapping[str, Any]) -> None:
+def publish(
+    files: Iterable[str],
+    run: str,
+    reference: str,
+    config: Mapping[str, Any],
+    captions: Mapping[str, str],
+) -> str:
     """Copy `files` from the folder `run`, and drop what only an earlier call published."""
-    names = sorted(file.relative_to(run).as_posix() for file in files)
-    earlier = _published(reference) if (reference / _PROVENANCE).exists() else []
+    source, target = Path(run), Path(reference)
+    names = sorted(Path(file).relative_to(run).as_posix() for file in files)
+    earlier = _published(target) if (target / _PROVENANCE).exists() else []
     for name in names:
-        _copy(run / name, reference / name)
+        _copy(source / name, target / name)
     provenance = {
         "seed": config["seed"],
+        "commit": current_commit(),
         "machine": f"{platform.system()} {platform.machine()}",
         "versions": {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
         "configuration": config,
         "files": names,
     }
-    write_text(reference / _PROVENANCE, json.dumps(provenance, indent=1, ensure_ascii=False) + "\n")
+    _write_json(target / _PROVENANCE, provenance)
     for name in set(earlier) - set(names):
-        (reference / name).unlink(missing_ok=True)
+        (target / name).unlink(missing_ok=True)
+    if config["run"] == "quick":  # it is there for `verify`, not for readers
+        return f"Published {reference}"
+    return publish_extras(run, reference, captions)
 
 
-def publish_extras(run: Path, reference: Path) -> None:
-    """Copy what the optional targets wrote. One that did not run keeps what it published."""
-    for file in sorted((run / "extras").glob("[!.]*")):
-        if file.suffix != ".pdf":
-            _copy(file, reference / "extras" / file.name)
+def publish_extras(run: str, reference: str, captions: Mapping[str, str]) -> str:
+    """Copy what the optional targets wrote, and write the page and the docs' passages anew.
+
+    A target that did not run keeps what it published.
+    """
+    source, target = Path(run, "extras"), Path(reference, "extras")
+    record = target / _PROVENANCE
+    commits = json.loads(record.read_bytes()) if record.exists() else {}
+    for name in _results_in(source):
+        _copy(source / name, target / name)
+        commits[name] = commit_of(source / name)
+    if names := _results_in(target):
+        _write_json(record, {name: commits.get(name) for name in names})
+    if Path(reference, _PROVENANCE).exists():
+        write_text(Path(reference, "README.md"), front_page(Path(reference), captions))
+    lines = [f"Published {reference}"]
+    if Path(run).name == "paper":
+        for path, text in requoted(Path(), Path(reference)).items():
+            if text != path.read_text(encoding="utf-8"):
+                write_text(path, text)
+                lines.append(f"Rewrote the figures in {path}")
+            lines += [f"{path}: {line}" for line in text.splitlines() if UNPUBLISHED in line]
+    return "\n".join(lines)
+
+
+def verify(tolerances: Mapping[str, float], run: str, reference: str) -> str:
+    if moved := differences(Path(run), Path(reference), tolerances):
+        raise InputError("\n".join([*moved, f"{len(moved)} differences from {reference}"]))
+    return f"{run} agrees with {reference}"
+
+
+def _results_in(folder: Path) -> list[str]:
+    files = (file for file in folder.rglob("[!.]*") if file.is_file() and file.suffix != ".pdf")
+    return sorted({file.relative_to(folder).as_posix() for file in files} - {_PROVENANCE})
+
+
+def _write_json(path: Path, content: Any) -> None:
+    write_text(path, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
 
 
 def _copy(source: Path, target: Path) -> None:

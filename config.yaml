@@ -53,6 +53,7 @@ systems:
         shapes: [[5, 1], [10, 1], [20, 1], [10, 2]]
         sizes: [32, 64, 128, 256, 512, 1024]
         reference_size: 2048
+        head: 1 # the guard on the first intervals, in pair-tracks
         trials: 4
 
   lennard_jones:
@@ -106,6 +107,7 @@ beyond:
   other_kernels:
     sigma: 0.3
     sizes: [32, 256]
+    substeps: 10 # between two observations
     model: { n_particles: 10, dim: 2, initial: { normal: [0, 1] }, dt: 0.002, duration: 1 }
     basis: { degree: 1, constant: 30 }
     formulas:

@@ -33,4 +33,4 @@ systems:
 datasets:
   mine: { files: [first.npy, second.npy], dt: 0.01, box: 6 }
 beyond:
-  other_kernels: { sizes: [4], model: { n_particles: 4, duration: 0.1 } }
+  other_kernels: { sizes: [4], substeps: 2, model: { n_particles: 4, duration: 0.1 } }

@@ -36,7 +36,7 @@ beyond:
   noise: { size: 32, levels: [0.25, 1.0] }
   coverage: { trials: 2, sizes: [32], size: 32, long_run: 8 }
   peer: { size: 4, gaps: [20], trials: 2, intervals: [12] }
-  other_kernels: { sizes: [32] }
+  other_kernels: { sizes: [32], substeps: 2 }
 
 million: { sizes: [512, 2048], shares: 2 }
 

@@ -131,6 +131,7 @@ $defs:
               sizes: *sizes
               reference_size: *count
               trials: *several
+              head: { type: number, minimum: 0, description: In place of the basis's own. }
 
 <<: *section
 required: [run, seed, trials, threads, systems, datasets, beyond, million, benchmark]
@@ -188,10 +189,11 @@ properties:
         properties: { size: *count, gaps: *some_counts, trials: *count, intervals: *some_counts }
       other_kernels:
         <<: *section
-        required: [sigma, sizes, model, basis, formulas]
+        required: [sigma, sizes, substeps, model, basis, formulas]
         properties:
           sigma: *positive
           sizes: *some_counts
+          substeps: *count
           model: { <<: *model, required: [n_particles, dim, initial, dt, duration] }
           basis: *basis
           formulas: { type: object, propertyNames: *name, additionalProperties: { type: string } }

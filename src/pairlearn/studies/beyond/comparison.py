@@ -9,8 +9,8 @@ import pandas as pd
 from pairlearn.estimate import Estimate
 from pairlearn.fitting import learn
 from pairlearn.inference.bases import PiecewisePolynomial
-from pairlearn.model.checks import Floats
-from pairlearn.model.kernels import FormulaKernel, Kernel
+from pairlearn.model.kernels import FormulaKernel, Kernel, values_of
+from pairlearn.model.pieces import Pieces
 from pairlearn.model.trajectories import Trajectories, from_complete
 from pairlearn.simulation.streams import derive_seed
 from pairlearn.studies.distances import DistanceLaw
@@ -39,12 +39,17 @@ def observed(study: Study, case: Case, purpose: str, trial: int) -> Trajectories
 
 
 def _coverage(estimate: Estimate, truth: Kernel, law: DistanceLaw) -> Row:
-    def covered(r: Floats) -> np.ndarray:
-        lower, upper = estimate.band(r)
-        return (lower <= truth(r)) & (truth(r) <= upper)
+    r, counts = law.points()
+    (lower, upper), true = estimate.band(r), values_of(truth, r)
+    return {
+        "coverage": np.average((lower <= true) & (true <= upper), weights=counts),
+        "half_width": np.average(((upper - lower) / 2 * r) ** 2, weights=counts) ** 0.5,
+    }
 
-    half_width = law.norm(lambda r: np.subtract(*estimate.band(r)) / 2)
-    return {"coverage": law.mean(covered), "half_width": half_width}
+
+def _smoothed(paper: Estimate) -> Kernel:
+    edges = paper.pair.edges
+    return Pieces(edges, paper((edges[1:] + edges[:-1]) / 2)[:, None]).smoothed()
 
 
 def _compare(
@@ -58,6 +63,7 @@ def _compare(
             | {"delta_t": round(data.dt, 12), "scheme": ours.scheme}
             | {"paper": law.error(paper, truth), "ours": law.error(ours, truth)}
             | _coverage(ours, truth, law)
+            | {"smoothed": law.error(_smoothed(paper), truth)}
         )
 
     return study.over_trials(trials, lambda trial: [row(trial, case) for case in cases])
@@ -75,14 +81,18 @@ def comparison(
 
 
 def other_kernels(settings: Settings, seed: int, trials: int) -> pd.DataFrame:
-    """The comparison, on kernels that played no part in designing the estimator."""
-    tables, cases = [], [Case("M", size) for size in settings["sizes"]]
+    """The comparison, on kernels that played no part in designing the estimator.
+
+    Substeps lie between observations, so the data do not come from the step that is fitted.
+    """
+    tables, substeps = [], settings["substeps"]
+    cases = [Case("M", size, substeps) for size in settings["sizes"]]
     for name, formula in settings["formulas"].items():
         model = {**settings["model"], "kernel": {"formula": formula}}
-        study = Study.of(name, model, seed, settings["sigma"])
+        study = Study.of(name, model | {"dt": model["dt"] / substeps}, seed, settings["sigma"])
         law = reference_laws(study, _REFERENCE_SIZE, [study.steps])[study.steps]
         tables.append(_compare(study, basis_from(settings["basis"]), cases, law, trials))
-    return pd.concat(tables)
+    return pd.concat(tables).assign(gap=1)  # in steps of the model's dt
 
 
 def coverage(study: Study, settings: Settings, law: DistanceLaw) -> pd.DataFrame:

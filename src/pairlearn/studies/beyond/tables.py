@@ -13,14 +13,16 @@ def _both(table: pd.DataFrame) -> Tables:
 
 
 def shares(trials: pd.DataFrame) -> Tables:
-    """Mean errors over the trials, and ours as a share of the paper's."""
+    """Mean errors over the trials, and ours over the paper's: raw, and in its better form."""
     table = trials.groupby(["system", "sigma", "M", "gap", "noise"], sort=False).agg(
         paper=("paper", "mean"),
         ours=("ours", "mean"),
         coverage=("coverage", "mean"),
         usual_scheme=("scheme", lambda schemes: schemes.mode().iloc[0]),
+        smoothed=("smoothed", "mean"),
     )
     table.insert(2, "share", table["ours"] / table["paper"])
+    table["share_of_better"] = table["ours"] / table[["paper", "smoothed"]].min(axis=1)
     return _both(table)
 
 

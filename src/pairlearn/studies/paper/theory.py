@@ -117,7 +117,7 @@ def dimension_sweep(
     study: Study, basis: PiecewisePolynomial, settings: Settings
 ) -> dict[str, pd.DataFrame]:
     """The sweep over M and its slope, for each (N, d)."""
-    tables = []
+    tables, basis = [], replace(basis, head=settings.get("head", basis.head))
     for particles, dim in settings["shapes"]:
         case = study.varied(n_particles=particles, dim=dim)
         laws = reference_laws(case, settings["reference_size"], [case.steps])

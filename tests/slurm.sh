@@ -6,7 +6,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 if [ "${1:-}" != inside ]; then
-  ./run quick --quiet rules
+  ./run quick
   exec unshare --net --uts --mount "$PWD/tests/slurm.sh" inside
 fi
 
@@ -64,7 +64,7 @@ rm -rf results/slurm
   --slurm-init-seconds-before-status-checks 5 --config run=slurm
 
 cd results/slurm
-for file in scorecard.csv tables/* $(find data -name '*.csv'); do
+for file in *.csv tables/* $(find data -name '*.csv'); do
   cmp "$file" "../quick/$file"
 done
 echo "The tables from Slurm equal the local run's, byte for byte."

@@ -1,6 +1,7 @@
 """Snakemake's output in brief: a line for each job that ends, and the log of any that fails."""
 
 import logging
+import re
 import sys
 import time
 from pathlib import Path
@@ -28,6 +29,8 @@ class LogHandler(LogHandlerBase):
                 if key not in ("run", "number")
             ]
             self.names[record.jobid] = " ".join([record.rule_name, *details])
+        elif event == LogEvent.RUN_INFO and (total := re.search(r"^total +(\d+)", text, re.M)):
+            _say(f"Jobs to run: {total[1]}. Each is listed as it ends.")
         elif event == LogEvent.JOB_FINISHED:
             self.ended.append(self.names.get(record.job_id, ""))
         elif event == LogEvent.PROGRESS:

@@ -50,8 +50,13 @@ def claim_verdicts(claims: Mapping[str, Sequence[str]], card: pd.DataFrame) -> p
 
 
 def tally(counts: Mapping[str, int]) -> str:
-    """For example "3 reproduced, 1 close"."""
-    return ", ".join(f"{counts[name]} {name}" for name in VERDICTS if counts.get(name)) or "none"
+    """For example "3 reproduced, 2 differ"."""
+    parts = [
+        f"{count} {'differ' if name == DIFFERS and count > 1 else name}"
+        for name in VERDICTS
+        if (count := counts.get(name))
+    ]
+    return ", ".join(parts) or "none"
 
 
 def readable(claims: pd.DataFrame) -> pd.DataFrame:

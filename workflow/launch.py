@@ -63,9 +63,9 @@ def read_layer(file):
         sys.exit(f"run: {file}, line {line}: this is not UTF-8; save the file as UTF-8")
     except yaml.YAMLError as error:
         sys.exit(f"run: {file} is not valid YAML in UTF-8: {error}")
-    if not isinstance(layer, dict | None):
+    if not isinstance(layer, dict):
         sys.exit(f"run: {file} must hold keys and their values, as config.yaml does")
-    return layer or {}
+    return layer
 
 
 def show_verdicts(folder):

@@ -211,6 +211,7 @@ def test_a_bad_configuration_is_refused_by_name(place, value, cause, monkeypatch
         ("seed: 1".encode("utf-16"), "mine.yaml, line 1: this is not UTF-8"),
         (b"seed: [1", "mine.yaml is not valid YAML"),
         (b"seed = 1", "mine.yaml must hold keys"),
+        (b"", "mine.yaml must hold keys"),
     ],
 )
 def test_an_unreadable_configuration_is_refused_by_name(content, cause, tmp_path):

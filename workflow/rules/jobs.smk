@@ -11,7 +11,7 @@ rule heavy:
         environment()
     threads: setting("threads")
     resources:
-        mem_mb=growing(1000),
+        mem_mb=growing(1500),
         runtime=growing(10),
     script:
         "../scripts/call.py"

@@ -44,9 +44,6 @@ use rule heavy as solve_dataset with:
     log:
         run_log("datasets/{dataset}/solve"),
     threads: 1
-    resources:
-        mem_mb=growing(1500),
-        runtime=growing(10),
     params:
         function="solve_shares",
         name="{dataset}",

@@ -41,7 +41,7 @@ use rule heavy as sweep_lengths with:
     log:
         system_log("sweep_lengths"),
     resources:
-        mem_mb=growing(1000),
+        mem_mb=growing(1500),
         runtime=growing(20),
     params:
         function="sweep_lengths",

@@ -54,9 +54,6 @@ use rule heavy as measure_autocorrelation with:
     log:
         system_log("measure_autocorrelation"),
     threads: 1
-    resources:
-        mem_mb=growing(1500),
-        runtime=growing(10),
     params:
         function="autocorrelation_table",
         study=study("long_runs", "sigma"),

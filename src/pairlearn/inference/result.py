@@ -15,6 +15,7 @@ from pairlearn.model.noise import Profile, Swimming
 from pairlearn.model.pieces import Pieces
 from pairlearn.model.terms.pair import Pair
 from pairlearn.model.terms.radial import Radial
+from pairlearn.model.units import Units
 
 Z_95 = 1.959963984540054
 
@@ -82,6 +83,8 @@ class Result:
     start_velocities: Floats | None = None  # at order 2
     comparisons: tuple[Comparison, ...] = ()
     excerpt: Frames | None = None  # a little of the data, to draw
+    temperature: float | None = None  # in kelvin
+    formulas: tuple[str, ...] = ()  # the user's own laws
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -91,6 +94,19 @@ class Result:
     def warnings(self) -> tuple[FitWarning, ...]:
         failed = (check for check in self.checks if check.verdict == "failed")
         return tuple(FitWarning(check.code, check.finding) for check in failed)
+
+    @property
+    def units(self) -> Units:
+        return Units(self.length_unit, self.time_unit)
+
+    @property
+    def distrusted(self) -> list[tuple[float, float]]:
+        """The ranges of distance in which a warning says not to believe the force."""
+        return [one.distances for one in self.checks if one.verdict == "failed" and one.distances]
+
+    def trusted(self, r: Floats) -> np.ndarray:
+        low, high = np.reshape(self.distrusted, (-1, 2)).T[..., None]
+        return ~((low <= r) & (r <= high)).any(axis=0)
 
     @property
     def pair(self) -> Pair:

@@ -56,6 +56,8 @@ def summary_of(result: Result) -> Header:
         "swimming": result.swimming and {"speed": result.swimming[0], "time": result.swimming[1]},
         "length_unit": result.length_unit,
         "time_unit": result.time_unit,
+        "temperature": result.temperature,
+        "formulas": list(result.formulas),
         "checks": [
             {"code": code, "verdict": verdict, "finding": finding, "distances": at and list(at)}
             for code, verdict, finding, at in result.checks
@@ -146,6 +148,8 @@ def _result(header: Header, arrays: Arrays) -> Result:
         held_out=header["held_out_gain"],
         length_unit=header["length_unit"],
         time_unit=header["time_unit"],
+        temperature=header.get("temperature"),
+        formulas=tuple(header.get("formulas", ())),
         profile=restored_profile(noise) if (noise := _under("noise", arrays)) else None,
         start_velocities=velocities,
         comparisons=tuple(

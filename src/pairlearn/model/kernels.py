@@ -2,7 +2,8 @@
 
 import ast
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -78,7 +79,7 @@ class Polyline:
         return np.interp(r, self.knots, self.values) * (r <= self.end)
 
 
-_FORMULA_NAMES = {
+FORMULA_NAMES = {
     name: getattr(np, name)
     for name in (
         "abs",
@@ -98,27 +99,33 @@ _FORMULA_NAMES = {
 
 @dataclass(frozen=True)
 class FormulaKernel:
-    """A kernel written as text, such as "exp(-r**2)", for configuration files."""
+    """A kernel written as text, such as "exp(-r**2)", for configuration files.
+
+    It is called with the distances, and then with a value for each of its `parameters`.
+    """
 
     formula: str
+    parameters: tuple[str, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         if fault := self._fault_in_text() or self._fault_in_values():
             raise InputError(f"the formula {self.formula!r} {fault}")
 
-    def __call__(self, r: ArrayLike) -> Floats:
+    def __call__(self, r: ArrayLike, *values: ArrayLike) -> Floats:
         r = np.asarray(r, dtype=float)
-        return eval(self.formula, {"__builtins__": {}, **_FORMULA_NAMES}, {"r": r}) + 0 * r
+        names = {"r": r, **dict(zip(self.parameters, values, strict=True))}
+        return eval(_code(self.formula), {"__builtins__": {}, **FORMULA_NAMES}, names) + 0 * r
 
     def _fault_in_text(self) -> str | None:
         try:
             nodes = list(ast.walk(ast.parse(self.formula.strip(), mode="eval")))
         except SyntaxError as error:
             return f"is not valid: {error.msg}"
+        known = {"r", *self.parameters, *FORMULA_NAMES}
         for node in nodes:
-            unknown = isinstance(node, ast.Name) and node.id not in {"r", *_FORMULA_NAMES}
+            unknown = isinstance(node, ast.Name) and node.id not in known
             if unknown or isinstance(node, ast.Attribute):
-                return f"uses {ast.unparse(node)!r}; it may use r, {', '.join(_FORMULA_NAMES)}"
+                return f"uses {ast.unparse(node)!r}; it may use r, {', '.join(FORMULA_NAMES)}"
             if isinstance(node, ast.BitXor):
                 return "uses ^; write ** for a power"
             chained = isinstance(node, ast.Compare) and len(node.ops) > 1
@@ -131,12 +138,17 @@ class FormulaKernel:
         r = np.geomspace(1e-9, 1e9, 181)
         try:
             with np.errstate(all="ignore"):
-                values = np.asarray(self(r))
+                values = np.asarray(self(r, *1 + np.sqrt(np.arange(len(self.parameters)))))
         except Exception as error:  # the text is the user's, and can raise anything
             return f"cannot be evaluated: {error}"
         if values.shape != r.shape or values.dtype.kind != "f":
             return "must give one real number for each distance"
         return None if np.isfinite(values).any() else "is not finite at any distance"
+
+
+@lru_cache
+def _code(formula: str) -> Any:
+    return compile(formula.strip(), "the formula", "eval")
 
 
 def named_kernel(settings: Mapping[str, Any]) -> Kernel:

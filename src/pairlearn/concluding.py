@@ -98,7 +98,9 @@ def _solved(
         )
     widening = pilot.inflation if plan.tail is None and plan.design.scheme.order == 1 else 1
     ratios = pilot.variances * widening / assumed
-    return pilot, {part.term.name: _with_interpolation_error(part.with_noise_times(ratios)) for part in parts}
+    return pilot, {
+        part.term.name: _with_interpolation_error(part.with_noise_times(ratios)) for part in parts
+    }
 
 
 def _with_interpolation_error(part: Fitted) -> Fitted:

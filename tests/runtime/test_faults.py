@@ -146,7 +146,7 @@ LINE, PLANE, CUBE, INDEX = np.zeros(1), np.zeros((1, 1)), np.zeros((1, 1, 1)), n
         ),
         (
             complete._add_couples,
-            [(0, 1), (0,), 1, CUBE, LINE, LINE.astype(np.uint32), PLANE, np.zeros((1,) * 4)],
+            [(0, 1), (0,), 1, CUBE, LINE, LINE.astype(np.uint32), PLANE, np.zeros((1,) * 6)],
             "fmul",
         ),
     ],

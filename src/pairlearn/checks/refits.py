@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from pairlearn.inference.assembly import assemble
+from pairlearn.inference.couples import FEW
 from pairlearn.inference.equations import NormalEquations
 from pairlearn.inference.faults import Faults
 from pairlearn.inference.filtering import steady_filter
@@ -68,8 +69,9 @@ def _refit(pilot: Pilot, frames: Frames, scheme: Scheme, code: str, when: str, c
     ):
         return Check(code, "not tested", "The tracks are too short.")
     selection = Selection(pilot.design.screen, Faults())
-    # Euler's scheme has a fast case for the whole term.
-    terms = pilot.design.terms if scheme.least_squares else [*map(_Shapes.of, pilot.parts)]
+    # Among few neighbours the whole term is assembled faster than its shapes are evaluated.
+    few = len(pilot.parts) == 1 and frames.sizes.mean() <= FEW and not selection.touches(0, 0)
+    terms = pilot.design.terms if few else [*map(_Shapes.of, pilot.parts)]
     again = assemble(frames, terms, scheme, pilot.equations.types, selection)
     return _verdict(code, _change(pilot, pilot.equations, again, nested=True), when, cause)
 

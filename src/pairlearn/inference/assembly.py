@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pairlearn.inference import complete
+from pairlearn.inference import complete, couples
 from pairlearn.inference.chunks import Chunk, chunks
 from pairlearn.inference.equations import NormalEquations, slices_of, total
 from pairlearn.inference.filtering import Whitener, settled
@@ -49,20 +49,23 @@ class Assembler:
         self._vector = np.zeros((types, size))
         self._tallies: list[Any] = [0] * len(terms)
         self._rows = self._frames = 0
-        simple = scheme.least_squares and types == 1 and len(terms) == 1
-        self._fast = terms[0] if simple and type(terms[0]) is Pair else None
-        self._sums: complete.Sums | None = None
+        first = terms[0]
+        alone = len(terms) == 1 and type(first) is Pair and first.mobility is None
+        self._pair = first if alone and isinstance(first, Pair) and couples.suits(scheme) else None
+        self._sums: couples.Sums | None = None
 
     @property
     def equations(self) -> NormalEquations:
-        matrix, vector, tallies = self._matrix, self._vector, self._tallies
-        if self._fast and self._sums:
-            fast_matrix, fast_vector, tally = self._sums.in_basis(self._fast)
-            matrix, vector = matrix + fast_matrix, vector + fast_vector
-            tallies = [tallies[0] + tally[None, None]]
-        covariance = matrix
-        if not self._scheme.least_squares:
-            covariance = (self._covariance + self._covariance.transpose(0, 2, 1)) / 2
+        matrix, covariance, vector = self._matrix, self._covariance, self._vector
+        tallies = self._tallies
+        if self._pair and self._sums:
+            more = self._sums.in_basis(self._pair, self._scheme)
+            matrix, covariance, vector = matrix + more[0], covariance + more[1], vector + more[2]
+            tallies = [tallies[0] + more[3]]
+        if self._scheme.least_squares:
+            covariance = matrix
+        else:
+            covariance = (covariance + covariance.transpose(0, 2, 1)) / 2
         counts = self._rows, self._frames
         summed = tuple(map(np.asarray, tallies))
         return NormalEquations(
@@ -76,15 +79,10 @@ class Assembler:
         first, stop = span or (0, frames.n_frames)
         self._rows += int(frames.start[stop] - frames.start[first])
         self._frames += int(stop - first)
-        cuts, term = np.array([first, stop]), self._fast
-        plain = not (
-            select and select.touches(*frames.start[[first, min(stop + 1, frames.n_frames)]])
-        )
-        if term and plain and complete.applies(frames, cuts):
-            self._sums = self._sums or complete.Sums.empty(term)
-            axes = axes_of(frames)
-            return complete.accumulate(frames, axes, cuts, term.partition, term.powers, self._sums)
-        scheme = self._scheme
+        scheme, reach = self._scheme, min(stop + 3, frames.n_frames)
+        plain = not (select and select.touches(*frames.start[[first, reach]]))
+        if self._pair and plain and couples.are_few(frames, first, self._pair.cutoff):
+            return self._add_couples(frames, first, stop, self._pair)
         # A velocity needs the frames before, and the filter a run-up.
         back = min((scheme.order - 1) * scheme.baseline + _RUN_UP * scheme.settling, first)
         end = min(stop + scheme.span + self._ahead, frames.n_frames)
@@ -107,6 +105,18 @@ class Assembler:
                     else:
                         self._add_rows(on, rows)
         return None
+
+    def _add_couples(self, frames: Frames, first: int, stop: int, term: Pair) -> None:
+        scheme, span = self._scheme, np.array([first, stop])
+        self._sums = self._sums or couples.Sums.empty(term, scheme)
+        if scheme.least_squares and term.types == 1 and complete.applies(frames, span):
+            axes = axes_of(frames)
+            return complete.accumulate(frames, axes, span, term.partition, term.powers, self._sums)
+        count = (frames.start[stop] - frames.start[first]) // max(
+            1000, 4 * (frames.start[first + 1] - frames.start[first])
+        ) + 2
+        cuts = np.unique(np.linspace(first, stop, count).astype(int))
+        return couples.accumulate(frames, cuts, term, scheme, self._sums)
 
     @property
     def _ahead(self) -> int:
@@ -201,7 +211,9 @@ def assemble_parts(
     # Each job clears and adds a matrix of its own, and looks at frames past its ends, so it needs
     # work enough to outweigh both.
     overlap = 6 * (scheme.span + scheme.baseline) + 3 * _RUN_UP * scheme.settling
-    least = max(size**2 // 16, overlap * rows // frames.n_frames)
+    least = max(
+        types * size**2 // (2 if len(terms) == 1 else 16), overlap * rows // frames.n_frames
+    )
     cuts = batches(frames, int(max(np.clip(rows // 16, 20_000, 200_000), least)))
     if parts:
         cuts = batches(frames, -(-rows // parts))

@@ -5,45 +5,18 @@ once in vector registers. Only the additions into the matrix go one at a time.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
+from pairlearn.inference.couples import Sums
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames
 from pairlearn.model.pieces import Partition, locate
-from pairlearn.model.terms.pair import Pair
 from pairlearn.runtime.compiling import compiled
 from pairlearn.runtime.intrinsics import add_outer, uint64
 from pairlearn.runtime.memory import aligned_zeros
 
 _MOST_PARTICLES = 24
-
-
-class Sums(NamedTuple):
-    """For the K Legendre polynomials on each of n intervals."""
-
-    products: Floats  # (n, n, K, K): Σ Δt F_p · F_q, each couple of distinct neighbours once
-    own: Floats  # (n, K, K): the same, for each neighbour with itself
-    response: Floats  # (n, K): Σ F_p · ΔX
-    pairs: Floats  # (n,): how many neighbours were seen
-
-    @classmethod
-    def empty(cls, term: Pair) -> "Sums":
-        n, size = term.intervals, len(term.powers)
-        shapes = (n, n, size, size), (n, size, size), (n, size), (n,)
-        return cls(*(aligned_zeros(math.prod(shape)).reshape(shape) for shape in shapes))
-
-    def in_basis(self, term: Pair) -> tuple[Floats, Floats, Floats]:
-        """The matrix, the vector and the tally of `term`."""
-        blocks = self.products + self.products.transpose(1, 0, 3, 2)
-        diagonal = np.arange(len(blocks))
-        blocks[diagonal, diagonal] += self.own
-        matrix = blocks.transpose(0, 2, 1, 3).reshape(self.response.size, -1)
-        if term.degree is None:
-            matrix = term.to_pieces.T @ (term.to_pieces.T @ matrix).T
-        tally = np.column_stack([self.pairs, self.own.reshape(len(blocks), -1)])
-        return matrix, term.to_pieces.T @ self.response.ravel(), tally
 
 
 @compiled
@@ -79,7 +52,7 @@ def accumulate(
     # The lanes take runs of adjacent frames, which add to the same corner of the matrix while it is
     # in the cache. A few runs take turns, since an addition must wait for the last to its entry;
     # but on a very fine partition, adjacent frames seldom share an entry.
-    runs = 4 if len(sums.pairs) < 500 else 1
+    runs = 4 if sums.pairs.size < 500 else 1
     length = min((128 if size <= 12 else 64) // runs, (count + runs - 1) // runs)
     lanes = runs * length
     x, moved = np.zeros((size, dim, lanes)), np.zeros((size, dim, lanes))
@@ -172,7 +145,7 @@ def _add_singles(
     values: Floats,
     sums: Sums,
 ) -> None:
-    own, response, pairs = sums.own, sums.response.reshape(sums.response.size), sums.pairs
+    own, response, pairs = sums.own, sums.response.reshape(sums.response.size), sums.pairs[0]
     flat, size = values.reshape(values.size), uint64(len(powers))
     for k in range(uint64(len(distance))):
         cell, seen = uint64(cells[k]), 1.0 if weight[k] > 0 else 0.0
@@ -194,7 +167,7 @@ def _add_couples(
     products: Floats,
 ) -> None:
     """Each triangle i < j < k holds three couples of pairs that share a particle."""
-    lanes, width = uint64(offset.shape[2]), np.uint32(len(products))
+    lanes, width = uint64(offset.shape[2]), np.uint32(products.shape[2])
     term, block = np.empty(offset.shape[2]), np.empty(offset.shape[2], np.uint32)
 
     def add(p: int, q: int, sign: float) -> None:

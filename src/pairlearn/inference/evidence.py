@@ -99,7 +99,7 @@ class Trap(NamedTuple):
     stiffness: float = 0.0  # as the centre's motion gives it
     error: float = 0.0
     mimicked: float = 0.0  # the stiffness that would explain the attraction at long range
-    clear: bool = False  # whether that attraction is significant
+    clear: bool = False  # whether that attraction is significant, and a tenth of the force
     seen: bool = False  # whether the trap is
 
 
@@ -113,7 +113,7 @@ def trap_behind(pilot: Pilot) -> Trap:
     pairs, r = term.pairs(pair.tally), (term.edges[1:] + term.edges[:-1]) / 2
     if pairs.sum() < 0.5 * len(steps) * (size - 1) or not pairs.any():
         return Trap()  # a trap also holds the particles that are beyond the cutoff
-    weights = pairs * r**2 * (np.cumsum(pairs.sum(axis=(0, 1))) > 0.75 * pairs.sum())
+    weights = pairs * r**2 * (np.cumsum(pairs.sum(axis=(0, 1))) > 0.9 * pairs.sum())
     mimicked = variance = 0.0
     for on, own in enumerate(size * weights / weights.sum()):
         mean = sum(term.basis_at(r, by).T @ row for by, row in enumerate(own))
@@ -124,7 +124,8 @@ def trap_behind(pilot: Pilot) -> Trap:
     counts, centres = frame_means(residuals, steps.position[:, opened])
     _, left = frame_means(residuals, residuals.fresh[:, opened])
     centres = (centres - counts @ centres / counts.sum()) * np.sqrt(steps.duration.mean())
-    clear = bool(mimicked**2 > 9 * variance)
+    force = np.sum(pairs * (size * term.pieces(pair.coefficients)[..., 0] * r) ** 2)
+    clear = bool(mimicked**2 > max(9 * variance, 0.01 * force / np.sum(pairs * r**2)))
     if pilot.design.screen.flow or not (spread := counts @ dots(centres, centres)):
         return Trap(0.0, np.inf, float(mimicked), clear)
     stiffness = -counts @ dots(centres, left) / spread
@@ -172,11 +173,14 @@ def damping(residuals: Residuals) -> tuple[float, float]:
 
 
 def euler_bias(pilot: Pilot, rows: int) -> float:
-    """The bias of Euler's scheme in the force's strength, in standard errors for so many rows."""
+    """The bias of Euler's scheme in the force's strength, in standard errors for so many rows.
+
+    A force that dies away biases it in one known shape, which counts for less of the whole error.
+    """
     steps, drift = pilot.residuals.steps, pilot.residuals.forces.drifts[0]
     before, after = (drift.take(own, axis=0) for own in steps.rows.T)
     if not (strength := np.sum(before**2)):
         return 0.0
     signal = strength * steps.duration.mean() / pilot.noise.variances.min()
-    bias = np.sum((after - before) ** 2) / strength / 4
-    return float(bias * np.sqrt(signal * rows / len(pilot.sample.kind)))
+    bias = max(np.sum((after - before) ** 2) / 4, abs(np.sum((after - before) * before)) / 5)
+    return float(bias / strength * np.sqrt(signal * rows / len(pilot.sample.kind)))

@@ -235,9 +235,9 @@ def _mark_stuck(frames: Frames, moves: Floats, stuck: np.ndarray) -> None:
                 spread, free = squares / (count + 1), moves[kind[first]] * time * dim
                 for axis in range(dim):
                     spread -= (total[axis] / (count + 1)) ** 2
-                # A free particle's spread is about free / 6. It does this once in 10⁷ times.
-                still = count >= 24 and energy < 0.5 * free and spread < 0.012 * free
-                frozen = energy < 0.3 * free * 1e-7 ** (2 / (count * dim))
+                # A free particle's spread is about free / 6. It does this once in 10⁸ times.
+                still = count >= 24 and energy < 0.4 * free and spread < 0.006 * dim * free
+                frozen = energy < 0.3 * free * 1e-9 ** (2 / (count * dim))
                 if (still and spread < 0.9 * energy / count) or frozen:
                     for _ in range(count):
                         stuck[begin], begin = True, successor[begin]

@@ -53,6 +53,7 @@ _LOG = logging.getLogger("pairlearn")
 _INTERVALS = {"pair": 128, "alignment": 20, "propulsion": 16}
 _MOST_PILOTS = 12
 _WORTH_KEEPING = {1: 4.0, 2: 8.0}  # a term's gain in log-likelihood, by the order
+_MADE_BY_EULER = "the residuals show that Euler steps made the data"
 _ERRING = 8  # the bad steps which show that a tracker errs
 _SMALL_SYSTEM = 24  # particles
 
@@ -136,7 +137,11 @@ class _Planner:
                 for revise in stage:
                     design = revise(design)
                 if design is not self.pilot.design:
-                    if design.scheme == EULER and self.request.scheme == "auto" and not _plain(design):
+                    if (
+                        design.scheme == EULER
+                        and self.request.scheme == "auto"
+                        and not _plain(design)
+                    ):
                         design = replace(design, scheme=TRAPEZOID)
                     _LOG.debug("pilot: %s", design)
                     self.pilot = self._fit(design, self.pilot)
@@ -449,6 +454,8 @@ class _Planner:
         if correlated and (old.name != "euler" or abs(first.size) > 0.05 or self._euler_will_do()):
             self.why_scheme = "the residuals of successive steps are correlated"
             reach = len(noise.modelled)
+            if self.euler == _MADE_BY_EULER and reach < 2:
+                return replace(LAGGED, regressor=EULER.regressor)
             return replace(LAGGED, lag=reach) if reach > 1 and self._tracks_allow(reach) else LAGGED
         if not noise.memory and self._euler_will_do():
             return EULER
@@ -476,7 +483,7 @@ class _Planner:
             steps = Steps.of(self.larger_sample(), EULER)
             slope, error = evidence.damping(Residuals.of(steps, pilot.dynamics))
         shown = slope > max(-3 * error, -0.5) and slope + 1 > 2.5 * error
-        return "the residuals show that Euler steps made the data" if shown else ""
+        return _MADE_BY_EULER if shown else ""
 
     def _notes(self) -> tuple[str, ...]:
         design, notes = self.pilot.design, []

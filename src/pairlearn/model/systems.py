@@ -1,6 +1,7 @@
 """Particle systems, and the laws of their initial positions."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
@@ -42,20 +43,65 @@ class Normal:
 
 @dataclass(frozen=True)
 class System:
-    """dx_i = (1/N) Σ_j φ(|x_j − x_i|)(x_j − x_i) dt + σ dB_i, with φ any NumPy function of r."""
+    """dx_i = (1/N) Σ_j φ(|x_j − x_i|)(x_j − x_i) dt + σ dB_i, or the same for the velocity.
+
+    Parameters
+    ----------
+    kernel
+        φ, as any NumPy function of the distance. Positive attracts.
+    n_particles, dim, sigma
+        N, the dimension of space, and the size of the noise.
+    initial
+        The law of each coordinate of the starting positions.
+    order
+        With 2, the terms and the noise change the velocity, and not the position.
+    field
+        A function from positions of shape (n, d) to the drift there, of the same shape.
+    alignment
+        At order 2: g, a function of the distance, in the term Σ_j g(r_ij)(v_j − v_i).
+    propulsion
+        At order 2: h, a function of the speed, in the term h(|v|) v / |v|. Friction is negative.
+    initial_velocity
+        At order 2, the law of each component. By default the particles start at rest.
+
+    Examples
+    --------
+    >>> import pairlearn as pl
+    >>> springs = pl.System(lambda r: 1 - 1 / r, 5, 2, 0.1, pl.Normal(0, 1))
+    >>> flock = pl.System(
+    ...     lambda r: 0.1, 5, 2, 0.1, pl.Normal(0, 1),
+    ...     order=2, alignment=lambda r: 1 / (1 + r**2), propulsion=lambda v: v - v**3,
+    ... )
+    >>> pl.simulate(flock, n_trajectories=1, duration=1, dt=0.01).positions.shape
+    (1, 101, 5, 2)
+    """
 
     kernel: Kernel
     n_particles: int
     dim: int
     sigma: float
     initial: Uniform | Normal
+    _: KW_ONLY
+    order: int = 1
+    field: Callable[[Floats], Floats] | None = None
+    alignment: Kernel | None = None
+    propulsion: Kernel | None = None
+    initial_velocity: Uniform | Normal | None = None
 
     def __post_init__(self) -> None:
         if not callable(self.kernel):
             raise InputError(f"kernel must be a function of the distance; got {self.kernel!r}")
-        if not isinstance(self.initial, Uniform | Normal):
-            raise InputError(f"initial must be a Uniform or a Normal; got {self.initial!r}")
-        whole("n_particles", self.n_particles, least=2)
+        for name in ("field", "alignment", "propulsion"):
+            if (function := getattr(self, name)) is not None and not callable(function):
+                raise InputError(f"{name} must be a function; got {function!r}")
+        for law in (self.initial, self.initial_velocity or self.initial):
+            if not isinstance(law, Uniform | Normal):
+                raise InputError(f"an initial law must be a Uniform or a Normal; got {law!r}")
+        if whole("order", self.order) > 2:
+            raise InputError(f"order must be 1 or 2; got {self.order}")
+        if self.order == 1 and (self.alignment or self.propulsion or self.initial_velocity):
+            raise InputError("alignment, propulsion and initial_velocity need order=2")
+        whole("n_particles", self.n_particles, least=1 if self.field or self.order == 2 else 2)
         whole("dim", self.dim)
         positive("sigma", self.sigma, or_zero=True)
 

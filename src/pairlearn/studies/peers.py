@@ -11,7 +11,7 @@ from pairlearn.model.kernels import LennardJonesKernel
 from pairlearn.model.systems import System
 
 
-def _jax() -> Any:
+def jax_in_double() -> Any:
     try:
         import jax
     except ImportError:
@@ -22,7 +22,7 @@ def _jax() -> Any:
 
 def _jax_kernel(system: System) -> Callable[[Any], Any]:
     """One of the paper's kernels as a function of r², with one costly function in it."""
-    jnp, kernel = _jax().numpy, system.kernel
+    jnp, kernel = jax_in_double().numpy, system.kernel
 
     def opinion(s: Any) -> Any:
         r = jnp.sqrt(s)
@@ -45,7 +45,7 @@ def _jax_kernel(system: System) -> Callable[[Any], Any]:
 
 def jax_simulator(system: System, dt: float, steps: int) -> Callable[[Floats], Floats]:
     """A jitted scan over the pairs, from starts (N, d, M) to paths (steps, N, d, M)."""
-    jax, phi, count = _jax(), _jax_kernel(system), system.n_particles
+    jax, phi, count = jax_in_double(), _jax_kernel(system), system.n_particles
     first, second = np.triu_indices(count, 1)
     # A product with the incidence matrix beats a scatter, and for one axis so does the other RNG.
     incidence = (np.eye(count)[first] - np.eye(count)[second]).T * dt / count
@@ -121,7 +121,7 @@ def numpy_fit(positions: Floats, dt: float, edges: Floats, degree: int) -> Float
 
 def sfi_pieces(positions: Floats, dt: float, edges: Floats, degree: int) -> Floats:
     """StochasticForceInference with the paper's estimator and basis, of degree 0 or 1."""
-    jnp, middles, widths = _jax().numpy, (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+    jnp, middles, widths = jax_in_double().numpy, (edges[1:] + edges[:-1]) / 2, np.diff(edges)
 
     def pieces(r: Any) -> Any:
         inside = 1.0 * ((r >= edges[:-1]) & (r < edges[1:]))
@@ -134,7 +134,7 @@ def sfi_pieces(positions: Floats, dt: float, edges: Floats, degree: int) -> Floa
 
 def sfi_tents(positions: Floats, dt: float, knots: Floats, preset: str) -> Floats:
     """StochasticForceInference on linear B-splines: φ at the knots."""
-    jnp, index = _jax().numpy, np.arange(len(knots), dtype=float)
+    jnp, index = jax_in_double().numpy, np.arange(len(knots), dtype=float)
 
     def tents(r: Any) -> Any:
         return jnp.maximum(0, 1 - jnp.abs(jnp.interp(r, knots, index) - index)) * (r <= knots[-1])
@@ -145,7 +145,7 @@ def sfi_tents(positions: Floats, dt: float, knots: Floats, preset: str) -> Float
 def _sfi(
     positions: Floats, dt: float, features: Callable[[Any], Any], size: int, preset: str
 ) -> Floats:
-    jnp, (trajectories, frames, count, dim) = _jax().numpy, positions.shape
+    jnp, (trajectories, frames, count, dim) = jax_in_double().numpy, positions.shape
     from SFI import OverdampedLangevinInference, TrajectoryCollection
     from SFI.statefunc import make_interactor
 

@@ -41,9 +41,11 @@ def observed(study: Study, case: Case, purpose: str, trial: int) -> Trajectories
 def _coverage(estimate: Estimate, truth: Kernel, law: DistanceLaw) -> Row:
     r, counts = law.points()
     (lower, upper), true = estimate.band(r), values_of(truth, r)
+    finite = np.isfinite(upper)  # it is not where the data had no pairs
+    half = (upper[finite] - lower[finite]) / 2 * r[finite]
     return {
         "coverage": np.average((lower <= true) & (true <= upper), weights=counts),
-        "half_width": np.average(((upper - lower) / 2 * r) ** 2, weights=counts) ** 0.5,
+        "half_width": np.average(half**2, weights=counts[finite]) ** 0.5,
     }
 
 

@@ -13,8 +13,8 @@ from pairlearn.model.checks import Floats
 from pairlearn.model.kernels import FormulaKernel, Kernel
 from pairlearn.model.noise import ByDistance
 from pairlearn.model.trajectories import Trajectories
-from pairlearn.runtime.threads import thread_map
 from pairlearn.simulation.streams import derive_seed
+from pairlearn.studies.laboratory import lammps
 from pairlearn.studies.laboratory.cases import CASES, exposed, recorded
 from pairlearn.studies.laboratory.worlds import WORLDS, World, alignment
 
@@ -45,16 +45,21 @@ def shortened(world: World, length: float) -> World:
 
 
 def world_trials(world: str, settings: Mapping[str, Any], seed: int) -> pd.DataFrame:
+    """A world whose name ends in "_lammps" is made by that program."""
     force, rows = FormulaKernel(settings["force"]), list[Row]()
+    name, seeds, length = world.removesuffix("_lammps"), settings["seeds"], settings["length"]
     for own in (force, None):
 
         def trial(item: tuple[str, int, Trajectories], own: Kernel | None = own) -> Row:
             label, number, data = item
             head = {"case": label, "force": own is not None, "seed": number}
-            return head | measured(learn(data), WORLDS[world], force, own is not None)
+            return head | measured(learn(data), WORLDS[name], force, own is not None)
 
-        sets = list(data_sets(world, own, settings["seeds"], seed, settings["length"]))
-        rows += thread_map(trial, sets)
+        if name == world:
+            sets = data_sets(name, own, seeds, seed, length)
+        else:
+            sets = lammps.data_sets(name, shortened(WORLDS[name], length), own, seeds, seed)
+        rows += map(trial, sets)
     return pd.DataFrame(rows)
 
 

@@ -4,6 +4,7 @@ import argparse
 import atexit
 import gc
 import io
+import shlex
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import TYPE_CHECKING, TextIO
 from pairlearn import __version__
 
 if TYPE_CHECKING:
+    from pairlearn.estimate import Estimate
     from pairlearn.model.trajectories import Trajectories
 
 # Each system's function, T and dt.
@@ -24,6 +26,7 @@ _ALIASES = {"opinion-dynamics": "opinion"}
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
+    options.command = shlex.join(["pairlearn", *(sys.argv[1:] if arguments is None else arguments)])
     if arguments is None:
         # The process is ours, and short. Collecting during the imports and at exit only slows it.
         gc.set_threshold(200_000)
@@ -55,7 +58,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"pairlearn {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    fit = commands.add_parser("fit", help="learn a kernel, and write its table, figure and report")
+    fit = commands.add_parser("fit", help="learn the forces, and write their tables and a report")
     fit.set_defaults(run=_fit)
     _add_input(fit)
     fit.add_argument(
@@ -76,6 +79,24 @@ def _parser() -> argparse.ArgumentParser:
         nargs="+",
         metavar="TERM",
         help="of pair, field, alignment and propulsion (default: from the data)",
+    )
+    fit.add_argument(
+        "--law",
+        action="append",
+        metavar="FORMULA",
+        help="a law of your own for the drift, such as 'a*exp(-r/length)'; may be repeated",
+    )
+    _add_units(fit)
+
+    export = commands.add_parser("export", help="write a fit's pair force for a simulator")
+    export.set_defaults(run=_export)
+    export.add_argument("source", type=Path, metavar="FIT", help="a fit's folder or kernel.npz")
+    export.add_argument("--out", required=True, type=Path, metavar="FILE", help="the table")
+    export.add_argument(
+        "--format", choices=("lammps", "plain"), help="default: plain for .csv, otherwise lammps"
+    )
+    export.add_argument(
+        "--kT", type=float, metavar="E", help="the thermal energy, in the simulator's units"
     )
 
     inspect = commands.add_parser("inspect", help="say what a file holds, and draw its tracks")
@@ -122,6 +143,14 @@ def _add_input(command: argparse.ArgumentParser) -> None:
     add("--axes", metavar="particle,frame,coordinate", help="what the axes of an array are")
 
 
+def _add_units(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("units").add_argument
+    add("--scale", type=float, metavar="X", help="the size of a pixel, in the unit of length")
+    add("--length-unit", metavar="NAME", help="such as um (default: as the file states)")
+    add("--time-unit", metavar="NAME", help="that of --dt or of the file's times, such as s")
+    add("--temperature", type=float, metavar="K", help="in kelvin, for forces in pN")
+
+
 def _read(options: argparse.Namespace, need_dt: bool = True) -> "Trajectories":
     from pairlearn.readers.reading import read_sources
     from pairlearn.readers.shared.options import Options, parse_choice
@@ -158,16 +187,49 @@ def _fit(options: argparse.Namespace) -> None:
             cutoff=options.cutoff,
             order=options.order,
             terms=options.terms,
+            law=options.law,
+            scale=options.scale,
+            length_unit=options.length_unit,
+            time_unit=options.time_unit,
+            temperature=options.temperature,
         )
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     for note in estimate.notes[len(data.notes) :]:
         _say(note)
-    _say(f"{estimate.tracks} tracks in {estimate.frames} frames; sigma = {estimate.sigma:.4g}.")
+    sigma = f"{estimate.sigma:.4g} {estimate.units.of(1, 0.5 - estimate.order)}".strip()
+    _say(f"{estimate.tracks} tracks in {estimate.frames} frames; sigma = {sigma}.")
+    _say(f"Order {estimate.order}; terms: {', '.join(estimate.terms)}.")
     for warning in estimate.warnings:
         _say(f"warning: {warning.code}: {warning.message}", sys.stderr)
-    estimate.report(options.out, source)
+    _report(estimate, source, options)
+
+
+def _report(estimate: "Estimate", source: str, options: argparse.Namespace) -> None:
+    from pairlearn.report.contents import Contents
+    from pairlearn.report.finding import finding, verdict
+    from pairlearn.report.folder import write_folder
+    from pairlearn.runtime.threads import one_blas_thread
+
+    contents = Contents(estimate)
+    with one_blas_thread():
+        write_folder(contents, options.out, source, options.command)
+    _say(finding(contents))
+    _say(verdict(estimate))
     _say(f"Wrote {options.out / 'report.html'} and the files beside it.")
+
+
+def _export(options: argparse.Namespace) -> None:
+    from pairlearn.estimate import load
+    from pairlearn.model.checks import InputError
+    from pairlearn.report.export import export
+
+    saved = options.source / "kernel.npz" if options.source.is_dir() else options.source
+    if options.out.resolve() in (saved.resolve(), saved.with_name("kernel.csv").resolve()):
+        raise InputError(f"{options.out}: that is the fit's own file; choose another name")
+    for line in export(load(saved), options.out, options.format, options.kT):
+        _say(line)
+    _say(f"Wrote {options.out}.")
 
 
 def _inspect(options: argparse.Namespace) -> None:

@@ -1,52 +1,181 @@
 """The estimate as its user sees it: what a fit found, and what can be made from that."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from pairlearn.inference import storage
 from pairlearn.inference.result import Result
+from pairlearn.laws.formulas import checked
 from pairlearn.runtime.atomic import PathLike
+from pairlearn.runtime.threads import one_blas_thread
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from pairlearn.report.contents import Contents
+    from pairlearn.report.panels import Panel
+
 
 class Estimate(Result):
     """The model that `fit` learned. Call it with distances for φ, which is zero past `cutoff`.
 
-    With several types, say which kernel: `on` is the type that is moved, `by` the neighbour's.
+    One neighbour at the distance r gives a particle the drift φ(r) r / N, towards itself. With
+    several types, say which kernel: `on` is the type that is moved, `by` the neighbour's.
+
+    Attributes
+    ----------
+    order
+        1 if the terms add up to a velocity, 2 if to an acceleration.
+    terms
+        The names of those that were fitted, of pair, alignment, propulsion and field.
+    sigma, sigma_by_type
+        The strength of the noise. At order 1 the diffusion coefficient is σ²/2.
+    localisation_noise
+        The standard deviation of the error in a position; 0 if none was detected.
+    cutoff, scheme
+        As given, or as chosen from the data.
+    types, particles
+        The names of the types, and N, the mean number of particles in a frame.
+    checks, warnings
+        Each check's `code`, `verdict` and `finding`; each failed one's `code` and `message`.
+    notes
+        What was decided on the way, in words.
+    held_out
+        What each term adds to the log-likelihood of frames that the fit did not see.
+    swimming
+        The `speed` and the persistence `time` of particles that swim at order 1, or None.
+    length_unit, time_unit, temperature
+        None where they are not known.
+
+    Examples
+    --------
+    >>> spring = pl.System(lambda r: 2.0, n_particles=5, dim=2, sigma=0.2, initial=pl.Normal(0, 1))
+    >>> estimate = pl.fit(pl.simulate(spring, 40, duration=1.0, dt=0.01), terms=["pair"])
+    >>> estimate.order, estimate.terms
+    (1, ('pair',))
+    >>> print(f"{estimate(1.0):.1f} {estimate.sigma:.1f}")
+    2.0 0.2
     """
 
     def table(self, term: str = "pair") -> "pd.DataFrame":
-        """A term as the command writes it."""
-        from pairlearn.report.tables import table_of
+        """A term as the command writes it. docs/reference.md explains the columns.
 
-        return table_of(self, term)
+        Parameters
+        ----------
+        term
+            One of `terms`.
+
+        Examples
+        --------
+        >>> list(estimate.table("pair"))[:4]
+        ['r', 'drift', 'lower', 'upper']
+        """
+        return self._contents().table(term)
+
+    def laws(self, law: str | Sequence[str] | None = None) -> "pd.DataFrame":
+        """Laws fitted to the pair force, the best first, with a row for each parameter.
+
+        Parameters
+        ----------
+        law
+            A formula of your own for the drift, or several, to try beside the catalogue. Every
+            name in it but r and the usual functions is a parameter.
+
+        Examples
+        --------
+        >>> own = estimate.laws("k * r").query("law == 'k * r'").iloc[0]
+        >>> print(own.parameter, f"{own.value:.1f}", own.fits)
+        k 0.4 True
+        """
+        with one_blas_thread():
+            return self._contents(checked(law)).law_table()
 
     def plot(self) -> "Figure":
-        """The force and the potential."""
-        from pairlearn.report.figures import plot_estimate
+        """Every term with its band, in one matplotlib Figure.
 
-        return plot_estimate(self, [])
+        Examples
+        --------
+        >>> estimate.plot().savefig("terms.pdf")
+        """
+        from pairlearn.report.panels import sheet_of
+
+        with one_blas_thread():
+            return sheet_of(_all_panels(self._contents()))
 
     def report(self, folder: PathLike, source: str = "the data") -> None:
-        """Write the folder that `pairlearn fit` does. `source` names the data in its title."""
-        from pairlearn.report.page import write_results
+        """Write what `pairlearn fit` does: the tables, the figures and report.html.
 
-        write_results(self, source, folder)
+        Parameters
+        ----------
+        folder
+            It is made if need be. The files of an earlier fit in it are replaced.
+        source
+            What the page's title calls the data.
+
+        Examples
+        --------
+        >>> estimate.report("fit", source="five beads on springs")
+        """
+        from pairlearn.report.folder import write_folder
+
+        with one_blas_thread():
+            write_folder(self._contents(), folder, source)
 
     def save(self, path: PathLike) -> None:
-        """Write an NPZ file for `pairlearn.load`."""
+        """Write the estimate for `pairlearn.load`. It holds up to some 30,000 rows of the tracks.
+
+        Parameters
+        ----------
+        path
+            An NPZ file.
+
+        Examples
+        --------
+        >>> estimate.save("kernel.npz")
+        """
         storage.save(self, path)
 
     def __repr__(self) -> str:
         codes = ", ".join(warning.code for warning in self.warnings) or "none"
+        cutoff = f", cutoff {self.cutoff:.4g}" if self.cutoff else ""
         return (
-            f"<Estimate: {' + '.join(self.terms)}, sigma {self.sigma:.4g}, "
-            f"cutoff {self.cutoff:.4g}, warnings: {codes}>"
+            f"<Estimate: order {self.order}, {' + '.join(self.terms)}, "
+            f"sigma {self.sigma:.4g}{cutoff}, warnings: {codes}>"
         )
+
+    def _repr_html_(self) -> str:
+        from pairlearn.report.page import card_of
+        from pairlearn.report.panels import Picture
+
+        contents = self._contents()
+        with one_blas_thread():
+            return card_of(contents, Picture.of(_all_panels(contents)))
+
+    def _contents(self, formulas: Sequence[str] = ()) -> "Contents":
+        from pairlearn.report.contents import Contents
+
+        return Contents(self, formulas)
+
+
+def _all_panels(contents: "Contents") -> "list[Panel]":
+    from pairlearn.report.figures import term_panels
+
+    return [panel for term in contents.result.terms for panel in term_panels(contents, term)]
 
 
 def load(path: PathLike) -> Estimate:
-    """Open an estimate that `Estimate.save` or `pairlearn fit` wrote."""
+    """Open an estimate that `Estimate.save` or `pairlearn fit` wrote, with any earlier version.
+
+    Parameters
+    ----------
+    path
+        The NPZ file: kernel.npz in a fit's folder.
+
+    Examples
+    --------
+    >>> estimate.save("kernel.npz")
+    >>> print(pl.load("kernel.npz")(1.0) == estimate(1.0))
+    True
+    """
     return Estimate(**vars(storage.read_result(path)))

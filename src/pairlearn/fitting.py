@@ -2,7 +2,9 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
+from pairlearn.calibration import Calibration
 from pairlearn.concluding import conclude
 from pairlearn.estimate import Estimate
 from pairlearn.inference.bases import PiecewisePolynomial
@@ -10,9 +12,11 @@ from pairlearn.inference.contributions import Contribution
 from pairlearn.inference.planning import Plan, make_plan
 from pairlearn.inference.request import Request
 from pairlearn.inference.survey import SAMPLE_ROWS, Share, Survey, survey_of
+from pairlearn.laws.formulas import checked
 from pairlearn.model.checks import InputError
 from pairlearn.model.terms.term import Term
 from pairlearn.model.trajectories import Trajectories
+from pairlearn.report.potentials import no_potential
 from pairlearn.runtime.threads import one_blas_thread
 
 
@@ -24,14 +28,65 @@ def fit(
     *,
     order: int | None = None,
     terms: Sequence[str] | None = None,
+    law: str | Sequence[str] | None = None,
+    scale: float | None = None,
+    length_unit: str | None = None,
+    time_unit: str | None = None,
+    temperature: float | None = None,
 ) -> Estimate:
     """Learn how the particles move, and issue a UserWarning for each reason not to believe it.
 
-    By default the kernel is a spline, and its smoothness, its `cutoff` and the `scheme` ("euler",
-    "trapezoid" or "lagged") come from the data. A `basis` with `scheme="euler"` gives the paper's
-    Algorithm 1.
+    Whatever is left out is chosen from the data.
+
+    Parameters
+    ----------
+    data
+        From `read`, `simulate` or `Trajectories`.
+    basis
+        By default the force is a smoothed spline. A basis with `scheme="euler"` gives the paper's
+        Algorithm 1.
+    scheme
+        How a step is compared with the force, at order 1: "euler", "trapezoid" or "lagged".
+    cutoff
+        The distance beyond which particles do not interact, in the lengths after `scale`.
+    order
+        1 for overdamped particles, 2 for those with inertia.
+    terms
+        Some of "pair", "field", "alignment" and "propulsion". The last two need order 2.
+    law
+        A formula for the drift, or several, to fit beside the catalogue: "a*exp(-r/length)".
+    scale
+        The size of one of the data's lengths, such as a pixel, in `length_unit`.
+    length_unit, time_unit
+        Their names, such as "µm" and "s". By default, those that the file stated.
+    temperature
+        In kelvin. The tables then give forces in pN too.
+
+    Raises
+    ------
+    InputError
+        If the data or the arguments cannot be used.
+
+    Examples
+    --------
+    >>> data = pl.simulate(pl.lennard_jones(sigma=0.25), 16, duration=0.5, dt=0.001)
+    >>> estimate = pl.fit(data, scale=0.5, length_unit="µm", time_unit="s", temperature=295)
+    >>> "force_pN" in estimate.table("pair")
+    True
     """
-    estimate = learn(data, basis, scheme, cutoff, order=order, terms=terms)
+    estimate = learn(
+        data,
+        basis,
+        scheme,
+        cutoff,
+        order=order,
+        terms=terms,
+        law=law,
+        scale=scale,
+        length_unit=length_unit,
+        time_unit=time_unit,
+        temperature=temperature,
+    )
     for warning in estimate.warnings:
         warnings.warn(f"{warning.code}: {warning.message}", stacklevel=2)
     return estimate
@@ -45,11 +100,18 @@ def learn(
     *,
     order: int | None = None,
     terms: Sequence[str | Term] | None = None,
+    law: str | Sequence[str] | None = None,
+    scale: float | None = None,
+    length_unit: str | None = None,
+    time_unit: str | None = None,
+    temperature: float | None = None,
 ) -> Estimate:
     """`fit`, in silence."""
     if not isinstance(data, Trajectories):
         raise InputError("fit takes Trajectories: use pairlearn.read, or Trajectories(array, dt)")
-    request, share = Request.of(basis, scheme, cutoff, order, terms), Share.of(data)
+    request, formulas = Request.of(basis, scheme, cutoff, order, terms), checked(law)
+    calibration = Calibration.of(scale, length_unit, time_unit, temperature)
+    share = calibration.share(data)
     # The matrices are small: threads in BLAS would only spin, and change the last bits.
     with one_blas_thread():
         survey, plan = planned([lambda: share], request)
@@ -57,7 +119,20 @@ def learn(
             whole = Contribution.named(share, plan.pilot.equations, plan.pilot.faults)
         else:
             whole = Contribution.of(share, survey.types, plan.design)
-        return conclude(survey, request, plan, whole)
+        return finished(survey, request, plan, whole, calibration, formulas)
+
+
+def finished(
+    survey: Survey,
+    request: Request,
+    plan: Plan,
+    whole: Contribution,
+    calibration: Calibration,
+    formulas: tuple[str, ...],
+) -> Estimate:
+    estimate = calibration.labelled(conclude(survey, request, plan, whole))
+    notes = (*estimate.notes, *filter(None, [no_potential(estimate)]))
+    return replace(estimate, notes=notes, formulas=formulas)
 
 
 def planned(shares: Sequence[Callable[[], Share]], request: Request) -> tuple[Survey, Plan]:

@@ -1,15 +1,23 @@
-"""One fit to a user's files, split into jobs that each hold one file in memory."""
+"""One fit to a user's files, split into jobs that each hold one file in memory.
+
+Files of one frame or of one particle each may be parts of one recording, whose particles must
+meet. They are read together, as the command reads them, and the first file's job does the work.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import partial, reduce
 from operator import add
-from typing import Any
+from typing import Any, NamedTuple
 
-from pairlearn.concluding import conclude
-from pairlearn.fitting import planned
+from pairlearn.calibration import Calibration
+from pairlearn.fitting import finished, planned
 from pairlearn.inference.contributions import Contribution
+from pairlearn.inference.planning import Plan
 from pairlearn.inference.request import Request
-from pairlearn.inference.survey import Share
+from pairlearn.inference.survey import Share, Survey
+from pairlearn.laws.formulas import checked
+from pairlearn.model.checks import InputError
+from pairlearn.model.trajectories import Trajectories
 from pairlearn.readers.reading import read
 from pairlearn.runtime.atomic import PathLike
 from pairlearn.runtime.handover import hand_over, take_over
@@ -18,31 +26,67 @@ from pairlearn.runtime.threads import one_blas_thread
 Options = Mapping[str, Any]
 
 
+class _Planned(NamedTuple):
+    survey: Survey
+    request: Request
+    plan: Plan
+    calibration: Calibration
+    formulas: tuple[str, ...]
+    groups: dict[str, list[PathLike]]  # the files to read, by the one whose job reads them
+
+
 def _some(options: Options, *names: str) -> dict[str, Any]:
     return {name: options[name] for name in names if name in options}
 
 
-def _read(file: PathLike, options: Options) -> Share:
-    return Share.of(read(file, **_some(options, "dt", "box", "columns", "keypoint", "axes")))
+def _read(files: Sequence[PathLike], options: Options) -> Trajectories:
+    return read(list(files), **_some(options, "dt", "box", "columns", "keypoint", "axes"))
+
+
+def _stands_alone(file: PathLike, options: Options) -> bool:
+    """Files are joined only if each has one frame or one particle, so the first one tells."""
+    try:
+        data = _read([file], options)
+    except InputError:  # one frame is no trajectory; any other fault comes up again
+        return False
+    return data.n_tracks > data.n_trajectories
 
 
 def plan_files(files: Sequence[PathLike], options: Options, plan_file: PathLike) -> None:
     request = Request.of(**_some(options, "scheme", "cutoff", "order", "terms"))
+    units = _some(options, "scale", "length_unit", "time_unit", "temperature")
+    calibration, formulas = Calibration.of(**units), checked(options.get("law"))
+    apart = len(files) > 1 and _stands_alone(files[0], options)
+    groups = [[file] for file in files] if apart else [list(files)]
+    stated: dict[tuple[str | None, str | None], PathLike] = {}
+
+    def load(group: list[PathLike]) -> Share:
+        data = _read(group, options)
+        stated.setdefault((data.length_unit, data.time_unit), group[0])
+        if len(stated) > 1:
+            raise InputError(f"{' and '.join(map(str, stated.values()))} state different units")
+        return calibration.share(data)
+
     with one_blas_thread():
-        survey, plan = planned([partial(_read, file, options) for file in files], request)
-    hand_over((survey, request, plan), plan_file)
+        survey, plan = planned([partial(load, group) for group in groups], request)
+    by_job = {str(group[0]): group for group in groups}
+    hand_over(_Planned(survey, request, plan, calibration, formulas, by_job), plan_file)
 
 
 def assemble_file(file: PathLike, options: Options, plan_file: PathLike, share: PathLike) -> None:
-    survey, _, plan = take_over(plan_file)
-    with one_blas_thread():
-        hand_over(Contribution.of(_read(file, options), survey.types, plan.design), share)
+    job, contribution = take_over(plan_file), None
+    if not any(str(file) in map(str, group[1:]) for group in job.groups.values()):
+        with one_blas_thread():
+            data = job.calibration.share(_read(job.groups.get(str(file), [file]), options))
+            contribution = Contribution.of(data, job.survey.types, job.plan.design)
+    hand_over(contribution, share)
 
 
 def solve_shares(
     plan_file: PathLike, shares: Sequence[PathLike], name: str, folder: PathLike
 ) -> None:
     with one_blas_thread():
-        survey, request, plan = take_over(plan_file)
-        estimate = conclude(survey, request, plan, reduce(add, map(take_over, shares)))
+        survey, request, plan, calibration, formulas, _ = take_over(plan_file)
+        whole = reduce(add, filter(None, map(take_over, shares)))
+        estimate = finished(survey, request, plan, whole, calibration, formulas)
     estimate.report(folder, name)

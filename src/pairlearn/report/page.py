@@ -1,49 +1,100 @@
-"""The folder that a fit leaves: tables, the saved estimate, a figure and a page."""
+"""The page of a fit: one HTML file that stands alone."""
 
-import base64
-import json
-import tempfile
-import warnings
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import jinja2
 
 from pairlearn.inference.result import Result
-from pairlearn.inference.storage import save, summary_of
-from pairlearn.report.figures import plot_estimate, plot_pair_distances
-from pairlearn.report.tables import table_of, write_table
-from pairlearn.runtime.atomic import PathLike, write_text
+from pairlearn.model.units import LENGTH, NOISE, SPEED, TIME
+from pairlearn.report.contents import Contents
+from pairlearn.report.figures import comparison_panels, track_panels
+from pairlearn.report.finding import finding, parameters, verdict
+from pairlearn.report.forces import kt_in_piconewtons
+from pairlearn.report.methods import methods
+from pairlearn.report.panels import Panel, Picture
+from pairlearn.report.potentials import no_potential
 
-FILES = ("kernel.csv", "kernel.npz", "kernel.png", "report.html", "summary.json")
-
-
-def write_results(estimate: Result, source: str, folder: PathLike) -> None:
-    """All of FILES are made aside first, so a failure leaves the folder as it was."""
-    target = Path(folder).resolve()
-    nearest = next(place for place in (target, *target.parents) if place.exists())
-    with tempfile.TemporaryDirectory(prefix=".partial-", dir=nearest) as scratch:
-        _write_files(estimate, source, Path(scratch))
-        target.mkdir(parents=True, exist_ok=True)
-        for name in FILES:
-            Path(scratch, name).replace(target / name)
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).parent),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+)
 
 
-def _write_files(estimate: Result, source: str, folder: Path) -> None:
-    summary = summary_of(estimate)
-    check = estimate.comparisons[0]
-    write_table(table_of(estimate, "pair"), folder / "kernel.csv")
-    save(estimate, folder / "kernel.npz")
-    write_text(folder / "summary.json", json.dumps(summary, indent=2, allow_nan=False) + "\n")
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a type's name may be in any script
-        plot_estimate(estimate, [folder / "kernel.png"])
-    plot_pair_distances(check, [folder / "distances.png"])
-    images = {
-        name: base64.b64encode((folder / f"{name}.png").read_bytes()).decode()
-        for name in ("kernel", "distances")
-    }
-    template = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
-    page = jinja2.Template(template, autoescape=True, undefined=jinja2.StrictUndefined)
-    write_text(
-        folder / "report.html", page.render(source=source, summary=summary, check=check, **images)
+def page_of(
+    contents: Contents, pictures: Mapping[str, Picture], source: str, command: str | None
+) -> str:
+    """`pictures` are those of the terms."""
+    result = contents.result
+    return _TEMPLATES.get_template("report.html.jinja").render(
+        source=source,
+        command=command,
+        result=result,
+        finding=finding(contents),
+        verdict=verdict(result),
+        facts=_facts(result),
+        tracks=_cells(track_panels(result)),
+        terms={term: list(picture.cells()) for term, picture in pictures.items()},
+        comparisons=_cells(comparison_panels(result)),
+        laws=_laws(contents) if contents.has_laws else None,
+        no_potential=no_potential(result),
+        swimming=result.swimming and [*map(result.units.fill, _swimming(*result.swimming))],
+        methods=methods(contents),
     )
+
+
+def card_of(contents: Contents, picture: Picture) -> str:
+    """The finding and the terms, for a notebook."""
+    result = contents.result
+    return _TEMPLATES.get_template("card.html.jinja").render(
+        result=result, finding=finding(contents), verdict=verdict(result), cells=picture.cells()
+    )
+
+
+def _cells(panels: list[Panel]) -> list[tuple[str, str]]:
+    return list(Picture.of(panels).cells()) if panels else []
+
+
+def _swimming(speed: float, time: float) -> tuple[str, str]:
+    return f"{speed:.3g}{SPEED}", f"{time:.3g}{TIME}"
+
+
+def _facts(result: Result) -> dict[str, str]:
+    first, error = result.order == 1, result.localisation_noise
+    noise = NOISE if first else f" {result.units.of(1, -1.5)}"
+    facts = {
+        "Tracks": f"{result.tracks:,}, in {result.dim}-D",
+        "Frames": f"{result.frames:,}, {result.dt:.4g}{TIME} apart",
+        "Particles in a frame": f"{result.particles:.4g}",
+        "Order": "1: overdamped" if first else "2: with inertia",
+        "Noise σ": f"{result.sigma:.4g}{noise}",
+    }
+    if len(result.types) > 1:
+        facts |= {f"σ of {name}": f"{one:.4g}{noise}" for name, one in result.sigma_by_type.items()}
+    if first:
+        facts["Diffusion σ²/2"] = f"{result.sigma**2 / 2:.4g} {result.units.of(2, -1)}"
+    facts["Error of a position"] = f"{error:.3g}{LENGTH}" if error else "none detected"
+    if result.cutoff:
+        facts["Cutoff"] = f"{result.cutoff:.4g}{LENGTH}"
+    if kt := kt_in_piconewtons(result):
+        facts[f"kT at {result.temperature:g} K"] = f"{kt:.4g} pN{LENGTH}"
+    return {name: result.units.fill(text) for name, text in facts.items()}
+
+
+def _laws(contents: Contents) -> list[dict[str, Any]]:
+    """For each pair of types, the laws that deserve a row: all else is in laws.csv."""
+    groups, names = [], contents.result.types
+    for (on, by), ranking in contents.rankings.items():
+        shown = [
+            (one, parameters(contents, one, on))
+            for k, one in enumerate(ranking)
+            if k < 3 // min(len(names), 2)
+            or one.weight > 0.05
+            or one.law.name in contents.result.formulas
+        ]
+        title = f"On {names[on]}, by {names[by]}" * (len(names) > 1)
+        groups.append({"title": title, "fits": ranking[0].fits, "rows": shown})
+    return groups

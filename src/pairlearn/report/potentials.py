@@ -41,6 +41,19 @@ def thermal_energy(result: Result, on: int) -> float | None:
     return None if rate is None else diffusion / rate
 
 
+def no_potential(result: Result) -> str:
+    """Why columns in kT are empty, if any are."""
+    lacking = [name for on, name in enumerate(result.types) if not thermal_energy(result, on)]
+    if not lacking or not {"pair", "field"} & set(result.terms):
+        return ""
+    forces = " and of forces in pN" * bool(result.temperature)
+    whose = f" of {', '.join(lacking)}" * (len(lacking) < len(result.types))
+    return (
+        f"The motion{whose} is not that of thermal noise and plain friction, so it has no kT. "
+        f"The columns of the potential{forces} are empty."
+    )
+
+
 def pair_potential(
     result: Result, on: int, by: int, energy: float
 ) -> tuple[Floats, Floats, Floats]:

@@ -1,7 +1,7 @@
 """One style for every figure, and the pieces that figures share."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +20,16 @@ MARKERS = "osD^vP<X"
 Paths = Iterable[PathLike]
 
 
+def house_style(changes: Mapping[str, Any] | None = None) -> AbstractContextManager[None]:
+    return matplotlib.style.context(
+        [Path(__file__).with_name("style.mplstyle"), dict(changes or {})]
+    )
+
+
 @contextmanager
 def drawing(paths: Paths, height: float, width: float = WIDTH) -> Iterator[Figure]:
     """A figure in the house style, saved to each of `paths` at the end of the block."""
-    with matplotlib.style.context(Path(__file__).with_name("style.mplstyle")):
+    with house_style():
         figure = Figure(figsize=(width, height))
         yield figure
         for path in paths:

@@ -125,7 +125,7 @@ _TABLES: dict[str, Callable[[Result, Fitted, int], Iterator[Columns]]] = {
 
 
 def write_table(table: pd.DataFrame, path: PathLike) -> None:
-    names = {name: table[name].map(as_text) for name in ("on", "by") if name in table}
+    names = {name: table[name].map(as_text) for name in ("on", "by", "law") if name in table}
     with replacing(path) as scratch:
         table.assign(**names).to_csv(scratch, index=False, lineterminator="\n")
 

@@ -1,0 +1,160 @@
+"""The pair force for a simulator: a table of r, U and F = −dU/dr, plain or as LAMMPS reads it."""
+
+from itertools import combinations_with_replacement
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pairlearn import __version__
+from pairlearn.inference.result import Z_95, Result
+from pairlearn.model.checks import Floats, InputError, positive
+from pairlearn.report.contents import rows_of
+from pairlearn.report.forces import attraction, kt_in_piconewtons
+from pairlearn.report.potentials import thermal_energy
+from pairlearn.report.tables import table_of, write_table
+from pairlearn.runtime.atomic import PathLike, write_text
+
+POINTS = 2000
+_UNEQUAL = 5.0  # standard errors between an action and its reaction
+
+
+class Curve(NamedTuple):
+    force: Floats  # positive repels
+    variance: Floats  # infinite where no such pairs were seen
+
+
+def export(
+    result: Result, path: PathLike, form: str | None = None, kt: float | None = None
+) -> list[str]:
+    """Write the table, and return what its user must know. `form` is "lammps" or "plain"."""
+    table, count = table_of(result, "pair"), len(result.types)
+    r = np.linspace(0, result.cutoff, POINTS + 1)[1:]
+    frictions, remarks = _frictions(result, kt)
+    curves = {
+        (on, by): _curve(result, on, by, rows["r"].to_numpy(), r, frictions[on])
+        for on, moved in rows_of(result, table, "on")
+        for by, rows in rows_of(result, moved, "by")
+    }
+    if not curves:
+        raise InputError("too few pairs were seen to export a force")
+    remarks += _caveats(result, table["r"].min(), len(curves) < count**2)
+    zero = Curve(0 * r, np.full(len(r), np.inf))
+    curves = {(a, b): curves.get((a, b), zero) for a in range(count) for b in range(count)}
+    if (form or ("plain" if Path(path).suffix.lower() == ".csv" else "lammps")) == "plain":
+        write_table(_plain(result, r, curves), path)
+    else:
+        mutual = _mutual(result, curves)
+        remarks += _commands(result, Path(path).name, list(mutual))
+        write_text(path, _lammps(r, mutual, remarks))
+    return remarks
+
+
+def _frictions(result: Result, kt: float | None) -> tuple[list[float], list[str]]:
+    """For each type, what turns a drift into a force: its friction, or at order 2 its mass."""
+    energies = [thermal_energy(result, on) for on in range(len(result.types))]
+    what = "friction" if result.order == 1 else "mass"
+    lengths = f"Lengths are in {result.length_unit or 'the units of the data'}"
+    if not all(energies):
+        if kt is not None:
+            raise InputError("the motion is not thermal, so it has no kT; leave out --kT")
+        return [1.0] * len(energies), [f"{lengths}. F is that on a particle whose {what} is 1."]
+    thermal, unit = np.array(energies, float), ""
+    if kt is None and (kt := kt_in_piconewtons(result)):
+        unit = f", F in pN and U in pN {result.length_unit}"
+    kt = float(thermal[0]) if kt is None else positive("kT", kt)
+    names = [f" for type {name}" * (len(thermal) > 1) for name in result.types]
+    each = ", ".join(f"{kt / one:.6g}{name}" for one, name in zip(thermal, names, strict=True))
+    return list(kt / thermal), [
+        f"{lengths}{unit}. Simulate at kT = {kt:.6g}, with a {what} of {each}."
+    ]
+
+
+def _curve(result: Result, on: int, by: int, seen: Floats, r: Floats, friction: float) -> Curve:
+    energy = thermal_energy(result, on) or 1.0
+
+    def force(at: Floats) -> Floats:
+        return -friction * energy * attraction(result, on, by, at, energy)
+
+    value, one_end, other_end = force(r)
+    # Closer than any pair came, a repulsion goes on growing, so that a simulation stays out.
+    inner = seen[0] + np.array([0, 0.02 * (seen[-1] - seen[0]) + r[0]])
+    first, second = force(inner)[0]
+    slope = max(first - second, 0) / np.ptp(inner) * (first > 0)
+    value = np.where(r < seen[0], first + slope * (seen[0] - r), value)
+    variance = np.maximum(((one_end - other_end) / (2 * Z_95)) ** 2, 1e-200)
+    return Curve(value, np.where((r < seen[0]) | (r > seen[-1]), np.inf, variance))
+
+
+def _potential(r: Floats, force: Floats) -> Floats:
+    work = (force[1:] + force[:-1]) / 2 * np.diff(r)
+    return np.append(np.cumsum(work[::-1])[::-1], 0)
+
+
+def _caveats(result: Result, closest: float, some_unseen: bool) -> list[str]:
+    others = [
+        *(term for term in result.terms if term != "pair"),
+        *["swimming"] * bool(result.swimming),
+    ]
+    return [
+        f"Below r = {closest:.4g} there were no data, and the force is extrapolated.",
+        *["The force is zero between types that never met."] * some_unseen,
+        *[f"The table leaves out the rest of the model: {', '.join(others)}."] * bool(others),
+        *(f"The fit has the warning {one.code}." for one in result.warnings),
+        *(f"Do not believe the force from r = {a:.4g} to {b:.4g}." for a, b in result.distrusted),
+    ]
+
+
+def _plain(result: Result, r: Floats, curves: dict[tuple[int, int], Curve]) -> pd.DataFrame:
+    tables = [
+        pd.DataFrame(
+            {"on": result.types[on], "by": result.types[by]}
+            | {"r": r, "U": _potential(r, force), "F": force}
+        )
+        for (on, by), (force, _) in curves.items()
+    ]
+    return pd.concat(tables) if len(tables) > 1 else tables[0][["r", "U", "F"]]
+
+
+def _mutual(result: Result, curves: dict[tuple[int, int], Curve]) -> dict[tuple[int, int], Floats]:
+    """One force for each two types, since LAMMPS holds to Newton's third law."""
+    forces = {}
+    for a, b in combinations_with_replacement(range(len(result.types)), 2):
+        action, reaction = curves[a, b], curves[b, a]
+        total = action.variance + reaction.variance
+        if np.max((action.force - reaction.force) ** 2 / total) > _UNEQUAL**2:
+            raise InputError(
+                f"types {result.types[a]} and {result.types[b]} do not push each other equally, "
+                "which a LAMMPS table cannot hold; export a plain table, to a .csv file"
+            )
+        # One weight for all distances, so that the mean is as smooth as its parts.
+        both = np.isfinite(total)
+        part = np.median(action.variance[both] / total[both]) if both.any() else 0.5
+        forces[a, b] = (1 - part) * action.force + part * reaction.force
+    return forces
+
+
+def _keyword(a: int, b: int) -> str:
+    return f"PAIR_{a + 1}_{b + 1}"
+
+
+def _commands(result: Result, file: str, pairs: list[tuple[int, int]]) -> list[str]:
+    numbered = ", ".join(f"{k} is {name}" for k, name in enumerate(result.types, 1))
+    file = f'"{file}"' if " " in file else file
+    return [
+        f"In LAMMPS{f', where type {numbered}' * (len(pairs) > 1)}:",
+        f"  pair_style table linear {POINTS}",
+        *(f"  pair_coeff {a + 1} {b + 1} {file} {_keyword(a, b)}" for a, b in pairs),
+    ]
+
+
+def _lammps(r: Floats, forces: dict[tuple[int, int], Floats], remarks: list[str]) -> str:
+    # A name with a line break in it must not end the comment.
+    lines = [f"# A pair force learned by pairlearn {__version__}"]
+    lines += ["# " + "".join(c if c.isprintable() else "?" for c in one) for one in remarks]
+    for (a, b), force in forces.items():
+        lines += ["", _keyword(a, b), f"N {len(r)} R {r[0]:.12g} {r[-1]:.12g}", ""]
+        rows = enumerate(zip(r, _potential(r, force), force, strict=True), 1)
+        lines += [f"{k} {x:.12g} {u:.12g} {f:.12g}" for k, (x, u, f) in rows]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,55 @@
+"""A paragraph of methods, for the user's own paper."""
+
+from pairlearn import __version__
+from pairlearn.inference.result import Result
+from pairlearn.model.units import LENGTH, TIME
+from pairlearn.report.contents import Contents
+from pairlearn.report.finding import listed
+
+_TERMS = {
+    "pair": "a central pair force",
+    "alignment": "an alignment with the neighbours' velocities",
+    "propulsion": "a propulsion that depends on the speed",
+    "field": "an external field",
+}
+_SCHEMES = {
+    "euler": "least squares on single steps",
+    "trapezoid": "the trapezoid rule, with each step's start as its instrument",
+}
+
+
+def methods(contents: Contents) -> str:
+    result = contents.result
+    motion = "velocity (overdamped motion)" if result.order == 1 else "acceleration"
+    terms = listed([*(_TERMS.get(term, term) for term in result.terms), "noise"])
+    scheme = _SCHEMES.get(result.scheme, "instrumental variables from earlier frames")
+    tracks = "one track" if result.tracks == 1 else f"{result.tracks:,} tracks"
+    sentences = [
+        f"We analysed {tracks} ({result.rows:,} positions in {result.frames:,} frames, "
+        f"{result.dt:.4g}{TIME} apart) with pairlearn {__version__}, which extends the estimator "
+        "of Lu, Maggioni and Tang (arXiv:2007.15174).",
+        f"Each particle's {motion} was modelled as the sum of {terms}.",
+        f"Neighbours beyond {result.cutoff:.4g}{LENGTH} were taken to have no effect."
+        * bool(result.cutoff),
+        f"The fit used {scheme} (scheme {result.scheme}).",
+        _smoothing(result),
+        "Bands are pointwise, at 95%.",
+        f"Steps left out as outliers: {result.bad_steps:,}." * bool(result.bad_steps),
+        (
+            "Parametric laws were fitted to the same normal equations without smoothing, weighted "
+            "by the Bayesian information criterion, and tested against the spline at the 1% level."
+        )
+        * contents.has_laws,
+        f"Forces follow from Einstein's relation at {result.temperature:g} K."
+        if result.temperature
+        else "",
+    ]
+    return result.units.fill(" ".join(filter(None, sentences)))
+
+
+def _smoothing(result: Result) -> str:
+    if "pair" in result.terms and not result.parts["pair"].joint:
+        return ""  # a file of format 1 does not say
+    if "pair" in result.terms and result.pair.degree is not None:
+        return f"The force was a polynomial of degree {result.pair.degree} on each interval."
+    return "Each function was a linear spline, with its smoothness chosen by marginal likelihood."

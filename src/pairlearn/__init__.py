@@ -6,6 +6,8 @@ The names in `__all__` are the public interface. Every submodule is private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from pairlearn.runtime.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from pairlearn.estimate import Estimate, load
     from pairlearn.fitting import fit
@@ -16,7 +18,6 @@ if TYPE_CHECKING:
     from pairlearn.readers.reading import read
     from pairlearn.simulating import simulate
 
-__version__ = "0.2.0"
 __all__ = [
     "Estimate",
     "InputError",

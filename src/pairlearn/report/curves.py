@@ -50,7 +50,7 @@ def _force(contents: Contents, on: int, rows: pd.DataFrame, axes: Axes) -> None:
         if (best := contents.best_law(on, by)) and best.law.parameters:
             r = np.geomspace(own["r"].min(), own["r"].max(), 300)
             r = r[result.trusted(r)]
-            axes.plot(r, best(r), "k--", linewidth=0.8, label=literal(best.law.name))
+            axes.plot(r, best(r), "k--", linewidth=0.8, label=f"law: {literal(best.law.name)}")
     value, lower, upper = (believed[name].to_numpy() for name in columns)
     low, high = usual_range(value, lower, upper)
     sure = np.abs(value[upper - lower < 0.2 * np.abs(value)])

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pairlearn import __version__
 from pairlearn.inference.result import Z_95, Result
 from pairlearn.model.checks import Floats, InputError, positive
 from pairlearn.report.contents import rows_of
@@ -15,6 +14,7 @@ from pairlearn.report.forces import attraction, kt_in_piconewtons
 from pairlearn.report.potentials import thermal_energy
 from pairlearn.report.tables import table_of, write_table
 from pairlearn.runtime.atomic import PathLike, write_text
+from pairlearn.runtime.version import __version__
 
 POINTS = 2000
 _UNEQUAL = 5.0  # standard errors between an action and its reaction

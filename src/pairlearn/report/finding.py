@@ -173,8 +173,9 @@ def _other_terms(contents: Contents) -> str:
         curves = [
             _stretches(own, "speed", "acceleration") for _, own in contents.by_type("propulsion")
         ]
-        if driven := [one.end for curve in curves for one in curve if one.sign > 0]:
-            acts.append(f"propel themselves at speeds up to {_number(max(driven))}{SPEED}")
+        if driven := [one for curve in curves for one in curve if one.sign > 0]:
+            clearest = max(driven, key=lambda one: one.z)
+            acts.append(f"propel themselves at speeds {_span(*clearest[1:3])}{SPEED}")
         elif any(curves):
             acts.append("are slowed by friction")
     if result.swimming:

@@ -4,7 +4,6 @@ import json
 import tempfile
 from pathlib import Path
 
-from pairlearn import __version__
 from pairlearn.inference.storage import save, summary_of
 from pairlearn.report.contents import Contents
 from pairlearn.report.figures import term_panels
@@ -13,6 +12,7 @@ from pairlearn.report.page import page_of
 from pairlearn.report.panels import Picture
 from pairlearn.report.tables import write_table
 from pairlearn.runtime.atomic import PathLike, write_text
+from pairlearn.runtime.version import __version__
 
 # The files that only some fits have, by the term that they come with.
 _FILES = {

@@ -1,10 +1,10 @@
 """A paragraph of methods, for the user's own paper."""
 
-from pairlearn import __version__
 from pairlearn.inference.result import Result
 from pairlearn.model.units import LENGTH, TIME
 from pairlearn.report.contents import Contents
 from pairlearn.report.finding import listed
+from pairlearn.runtime.version import __version__
 
 _TERMS = {
     "pair": "a central pair force",

@@ -23,6 +23,7 @@ from pairlearn.model.checks import Floats
 from pairlearn.model.frames import Frames
 from pairlearn.model.noise import ByPosition
 from pairlearn.model.terms.radial import Radial
+from pairlearn.model.units import SPEED, TIME
 
 _EXCERPT_ROWS = 30_000
 _MOST_BAD = 0.02  # of the steps
@@ -171,8 +172,9 @@ def _findings(pilot: Pilot) -> list[str]:
         notes.append(f"There is an external field, which was fitted with the rest.{unseen}")
     if noise.swimming:
         notes.append(
-            f"The particles swim, at a speed of {noise.swimming.speed:.3g}, and keep their heading "
-            f"for a time of {noise.swimming.time:.3g}. That was kept out of the force."
+            f"The particles swim, at a speed of {noise.swimming.speed:.3g}{SPEED}, and keep their "
+            f"heading for a time of {noise.swimming.time:.3g}{TIME}. "
+            "That was kept out of the force."
         )
     if profile:
         what = "position" if isinstance(profile, ByPosition) else "distance of the pair"

@@ -9,6 +9,7 @@ from pairlearn.inference.result import Check
 from pairlearn.inference.statistics import between_cells, dots
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.noise import ByDistance
+from pairlearn.model.units import RATE
 
 _UNLIKE = 0.12  # the relative sd, from particle to particle, that matters
 
@@ -119,7 +120,8 @@ def no_hidden_trap(trap: evidence.Trap) -> Check:
     return Check.of(
         "trap-or-attraction",
         True,
-        f"The attraction at long range could as well be a trap of stiffness {trap.mimicked:.3g}. "
+        "The attraction at long range could as well be a trap of stiffness "
+        f"{trap.mimicked:.3g}{RATE}. "
         "Only the motion of the particles' centre tells them apart, and the data show too little "
         "of it. The bands allow for both. If you know, give the terms: pair, or pair and field.",
     )

@@ -12,6 +12,7 @@ from pairlearn.model.dynamics import Dynamics, over_states
 from pairlearn.model.frames import Frames, nearest_images
 from pairlearn.model.spacing import nearest_of
 from pairlearn.model.state import State
+from pairlearn.model.units import LENGTH, SPEED
 from pairlearn.simulation.stepping import evolve, substeps_for
 
 _CODE = "simulation-differs"
@@ -174,7 +175,8 @@ def _judged(
         # With few sets their scatter is itself uncertain.
         error = np.std(gaps) / np.sqrt(max(len(gaps) - 1, 1)) * (1 + 8 / max(len(gaps) - 2, 0.1))
         if len(gaps) > 2 and abs(gaps.mean()) > max(4 * error, _MATTERS * scale):
-            differ.append(f"the mean {name} is {made.mean():.3g}, against {seen.mean():.3g}")
+            unit = {"speed": SPEED, "polarisation": ""}.get(name, LENGTH)
+            differ.append(f"the mean {name} is {made.mean():.3g}{unit}, against {seen.mean():.3g}")
     screen = pilot.design.screen
     if screen.edge or screen.flow or pilot.faults.stuck is not None:
         lacks = "particles that enter the picture" if screen.edge else "flow or stuck particles"

@@ -9,6 +9,7 @@ from pairlearn.inference.result import Check
 from pairlearn.inference.solvers import Fitted
 from pairlearn.inference.statistics import SIGNIFICANT
 from pairlearn.model.terms.radial import Radial
+from pairlearn.model.units import LENGTH, NOISE
 
 _NOTICEABLE = 0.05  # a correlation of successive steps
 _FEWEST_PAIRS = 500
@@ -23,8 +24,8 @@ def step_correlation(pilot: Pilot) -> Check:
     if pilot.design.scheme.order == 2:
         part = 6 * noise.modelled[1] if noise.position_error else 0.0
         finding = (
-            f"Errors in the positions, of sd {noise.position_error:.3g}, make up {part:.0%} of the "
-            "variance of an acceleration."
+            f"Errors in the positions, of sd {noise.position_error:.3g}{LENGTH}, make up "
+            f"{part:.0%} of the variance of an acceleration."
         )
         cure = " The fit allows for them, but they blur the alignment and the propulsion."
         return Check.of("localisation-noise", part > 0.98, finding + cure * (part > 0.98))
@@ -41,7 +42,7 @@ def step_correlation(pilot: Pilot) -> Check:
         finding = (
             f"Each step resembles the one before (correlation {first:+.2f}), for longer than blur "
             "can explain. Inertia does this, and so do swimming and a tracker that smooths. "
-            f"Single steps give σ = {single:.3g}, and longer spans {noise.sigma:.3g}."
+            f"Single steps give σ = {single:.3g}{NOISE}, and longer spans {noise.sigma:.3g}."
         )
         return Check.of("persistent-motion", True, finding)
     if first > _NOTICEABLE:
@@ -78,7 +79,10 @@ def frame_spacing(pilot: Pilot, cutoff: float, smoothed: bool) -> Check:
     # A rough fit changes from step to step by its own noise, and so does a fit to no force.
     is_real = smoothed and strength * dt > 100 * variance
     change = np.sum((after - before) ** 2) / strength if is_real else 0.0
-    finding = f"a particle moves about {step:.3g} in one, and neighbours are {spacing:.3g} apart"
+    finding = (
+        f"a particle moves about {step:.3g}{LENGTH} in one, "
+        f"and neighbours are {spacing:.3g}{LENGTH} apart"
+    )
     if step <= scale / 2 and change > _MOST_CHANGE:
         finding = f"the force on a particle keeps a correlation of only {1 - change:.2f} over one"
     elif step <= scale / 2:
@@ -150,7 +154,8 @@ def loss_at_contact(pilot: Pilot) -> Check:
         if count > max(2 * expected, expected + SIGNIFICANT * np.sqrt(expected) + 5):
             finding = (
                 f"Tracks break off when particles are close: {lost[close].mean():.1%} of those "
-                f"within {contact:.3g} of another vanish in the next frame, against {usual:.1%} "
+                f"within {contact:.3g}{LENGTH} of another vanish in the next frame, "
+                f"against {usual:.1%} "
                 "elsewhere. Pairs that approach are lost and those that part are kept, which looks "
                 "like repulsion. Do not believe the force near that distance."
             )
@@ -167,12 +172,15 @@ def range_of_force(pair: Fitted, cutoff: Cutoff) -> Check:
     if cutoff.holds_all:
         return Check.of("force-at-cutoff", False, "The cutoff takes in every pair.")
     if not acts_near_end(pair):
-        return Check.of("force-at-cutoff", False, f"No force is seen near the cutoff, {r:.4g}.")
+        return Check.of(
+            "force-at-cutoff", False, f"No force is seen near the cutoff, {r:.4g}{LENGTH}."
+        )
     cure = (
         "It is half the box: use a larger box" if "box" in cutoff.reason else "Try a larger cutoff"
     )
     finding = (
-        f"A force still acts at the cutoff, {r:.4g}. The pull of particles beyond it is missing, "
-        f"which can distort the force inside, and the potential's zero is arbitrary. {cure}."
+        f"A force still acts at the cutoff, {r:.4g}{LENGTH}. The pull of particles beyond it is "
+        "missing, which can distort the force inside, and the potential's zero is arbitrary. "
+        f"{cure}."
     )
     return Check.of("force-at-cutoff", True, finding, (0.8 * r, r))

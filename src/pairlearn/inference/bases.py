@@ -12,15 +12,32 @@ from pairlearn.model.checks import Floats, InputError, positive, whole
 class PiecewisePolynomial:
     """Discontinuous polynomials of one degree on the intervals of a partition (Section 2.3).
 
-    Give either `intervals`, or `constant` for n = ⌈C (M / ln M)^(1/(2s + 1))⌉ with s = degree + 1.
-    M is the number of trajectories, or `sample_size` if given: for long runs, MT/τ. `span` is the
-    range of r, by default from 0 to the largest distance seen. `partition` is "uniform", or
-    "adaptive" for intervals that hold equally many pairs.
+    Parameters
+    ----------
+    degree
+        Of the polynomials.
+    constant, intervals
+        Give one: the number n of intervals, or C in n = ⌈C (M / ln M)^(1/(2s + 1))⌉, where
+        s = degree + 1 and M is the number of trajectories.
+    span
+        The range of r. By default, from 0 to the largest distance seen.
+    partition
+        "uniform", or "adaptive" for intervals that hold equally many pairs.
+    sample_size
+        To use in place of M: for long runs, MT/τ.
+    tail
+        The estimate ends where the data thin out: the last intervals, which together hold fewer
+        than `tail` pair-tracks, are left out. With `tail=0` none is, as in the paper.
+    head
+        Guards the first intervals in the same way, and the estimate is constant below those that
+        remain. In three or more dimensions few pairs come close, and `head=1` is then worth having.
 
-    The estimate ends where the data thin out: the last intervals, which together hold fewer than
-    `tail` pair-tracks, are left out. With `tail=0` none is, as in the paper. `head` guards the
-    first intervals in the same way, and the estimate is constant below those that remain. In three
-    or more dimensions few pairs come close, and `head=1` is then worth having.
+    Examples
+    --------
+    >>> data = pl.simulate(pl.opinion_dynamics(), n_trajectories=32, duration=5.0, dt=0.01)
+    >>> basis = pl.PiecewisePolynomial(degree=0, intervals=20, span=(0, 2))
+    >>> print(f"{pl.fit(data, basis, scheme='euler')(0.45):.1f}")
+    0.4
     """
 
     degree: int = 0

@@ -48,6 +48,7 @@ from pairlearn.model.terms.pair import Pair
 from pairlearn.model.terms.propulsion import Propulsion
 from pairlearn.model.terms.term import Term
 from pairlearn.model.terms.written import Written
+from pairlearn.model.units import LENGTH
 
 _LOG = logging.getLogger("pairlearn")
 _INTERVALS = {"pair": 128, "alignment": 20, "propulsion": 16}
@@ -490,14 +491,16 @@ class _Planner:
         if self.cutoff:
             given = self.cutoff.reason == "as given"
             notes.append(
-                f"Cutoff {self.cutoff.distance:.4g}{',' if given else ':'} {self.cutoff.reason}."
+                f"Cutoff {self.cutoff.distance:.4g}{LENGTH}{',' if given else ':'} "
+                f"{self.cutoff.reason}."
             )
         if design.screen.flow:
             notes.append("The particles share a flow, which was removed frame by frame.")
         if edge := design.screen.edge:
             notes.append(
                 f"Tracks begin and end at the edge of the picture. Particles within "
-                f"{edge.margin:.3g} of it count as neighbours, but their own steps are not fitted."
+                f"{edge.margin:.3g}{LENGTH} of it count as neighbours, but their own steps are "
+                "not fitted."
             )
         if self.request.scheme == "auto":
             notes.append(f"Scheme {design.scheme.name}: {self.why_scheme}.")

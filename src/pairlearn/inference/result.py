@@ -134,7 +134,20 @@ class Result:
         return self.parts[name]
 
     def __call__(self, r: ArrayLike, on: object = None, by: object = None) -> Floats:
-        """φ at `r`."""
+        """φ at `r`.
+
+        Parameters
+        ----------
+        r
+            Distances, of any shape.
+        on, by
+            With several types: the one that is moved, and its neighbour's.
+
+        Examples
+        --------
+        >>> print(estimate([0.5, 1.0]).round(1))
+        [2. 2.]
+        """
         pieces = self.pair.pieces(self.parts["pair"].coefficients)[self.indices(on, by)]
         return self.particles * Pieces(self.pair.edges, pieces)(_distances(r))
 
@@ -143,6 +156,17 @@ class Result:
 
         They are infinite at distances at which no such pair was seen. Past the cutoff both are
         zero: that is the model's assumption, not a finding.
+
+        Parameters
+        ----------
+        r, on, by
+            As for a call of the estimate.
+
+        Examples
+        --------
+        >>> lower, upper = estimate.band(1.0)
+        >>> print(lower < estimate(1.0) < upper)
+        True
         """
         (moved, neighbour), at, part = self.indices(on, by), _distances(r), self.part("pair")
         flat = at.ravel()

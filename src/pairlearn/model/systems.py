@@ -11,7 +11,18 @@ from pairlearn.model.kernels import Kernel, LennardJonesKernel, OpinionKernel
 
 @dataclass(frozen=True)
 class Uniform:
-    """Each coordinate starts uniformly between `low` and `high`."""
+    """Each coordinate starts uniformly between `low` and `high`.
+
+    Parameters
+    ----------
+    low, high
+        The ends of the range.
+
+    Examples
+    --------
+    >>> pl.System(lambda r: 1.0, 10, 1, 0.1, initial=pl.Uniform(0, 8)).initial
+    Uniform(low=0, high=8)
+    """
 
     low: float
     high: float
@@ -25,7 +36,18 @@ class Uniform:
 
 @dataclass(frozen=True)
 class Normal:
-    """Each coordinate starts normally distributed."""
+    """Each coordinate starts normally distributed.
+
+    Parameters
+    ----------
+    mean, sd
+        The mean and the standard deviation.
+
+    Examples
+    --------
+    >>> pl.System(lambda r: 1.0, 10, 2, 0.1, initial=pl.Normal(0, 1)).initial
+    Normal(mean=0, sd=1)
+    """
 
     mean: float
     sd: float
@@ -107,10 +129,32 @@ class System:
 
 
 def opinion_dynamics(sigma: float = 0.1) -> System:
-    """The paper's first example: ten opinions on a line (Table 3)."""
+    """The paper's first example: ten opinions on a line (Table 3).
+
+    Parameters
+    ----------
+    sigma
+        The size of the noise.
+
+    Examples
+    --------
+    >>> print(pl.opinion_dynamics().kernel([0.5, 2.0]))
+    [0.4 0. ]
+    """
     return System(OpinionKernel(), n_particles=10, dim=1, sigma=sigma, initial=Uniform(0, 8))
 
 
 def lennard_jones(sigma: float = 0.05) -> System:
-    """The paper's second example: ten particles in the plane (Tables 5 and 6)."""
+    """The paper's second example: ten particles in the plane (Tables 5 and 6).
+
+    Parameters
+    ----------
+    sigma
+        The size of the noise.
+
+    Examples
+    --------
+    >>> print(pl.lennard_jones().kernel(1.0))  # the distance at which a pair rests
+    0.0
+    """
     return System(LennardJonesKernel(), n_particles=10, dim=2, sigma=sigma, initial=Normal(0, 1))

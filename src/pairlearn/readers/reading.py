@@ -70,7 +70,11 @@ def read(
 
     Examples
     --------
-    >>> data = pl.read("flies.analysis.h5", dt=1 / 30, keypoint="thorax")  # doctest: +SKIP
+    >>> import pandas as pd
+    >>> rows = {"frame": [0, 0, 1, 1], "cell": [1, 2, 1, 2], "x": [0.0, 3.0, 0.2, 2.9]}
+    >>> pd.DataFrame(rows).to_csv("cells.csv", index=False)
+    >>> pl.read("cells.csv", dt=0.5, columns={"id": "cell"})
+    <Trajectories: 2 tracks, 2 frames, dim 1, dt 0.5>
     """
     sources = list(source) if isinstance(source, list | tuple) else [source]
     if not isinstance(axes, str | None):

@@ -16,8 +16,9 @@ from pairlearn.model.checks import Floats, InputError
 from pairlearn.model.terms.radial import Radial
 
 # Precise data show errors that are no fault of a law: the time step biases the force a little.
-# A law may be off by this fraction, over stretches of this length in ln r.
-_BIAS, _BIAS_STRETCH = 0.01, 0.3
+# A law may be off by the first fraction over stretches of this length in ln r, and by the second
+# from one knot to the next.
+_BIAS, _BIAS_STRETCH, _ROUGHNESS = 0.01, 0.3, 0.002
 _RANK_TOLERANCE = 1e-10
 _WAVES = 32
 
@@ -109,7 +110,7 @@ def _allowance(term: Radial, values: Floats) -> Floats:
     # Straight lines miss a curve by this much, in a way that depends on where the pairs lie.
     width = np.diff(places)
     sag = np.diff(np.diff(values) / width) * (width[1:] + width[:-1]) / 24
-    return np.hstack([bias, np.diag(np.pad(sag, 1, "edge"))])
+    return np.hstack([bias, np.diag(np.hypot(np.pad(sag, 1, "edge"), _ROUGHNESS * values))])
 
 
 def _whitening(errors: Floats) -> Floats:

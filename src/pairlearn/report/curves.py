@@ -56,13 +56,14 @@ def _force(contents: Contents, on: int, rows: pd.DataFrame, axes: Axes) -> None:
     sure = np.abs(value[upper - lower < 0.2 * np.abs(value)])
     if len(sure) and np.median(sure) < sure.max() / 30 and _is_wide(rows):
         # Gravity, for one, is known over several decades.
-        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(sure.min())))
-        axes.set_ylim(min(2 * low, -sure.min()), max(2 * high, sure.min()))
+        least = 10 ** np.floor(np.log10(sure.min()))
+        axes.set_yscale("symlog", linthresh=least)
+        axes.set_ylim(min(2 * low, -least / 2), max(2 * high, least / 2))
     else:
         well = value[lower > 0].max(initial=0)
         limit_to(axes, max(low, -_CORE * high) if well > -low / 300 else low, high)
-    what = "drift" if result.order == 1 else "acceleration"
-    axes.set_ylabel(label(f"{what} towards a neighbour", result.units.of(1, -result.order)))
+    what = "drift towards a neighbour" if result.order == 1 else "pull of a neighbour"
+    axes.set_ylabel(label(what, result.units.of(1, -result.order)))
     legend(axes)
 
 

@@ -55,14 +55,11 @@ def _nothing(term: str, axes: Axes) -> None:
 
 def _tracks(result: Result, axes: Axes) -> None:
     assert result.excerpt
-    draw_tracks(axes, result.excerpt)
-    length, time = result.units.of(1), result.units.of(0, 1)
-    across, up = (
-        (("time", time), ("x", length)) if result.dim == 1 else (("x", length), ("y", length))
-    )
-    frames = result.excerpt.n_frames
-    shown = f"tracks in {frames:,} of {result.frames:,} frames" + ", along z" * (result.dim > 2)
-    axes.set(xlabel=label(*across), ylabel=label(*up), title=shown)
+    shown, length = draw_tracks(axes, result.excerpt), result.units.of(1)
+    if len(result.excerpt.kind) < result.rows:
+        shown = shown.replace("all tracks", "a sample of the tracks")
+    across = label("time", result.units.of(0, 1)) if result.dim == 1 else label("x", length)
+    axes.set(xlabel=across, ylabel=label("x" if result.dim == 1 else "y", length), title=shown)
     if len(result.types) > 1:
         for k, name in enumerate(result.types):
             axes.plot([], [], color=f"C{k}", label=f"type {literal(name)}")

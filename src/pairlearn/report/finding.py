@@ -30,10 +30,11 @@ def finding(contents: Contents) -> str:
     result = contents.result
     others = _other_terms(contents)
     if "pair" not in result.terms:
-        return result.units.fill(f"The particles {others or 'move'}. No pair force was fitted.")
+        first = f"The particles {others}" if others else "No term of the model stands out"
+        return result.units.fill(f"{first}. {_landscape(contents) or 'There is no pair term'}.")
     force, law = _pair_force(contents)
     besides = f"; the particles {'also ' * bool(law)}{others}" if others else ""
-    second = f"{law}{besides}".removeprefix("; ") or "Nothing but that and noise is in the model"
+    second = f"{law}{besides}".removeprefix("; ") or "The rest of the model is noise"
     return result.units.fill(f"{force}. {second[0].upper()}{second[1:]}.")
 
 
@@ -156,6 +157,19 @@ def _law(contents: Contents, on: int, by: int) -> str:
         also = f", though {listed(one.law.phrase for one in rivals)} would do too" * bool(rivals)
         return f"the force fits {best.law.phrase}{' with ' * bool(values)}{values}{also}"
     return "none of the laws that were tried fits this force"
+
+
+def _landscape(contents: Contents) -> str:
+    """A sentence on the potential of a field, for one type of particle."""
+    result, table = contents.result, contents.tables.get("field")
+    if table is None or len(result.types) > 1 or table["potential"].nunique() < 2:
+        return ""
+    lowest = table.loc[table["potential"].idxmin()]
+    place = ", ".join(f"{x} = {_number(lowest[x])}{LENGTH}" for x in "xyz"[: result.dim])
+    return (
+        f"The field's potential is lowest near {place}, and varies by "
+        f"{float(f'{table.potential.max():.2g}'):g} kT over the region seen"
+    )
 
 
 def _other_terms(contents: Contents) -> str:

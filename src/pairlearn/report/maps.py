@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from pairlearn.inference.result import Result
+from pairlearn.model.terms.field import Field
 from pairlearn.report.contents import Contents
 from pairlearn.report.panels import (
     Panel,
@@ -32,7 +33,7 @@ def field_panels(contents: Contents) -> Iterator[Panel]:
         plane, where = rows, title
         if result.dim > 2:
             z = rows.groupby("z")["rows"].sum().idxmax()
-            plane, where = rows[rows["z"] == z], f"{title} at z = {z:.3g}".strip()
+            plane, where = rows[rows["z"] == z], f"{title} at z = {z:.2g}".strip()
         if result.dim > 1:
             yield Panel("The field, as arrows", partial(_arrows, result, plane, where))
         yield Panel("The field along a line, with its band", partial(_lines, result, rows, title))
@@ -112,14 +113,17 @@ def _arrows(result: Result, rows: pd.DataFrame, title: str, axes: Axes) -> None:
         pivot="middle",
         width=0.005,
     )
-    full = f"longest arrows: {longest:.2g} {literal(result.units.of(1, -result.order))}".strip()
-    _plane(result, "; ".join(filter(None, (title, f"{full} or more"))), axes)
+    full = f"longest ≥ {float(f'{longest:.2g}'):g} {literal(result.units.of(1, -result.order))}".strip()
+    _plane(result, "; ".join(filter(None, (title, full))), axes)
 
 
 def _map(
     result: Result, rows: pd.DataFrame, title: str, column: str, name: str, axes: Axes
 ) -> None:
-    grid = rows.pivot(index="y", columns="x", values=column)
+    term = result.parts["field"].term
+    assert isinstance(term, Field)
+    x, y = (np.unique(ticks) for ticks in term.shown.points().T[:2])
+    grid = rows.pivot(index="y", columns="x", values=column).reindex(index=y, columns=x)
     mesh = axes.pcolormesh(grid.columns, grid.index, grid.to_numpy(), shading="nearest")
     left, bottom, width, height = axes.get_position().bounds
     axes.set_position((left, bottom, 0.74 * width, height))

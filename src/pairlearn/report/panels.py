@@ -19,7 +19,7 @@ from pairlearn.model.checks import Floats
 from pairlearn.report.style import WIDTH, house_style
 
 _CELL = WIDTH / 2, 2.7  # inches
-_BOX = 0.19, 0.17, 0.77, 0.73  # the axes within a cell: left, bottom, width, height
+_BOX = 0.21, 0.17, 0.75, 0.73  # the axes within a cell: left, bottom, width, height
 _DPI = 200
 _STYLE = {
     "figure.constrained_layout.use": False,

@@ -23,6 +23,7 @@ include: "workflow/rules/reference.smk"
 include: "workflow/rules/beyond.smk"
 include: "workflow/rules/split.smk"
 include: "workflow/rules/outside.smk"
+include: "workflow/rules/laboratory.smk"
 include: "workflow/rules/targets.smk"
 
 

@@ -120,5 +120,18 @@ beyond:
 # The target `million`: one fit, split over jobs.
 million: { system: opinion, sigma: 0.1, sizes: [15625, 62500, 250000, 1000000], shares: 8 }
 
-# The target `benchmark`.
-benchmark: { size: 1024, small_size: 32, repeats: 9, rows: 1000000, crowd: [10000, 200] }
+# The target `laboratory`: experiments as they really are. docs/laboratory.md describes the worlds.
+laboratory:
+  force: -14 * exp(-(r / 0.8)**2) + exp(-((r - 1.6) / 0.6)**2) # the drift that a neighbour gives
+  seeds: 10
+  length: 1.0 # of each film, as a part of its full length
+  worlds:
+    [plain, trap, dish, large, shear, stuck, gradient, lone_pairs, dimers, long_range, coupled, sizes,
+     dipoles, swimmers, inertia, school, trap_lammps, dish_lammps, inertia_lammps]
+  peer: { length: 0.25, cases: [clean, trap, inertia, "inertia, errors", school] }
+  orders: { sizes: [16, 32, 64, 128, 256, 512], trials: 4 }
+
+# The target `benchmark`. `release` is the commit that this one is timed beside.
+benchmark:
+  { size: 1024, small_size: 32, repeats: 9, rows: 1000000, crowd: [10000, 200], neighbours: 1000,
+    release: 41a8595 }

@@ -40,4 +40,7 @@ beyond:
 
 million: { sizes: [512, 2048], shares: 2 }
 
-benchmark: { size: 64, small_size: 4, repeats: 1, rows: 20000, crowd: [500, 20] }
+laboratory:
+  { seeds: 2, length: 0.1, peer: { cases: [clean] }, orders: { sizes: [8, 16], trials: 2 } }
+
+benchmark: { size: 64, small_size: 4, repeats: 1, rows: 20000, crowd: [500, 20], neighbours: 200 }

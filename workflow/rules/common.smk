@@ -119,3 +119,12 @@ def million_table(name):
         return in_case(f"{name}.csv").format(**case)
 
     return path
+
+
+def laboratory_settings(*keys):
+    return lambda wildcards: {key: setting("laboratory", key)(wildcards) for key in keys}
+
+
+def laboratory_worlds(wildcards):
+    worlds = setting("laboratory", "worlds")(wildcards)
+    return [f"results/{wildcards.run}/data/laboratory/{world}.csv" for world in worlds]

@@ -29,7 +29,7 @@ BEYOND = {
     "coverage": ("coverage", "coverages"),
     "peer": ("peer", "against_peer"),
 }
-BENCHMARKS = ("peers", "scaling", "loops", "command")
+BENCHMARKS = ("peers", "scaling", "loops", "command", "release")
 
 
 def in_system(name):
@@ -183,4 +183,9 @@ def extras(run):
         "benchmark": [path for part in BENCHMARKS for path in targets[f"benchmark_{part}"]],
         "million": [f"{folder}million.png"],
         "lammps": [f"{folder}lammps.png"],
+        "laboratory": [
+            f"{folder}laboratory{end}" for end in (".md", ".png", "_orders.png", "_laws.md")
+        ],
+        "laboratory_peer": [f"{folder}laboratory_peer.md"],
+        "gallery": [f"{folder}gallery_{name}.png" for name in ("planets", "fish")],
     }

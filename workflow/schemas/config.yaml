@@ -134,7 +134,7 @@ $defs:
               head: { type: number, minimum: 0, description: In place of the basis's own. }
 
 <<: *section
-required: [run, seed, trials, threads, systems, datasets, beyond, million, benchmark]
+required: [run, seed, trials, threads, systems, datasets, beyond, million, laboratory, benchmark]
 properties:
   run: { <<: *name, not: { const: reference } }
   seed: { type: integer, minimum: 0 }
@@ -202,8 +202,35 @@ properties:
     description: The largest of `sizes` is cut into `shares`, and so is each of the others.
     required: [system, sigma, sizes, shares]
     properties: { system: *name, sigma: *positive, sizes: *sizes, shares: *count }
+  laboratory:
+    <<: *section
+    required: [force, seeds, length, worlds, peer, orders]
+    properties:
+      force: { type: string, description: A NumPy formula in r. It is tapered to zero at r = 4. }
+      seeds: *count
+      length: *positive
+      worlds:
+        type: array
+        minItems: 1
+        uniqueItems: true
+        items:
+          enum:
+            [plain, trap, dish, large, shear, stuck, gradient, lone_pairs, dimers, long_range, coupled, sizes,
+             dipoles, swimmers, inertia, school, trap_lammps, dish_lammps, inertia_lammps]
+      peer:
+        <<: *section
+        required: [length, cases]
+        properties:
+          length: *positive
+          cases:
+            type: array
+            minItems: 1
+            uniqueItems: true
+            items: { enum: [clean, blur, trap, inertia, "inertia, errors", school, "school, errors"] }
+      orders: { <<: *section, required: [sizes, trials], properties: { sizes: *sizes, trials: *several } }
   benchmark:
     <<: *section
-    required: [size, small_size, repeats, rows, crowd]
+    required: [size, small_size, repeats, rows, crowd, neighbours, release]
     properties:
-      { size: *count, small_size: *count, repeats: *count, rows: *count, crowd: { <<: *couple, items: *several } }
+      { size: *count, small_size: *count, repeats: *count, rows: *count, crowd: { <<: *couple, items: *several },
+        neighbours: *several, release: { type: string, pattern: "^\\w[\\w./-]*$" } }

@@ -69,6 +69,8 @@ def _checked(config):
     for name, formula in config["beyond"]["other_kernels"]["formulas"].items():
         with _at(f"beyond.other_kernels.formulas.{name}"):
             named_kernel({"formula": formula})
+    with _at("laboratory.force"):
+        named_kernel({"formula": config["laboratory"]["force"]})
     return config
 
 

@@ -13,7 +13,7 @@ from pairlearn.model.units import LENGTH, NOISE
 
 _NOTICEABLE = 0.05  # a correlation of successive steps
 _FEWEST_PAIRS = 500
-_MOST_CHANGE = 0.3  # the part of its correlation that the force may lose over a step
+_MOST_CHANGE = 0.45  # the part of its correlation that the force may lose over a step
 _LEAST_VISIBLE = 0.02
 
 

@@ -16,6 +16,7 @@ from pairlearn.inference.statistics import (
     dots,
     mean_of,
     trimmed_variance,
+    z_of,
 )
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.grid import Grid
@@ -87,7 +88,29 @@ def field_left(pilot: Pilot, slow: bool = False) -> Finding:
             found.append(between_cells(groups // _BLOCKS, sums, 1.3))
         else:
             found.append(between_cells(cells, values, widening))
+    if not slow and (opened := box == 0).any():
+        found += _confinement(x[:, opened], values[:, opened], widening)
     return max(found, key=lambda one: one.z)
+
+
+def _confinement(x: Floats, values: Floats, widening: float) -> list[Finding]:
+    """What a pair force cannot absorb of a trap or a dish, in fewer tests than cells would need."""
+    x, dim = x - x.mean(axis=0), x.shape[1]
+    # Pulls between pairs have the same strength along every axis; a trap or a shear need not.
+    strain, spread = values.T @ x, (values**2).T @ x**2 * widening + 1e-300
+    strain -= np.eye(dim) * np.trace(strain) / dim
+    size = np.linalg.norm(strain) / np.sqrt(len(x) * np.sum(x**2) + 1e-300)
+    found = [Finding(float(size), z_of(np.sum(strain**2 / spread), dim**2 - 1))]
+    # A wall pushes back those that are furthest out. So, by one standard error, does chance.
+    radius = np.sqrt(dots(x, x)) + 1e-300
+    for outward, push in [
+        (radius, dots(values, x) / radius),
+        *zip(np.abs(x.T), values.T * np.sign(x.T), strict=True),
+    ]:
+        for level in np.quantile(outward[:: len(x) // 20_000 + 1], [0.97, 0.995]):
+            own = mean_of(push[outward > level])
+            found.append(Finding(abs(own.size) / 10, -own.z / np.sqrt(widening) - 1))
+    return found
 
 
 class Trap(NamedTuple):

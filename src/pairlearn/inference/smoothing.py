@@ -21,6 +21,8 @@ _MOST_ITERATIONS = 60
 # Variances that are chosen to suit pure noise gain up to about this much. The estimate is averaged
 # with "no such term", which gets even odds at this gain. The band is not.
 _CHANCE_GAIN = 4.0
+# The most probable variances are too small to trust for a band, which takes e times as much.
+_ROUGHER = 1.0
 
 
 class Smooth(NamedTuple):
@@ -100,7 +102,7 @@ def _fit(information: Floats, score: Floats, prior: Prior) -> tuple[Smooth, floa
 
     # The band does not trust a pull to zero: it leaves the prior's `free` amplitudes free.
     wide = np.maximum(np.log(1e6 / np.maximum(data.gram.diagonal(), 1e-6)), log_variances)
-    loose = data.posterior(np.where(prior.free, wide, log_variances)) or best
+    loose = data.posterior(np.where(prior.free, wide, log_variances + _ROUGHER)) or best
     root, loose_root = data.modes * best.sd, data.modes * loose.sd
     covariance = loose_root @ loose.covariance() @ loose_root.T
     mean, centre = root @ best.mean, loose_root @ loose.mean

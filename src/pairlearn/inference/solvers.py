@@ -13,6 +13,8 @@ from pairlearn.model.terms.term import Term
 
 _RANK_TOLERANCE = 1e-11
 _LARGEST_TAIL = 0.05
+_FEWEST_KNOTS = 12
+_NEARLY = 6.0  # a loss of log-likelihood
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,12 +117,42 @@ def _smooth_blocks(equations: NormalEquations, information: Floats, score: Float
         rest = score[own] - shared.T @ (whiten @ score[others])
         fits.insert(0, smooth(marginal, rest, equations.terms[k].priors()))
         roots[k] = fits[0].loose_root
+    if isinstance(term := equations.terms[0], Radial):
+        fits[0] = _without_idle_tail(term, fits[0])
     # Where two terms can stand in for each other, their estimates must still add up.
     first, later = slices[0], slice(slices[0].stop, None)
-    whiten = _whitening(information[later, later], block_diag(*(fit.root for fit in fits[1:])))
+    # Only a term of the distance has a far end to pull to zero.
+    pulled = [isinstance(term, Radial) for term in equations.terms]
+    roots = [fit.root if pulled[k] else fit.loose_root for k, fit in enumerate(fits)]
+    whiten = _whitening(information[later, later], block_diag(*roots[1:]))
     left = score[later] - information[later, first] @ fits[0].mean
     means = np.append(fits[0].mean, whiten.T @ (whiten @ left))
     return [fit._replace(mean=means[at]) for fit, at in zip(fits, slices, strict=True)]
+
+
+def _without_idle_tail(term: Radial, fit: Smooth) -> Smooth:
+    """The estimate ends where its band last excludes zero, if that fits nearly as well.
+
+    Another term can stand in for a force of long range, so the far end is barely known. Left to
+    follow the noise, it would shift the whole potential. The band keeps that uncertainty, and
+    spans both fits.
+    """
+    clear = fit.centre**2 > 9 * fit.covariance.diagonal()
+    last = np.flatnonzero(clear.reshape(term.types, -1).any(axis=0)).max(initial=0)
+    count = max(int(term.edges.searchsorted(1.3 * term.edges[last])), _FEWEST_KNOTS)
+    if count >= term.intervals:
+        return fit
+    kept = np.flatnonzero(np.arange(term.size) % len(term.edges) < count)
+    priors = replace(term, edges=term.edges[:count]).priors()
+    short = smooth(fit.information[np.ix_(kept, kept)], fit.score[kept], priors)
+    if short.gain < fit.gain - _NEARLY:
+        return fit
+    mean = np.zeros(term.size)
+    mean[kept] = short.mean
+    half = (fit.centre - mean) / 2
+    return fit._replace(
+        mean=mean, centre=mean + half, covariance=fit.covariance + np.outer(half, half)
+    )
 
 
 def _whitening(information: Floats, root: Floats) -> Floats:

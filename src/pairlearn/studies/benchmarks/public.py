@@ -7,6 +7,8 @@ of the package can take turns.
 """
 
 import json
+import os
+import subprocess
 import sys
 import time
 import warnings
@@ -42,11 +44,22 @@ def file_work(file: str, **options: Any) -> Callable[[], Any]:
     return lambda: pl.fit(data, **options)
 
 
+def command_work(words: list[str]) -> Callable[[], Any]:
+    command = [sys.executable, "-m", "pairlearn", *words]
+    return lambda: subprocess.run(command, check=True, capture_output=True)
+
+
+def _cpu() -> float:
+    children = os.times()
+    return time.process_time() + children.children_user + children.children_system
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     arguments = json.loads(sys.argv[1])
-    work = (file_work if "file" in arguments else paper_work)(**arguments)
+    kinds: dict[str, Any] = {"file": file_work, "words": command_work, "work": paper_work}
+    work = kinds[next(iter(arguments))](**arguments)
     for _ in sys.stdin:
-        began = time.process_time()
+        began = _cpu()
         work()
-        print(time.process_time() - began, flush=True)
+        print(_cpu() - began, flush=True)

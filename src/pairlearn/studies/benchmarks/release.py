@@ -16,15 +16,11 @@ import numpy as np
 import pandas as pd
 
 from pairlearn.model.checks import InputError
-from pairlearn.model.dynamics import Dynamics
-from pairlearn.model.frames import snapshots
-from pairlearn.model.terms.pair import Pair
-from pairlearn.readers.writing import write_trajectories
-from pairlearn.simulation import stepping
+from pairlearn.studies.benchmarks.fluids import write_fluid
 
 Row = dict[str, Any]
 _SOURCE = Path(__file__).parents[3]
-_LONG = 5.0  # seconds of CPU: work that takes longer is timed once
+_LONG = 4.0  # seconds of CPU, after which a side is timed no more
 
 
 def beside_release(settings: Mapping[str, Any]) -> pd.DataFrame:
@@ -54,22 +50,18 @@ def _cases(settings: Mapping[str, Any], scratch: Path) -> Iterator[tuple[str, Ro
         works = ("simulate", large), ("fit", small), ("fit", large)
         for work, size in (*works, ("default fit", small), ("default fit", large)):
             yield f"{work}, {system}, M = {size}", {"work": work, "system": system, "size": size}
-    particles = settings["neighbours"]
-    file = write_fluid(scratch / "cube.npz", particles, 20, dim=3)
+    particles, cube = settings["neighbours"], scratch / "cube.npz"
+    side = write_fluid(cube, particles, 40, dim=3)
     for count in (30, 240):
-        cutoff = min((count / (4 / 3 * np.pi)) ** (1 / 3), particles ** (1 / 3) / 2.001)
-        yield f"default fit, 3-D, {count} neighbours", {"file": file, "cutoff": cutoff}
-
-
-def write_fluid(path: Path, particles: int, frames: int, dim: int = 2) -> str:
-    """Soft spheres in a periodic box, one to a unit of volume."""
-    box = np.full(dim, particles ** (1 / dim))
-    soft = Dynamics((Pair(np.array([0.0, 1.2])),), (np.array([[-20.0, 0.0]]),), np.ones(1))
-    places = np.random.default_rng(0).uniform(0, box, (1, particles, dim))
-    start = snapshots(places, np.zeros(particles, int), box)
-    positions = stepping.run(soft, start, 1, frames - 1, 0.005, seed=0)
-    write_trajectories(path, positions.round(5), 0.005, box)
-    return str(path)
+        cutoff = min((count / (4 / 3 * np.pi)) ** (1 / 3), side / 2.001)
+        yield f"default fit, 3-D, {count} neighbours", {"file": str(cube), "cutoff": cutoff}
+    for name, sheared in (("no field", False), ("with a field", True)):
+        write_fluid(file := scratch / "fluid.npz", 100, settings["rows"] // 500, sheared=sheared)
+        yield f"default fit, 2-D, {name}", {"file": str(file)}
+    for name, count, frames in (("small", 50, 200), ("large", 1000, settings["rows"] // 1000)):
+        side = write_fluid(file := scratch / "tracks.csv", count, frames)
+        words = ["fit", str(file), "--box", str(side), "--out", str(scratch / "out")]
+        yield f"the command, {name} file", {"words": words}
 
 
 def _in_turns(arguments: Row, sources: Mapping[str, Path], scratch: Path, repeats: int) -> Row:

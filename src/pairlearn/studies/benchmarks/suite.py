@@ -11,12 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pairlearn.model.dynamics import Dynamics
-from pairlearn.model.frames import snapshots
-from pairlearn.model.terms.pair import Pair
-from pairlearn.readers.writing import write_trajectories
-from pairlearn.simulation import stepping
+from pairlearn.studies.benchmarks.fluids import write_fluid
 from pairlearn.studies.benchmarks.processes import run, run_module
+from pairlearn.studies.benchmarks.release import beside_release
 from pairlearn.studies.benchmarks.tasks import STEPS, SYSTEMS
 
 Row = dict[str, Any]
@@ -25,7 +22,9 @@ _AGREEMENT = {"JAX": 1e-8, "scipy.sparse": 1e-6, "NumPy": 1e-6, "StochasticForce
 
 
 def benchmark(part: str, settings: Mapping[str, Any]) -> pd.DataFrame:
-    """The table "peers", "scaling", "loops" or "command"."""
+    """The table "peers", "scaling", "loops", "command" or "release"."""
+    if part == "release":
+        return beside_release(settings)
     with tempfile.TemporaryDirectory() as scratch:
         suite = _Suite(settings, Path(scratch))
         if part == "command":
@@ -119,14 +118,15 @@ class _Suite:
         cases = [("small, the first time", *small), ("small", *small)]
         cases += [
             ("large", "csv", 1000, rows // 1000),
+            ("large, of order 2", "csv", 1000, rows // 1000),
             ("ten times larger", "csv", 1000, rows // 100),
         ]
         for name, suffix, count, length in [*cases, ("a crowd", "npz", particles, frames)]:
             file = self.scratch / f"tracks.{suffix}"
-            side = _write_fluid(file, count, length)
+            side = write_fluid(file, count, length, order=2 if "order 2" in name else 1)
             words = ["fit", file, "--box", side, "--out", self.scratch / "out"]
             usage, printed = run([sys.executable, "-m", "pairlearn", *words], 2, cache)
-            scheme = re.findall(r"Scheme (\w+)", "".join(printed))[0]
+            scheme = re.findall(r"Scheme ([\w ]+):", "".join(printed))[0]
             yield {
                 "file": f"{name} ({suffix})",
                 "particles": count,
@@ -134,15 +134,3 @@ class _Suite:
                 "scheme": scheme,
                 **usage,
             }
-
-
-def _write_fluid(path: Path, particles: int, frames: int) -> float:
-    """Soft discs in a periodic square, one to a unit of area. Returns the square's side."""
-    side = particles**0.5
-    soft = Dynamics((Pair(np.array([0.0, 1.2])),), (np.array([[-20.0, 0.0]]),), np.ones(1))
-    places = np.random.default_rng(0).uniform(0, side, (1, particles, 2))
-    start = snapshots(places, np.zeros(particles, int), np.full(2, side))
-    write_trajectories(
-        path, stepping.run(soft, start, 1, frames - 1, 0.005, seed=0).round(5), 0.005
-    )
-    return side

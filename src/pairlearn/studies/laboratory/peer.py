@@ -1,5 +1,6 @@
 """StochasticForceInference on the laboratory's data, with the same terms, on one core."""
 
+import os
 import time
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -21,7 +22,15 @@ Curves = dict[str, Callable[[Floats], Floats]]
 _BUMPS = {"force": 12, "alignment": 4}
 
 
-def peer_trial(case: str, settings: Mapping[str, Any], seed: int) -> pd.DataFrame:
+def peer_trials(settings: Mapping[str, Any], seed: int) -> pd.DataFrame:
+    if hasattr(os, "sched_setaffinity"):  # JAX would take every core
+        os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
+    trials = pd.concat(_trial(case, settings, seed) for case in settings["peer"]["cases"])
+    ours = trials.groupby("case")["cpu"].transform("first")
+    return trials.assign(cpu_over_ours=trials["cpu"].to_numpy() / ours.to_numpy())
+
+
+def _trial(case: str, settings: Mapping[str, Any], seed: int) -> pd.DataFrame:
     """Both CPU times are of a first call on these data; ours has its compiled code on disk."""
     name, force = CASES[case].world, FormulaKernel(settings["force"])
     world, length = WORLDS[name], settings["length"] * settings["peer"]["length"]
@@ -41,11 +50,6 @@ def peer_trial(case: str, settings: Mapping[str, Any], seed: int) -> pd.DataFram
             )
         rows.append(row)
     return pd.DataFrame(rows)
-
-
-def peer_table(trials: pd.DataFrame) -> pd.DataFrame:
-    ours = trials.groupby("case")["cpu"].transform("first")
-    return trials.assign(cpu_over_ours=trials["cpu"] / ours)
 
 
 def _ours(data: Trajectories, world: World) -> Curves:

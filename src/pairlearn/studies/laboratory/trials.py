@@ -11,7 +11,7 @@ from pairlearn.estimate import Estimate
 from pairlearn.fitting import learn
 from pairlearn.model.checks import Floats
 from pairlearn.model.kernels import FormulaKernel, Kernel
-from pairlearn.model.noise import ByDistance
+from pairlearn.model.noise import ByDistance, ByPosition
 from pairlearn.model.trajectories import Trajectories
 from pairlearn.simulation.streams import derive_seed
 from pairlearn.studies.laboratory import lammps
@@ -78,7 +78,9 @@ def measured(estimate: Estimate, world: World, force: Kernel, acts: bool) -> Row
     inside = table[table["r"] < world.range]
     # Where a pair's noise varies with its distance, its drift is no longer its force.
     if not isinstance(world.noise.get("profile"), ByDistance):
-        row |= _against("force", inside, "drift", drift(inside["r"].to_numpy()), acts)
+        # Where it varies with the position, the drift is that at the mean of D.
+        mobility = estimate.sigma**2 if isinstance(world.noise.get("profile"), ByPosition) else 1
+        row |= _against("force", inside, "drift", mobility * drift(inside["r"].to_numpy()), acts)
     if world.kernel is None and table["potential"].notna().all():
         r = np.linspace(0, world.range, 4001)
         potential = acts * np.cumsum(-drift(r)[::-1])[::-1] * r[1] / THERMAL_ENERGY

@@ -7,7 +7,7 @@ import numpy as np
 
 from pairlearn.model.checks import InputError, positive, steps_in, whole
 from pairlearn.model.systems import System
-from pairlearn.model.trajectories import Trajectories
+from pairlearn.model.trajectories import Trajectories, from_complete
 from pairlearn.simulation import ensemble
 
 if TYPE_CHECKING:
@@ -47,13 +47,24 @@ def simulate(
     >>> pl.simulate(estimate, n_trajectories=1, duration=0.5, dt=0.01).positions.shape
     (1, 51, 5, 2)
     """
-    if isinstance(system, System):
+    if isinstance(system, System) and system.order == 1 and system.field is None:
         return ensemble.simulate(system, n_trajectories, duration, dt, seed, gap)
+    if isinstance(system, System):
+        from pairlearn.simulation.written import paths
+
+        count, frames = whole("n_trajectories", n_trajectories), _frames(duration, dt, gap)
+        return from_complete(paths(system, count, frames, dt, seed, gap), dt * gap)
     from pairlearn.estimate import Estimate
 
     if not isinstance(system, Estimate):
         raise InputError(f"simulate takes a System or an Estimate; got {type(system).__name__}")
     return replay(system, n_trajectories, duration, dt, seed, gap)
+
+
+def _frames(duration: float, dt: float, gap: int) -> int:
+    if whole("gap", gap) > (steps := steps_in(duration, dt)):
+        raise InputError(f"gap {gap} is longer than the run's {steps} steps")
+    return steps // gap
 
 
 def replay(
@@ -68,16 +79,14 @@ def replay(
     """Runs from the frame of the data that the estimate holds, with its box and its types."""
     from pairlearn.simulation import stepping
 
-    steps, gap = steps_in(duration, dt), whole("gap", gap)
-    if gap > steps:
-        raise InputError(f"gap {gap} is longer than the run's {steps} steps")
+    frames = _frames(duration, dt, gap)
     dynamics, start = estimate.dynamics, estimate.start
     if sigma is not None:
         sigmas = np.full(len(estimate.types), positive("sigma", sigma, or_zero=True))
         dynamics = replace(dynamics, sigmas=sigmas)
     count = whole("n_trajectories", count)
     positions = stepping.run(
-        dynamics, start, count, steps // gap, dt * gap, seed, estimate.start_velocities
+        dynamics, start, count, frames, dt * gap, seed, estimate.start_velocities
     )
     types = np.array(estimate.types)[start.kind] if len(estimate.types) > 1 else None
     return Trajectories(positions, dt * gap, start.box[0] if start.box.any() else None, types)

@@ -20,6 +20,7 @@ mkdir "$scratch"/{etc,state,spool}
 ip link set lo up
 ip address add 127.0.0.2/8 dev lo
 hostname localhost
+# The node claims the size of a real one, whatever this machine has.
 cat >"$scratch/etc/slurm.conf" <<CONF
 ClusterName=test
 SlurmctldHost=localhost(127.0.0.1)
@@ -37,7 +38,7 @@ StateSaveLocation=$scratch/state
 SlurmdSpoolDir=$scratch/spool
 SlurmctldPidFile=$scratch/slurmctld.pid
 SlurmdPidFile=$scratch/slurmd.pid
-NodeName=localhost NodeAddr=127.0.0.1 CPUs=2 RealMemory=16000
+NodeName=localhost NodeAddr=127.0.0.1 CPUs=32 RealMemory=64000
 PartitionName=all Nodes=localhost Default=YES MaxTime=INFINITE State=UP
 CONF
 # A job step forgets SLURM_CONF, so the file must be in its usual place.
@@ -61,7 +62,7 @@ done
 rm -rf results/slurm
 # With no accounting database, the plugin's usual way to ask after a job would wait for ever.
 ./run quick --profile workflow/profiles/slurm --slurm-status-command squeue \
-  --slurm-init-seconds-before-status-checks 5 --config run=slurm
+  --slurm-init-seconds-before-status-checks 5 --jobs 4 --config run=slurm threads=3
 
 cd results/slurm
 for file in *.csv tables/* $(find data -name '*.csv'); do

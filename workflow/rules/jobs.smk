@@ -27,4 +27,3 @@ use rule heavy as light with:
     resources:
         mem_mb=growing(600),
         runtime=growing(3),
-        light_jobs=1,

@@ -7,10 +7,6 @@ cores: 1024 # the most for one job: above any node, so that `threads` alone deci
 latency-wait: 60
 # Each rule's memory and runtime double on a retry.
 retries: 2
-# Eight jobs of a few seconds share an allocation, and run in it two at a time.
+# Jobs of a few seconds share an allocation, and run in it side by side.
 group-components:
   light: 8
-resources:
-  light_jobs: 2
-set-resource-scopes:
-  light_jobs: local

@@ -16,7 +16,7 @@ from pairlearn.model.checks import InputError
 from pairlearn.runtime.atomic import replacing, write_text
 from pairlearn.studies.reference.page import front_page
 from pairlearn.studies.reference.quotes import UNPUBLISHED, requoted
-from pairlearn.studies.reference.stamps import commit_of, current_commit
+from pairlearn.studies.reference.stamps import commit_of
 from pairlearn.studies.tables import read_tables
 
 _PACKAGES = (
@@ -47,7 +47,6 @@ def publish(
         _copy(source / name, target / name)
     provenance = {
         "seed": config["seed"],
-        "commit": current_commit(),
         "machine": f"{platform.system()} {platform.machine()}",
         "versions": {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
         "configuration": config,

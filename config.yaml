@@ -130,6 +130,7 @@ laboratory:
      dipoles, swimmers, inertia, school, trap_lammps, dish_lammps, inertia_lammps]
   peer: { length: 0.25, cases: [clean, trap, inertia, "inertia, errors", school] }
   orders: { sizes: [16, 32, 64, 128, 256, 512], trials: 4 }
+  laws: 12 # fits for each law of the catalogue
 
 # The target `benchmark`. `release` is the commit that this one is timed beside.
 benchmark:

@@ -41,6 +41,6 @@ beyond:
 million: { sizes: [512, 2048], shares: 2 }
 
 laboratory:
-  { seeds: 2, length: 0.1, peer: { cases: [clean] }, orders: { sizes: [8, 16], trials: 2 } }
+  { seeds: 2, length: 0.1, laws: 1, peer: { cases: [clean] }, orders: { sizes: [8, 16], trials: 2 } }
 
 benchmark: { size: 64, small_size: 4, repeats: 1, rows: 20000, crowd: [500, 20], neighbours: 200 }

@@ -103,3 +103,15 @@ use rule heavy as exhibit with:
         environment("gallery")
     params:
         function="{name}",
+
+
+use rule heavy as recover_laws with:
+    input:
+        code=modules_of("studies.laws"),
+    output:
+        extra("laboratory_laws", ".csv", ".md"),
+    log:
+        run_log("recover_laws"),
+    params:
+        function="law_recovery",
+        trials=setting("laboratory", "laws"),

@@ -204,10 +204,11 @@ properties:
     properties: { system: *name, sigma: *positive, sizes: *sizes, shares: *count }
   laboratory:
     <<: *section
-    required: [force, seeds, length, worlds, peer, orders]
+    required: [force, seeds, length, worlds, peer, orders, laws]
     properties:
       force: { type: string, description: A NumPy formula in r. It is tapered to zero at r = 4. }
       seeds: *count
+      laws: *count
       length: *positive
       worlds:
         type: array

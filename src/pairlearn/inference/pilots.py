@@ -17,7 +17,7 @@ from pairlearn.inference.solvers import Fitted, smoothed
 from pairlearn.inference.statistics import dots
 from pairlearn.inference.steps import Steps
 from pairlearn.model.checks import Floats, InputError
-from pairlearn.model.dynamics import Dynamics, for_each_row
+from pairlearn.model.dynamics import Dynamics
 from pairlearn.model.frames import Frames
 from pairlearn.model.terms.term import Term
 
@@ -134,9 +134,14 @@ class Pilot:
     def tested_drift(self) -> Floats:
         """The fitted drift at each step's instrument, where the step's noise has no part in it."""
         steps, forces = self.residuals.steps, self.residuals.forces
-        if steps.backward is None:
-            return sum(forces.drifts[1:], forces.drifts[0]).take(steps.instrument, axis=0)
-        return for_each_row(self.dynamics.drift, steps.frames, steps.backward)[steps.instrument]
+        rows = {False: steps.instrument}
+        if any(forces.uses_velocity):  # a velocity looks one frame ahead, so take the one before
+            before, successor = np.full(len(steps.frames.kind), -1), steps.frames.successor
+            before[successor[successor >= 0]] = np.flatnonzero(successor >= 0)
+            rows[True] = before[steps.instrument]
+        pairs = zip(forces.drifts, forces.uses_velocity, strict=True)
+        first, *others = (drift.take(rows[moving], axis=0) for drift, moving in pairs)
+        return sum(others, first)
 
     @cached_property
     def inflation(self) -> float:

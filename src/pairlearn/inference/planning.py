@@ -214,7 +214,9 @@ class _Planner:
         first = Pilot.fit(self.sample if few else self.glimpse, design, Faults(), None, self.types)
         if not persists(first) or (first.residuals.deterministic and self.paired):
             return first if few else self._fit(design, first)
-        if self._may_add_field(design):
+        if self._may_add_field(design) and (
+            len(self.sample.kind) < 2000 or evidence.has_field(first, slow=True)
+        ):
             first = self._glance(design.with_terms(self._field()))
         if not first.residuals.deterministic and evidence.has_flow(first.residuals):
             first = self._glance(first.design.screened(flow=first.dynamics))
@@ -259,7 +261,9 @@ class _Planner:
         )
         raw = noise_of(Residuals.of(Steps.of(self.glimpse, NUMEROV), nothing), 1)
         self.pilot = self._glance(replace(design, scheme=raw.applied_to(design.scheme)))
-        return self._fit(self._revise_scheme(self._revise_field(self.pilot.design)), self.pilot)
+        design = self._revise_scheme(self._revise_field(self.pilot.design))
+        done = design is self.pilot.design and self.glimpse is self.sample
+        return self.pilot if done else self._fit(design, self.pilot)
 
     # The data
 

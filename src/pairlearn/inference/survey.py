@@ -80,8 +80,10 @@ def survey_of(shares: Sequence[Callable[[], Share]], sample_rows: int = SAMPLE_R
 
 
 def glimpse_of(sample: Frames) -> Frames:
-    """A quarter of a full sample, for first guesses."""
-    runs = _runs(sample.n_frames, len(sample.kind), SAMPLE_ROWS // 4)
+    """An eighth of a full sample, for first guesses."""
+    runs = _runs(sample.n_frames, len(sample.kind), SAMPLE_ROWS // 8)
+    if runs[0, 1] == sample.n_frames and len(runs) == 1:
+        return sample
     glimpse = concatenate([sample.window(first, stop) for first, stop in runs])
     return glimpse if (glimpse.successor >= 0).any() else sample
 

@@ -10,7 +10,7 @@ from pairlearn.model.checks import Floats
 from pairlearn.model.grid import Grid
 from pairlearn.model.state import State
 from pairlearn.model.terms.priors import Prior, smooth_curves
-from pairlearn.model.terms.term import Features, Term
+from pairlearn.model.terms.term import Effect, Features, Term
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +35,16 @@ class Propulsion(Term):
         return self._line.interpolation(speeds[:, None])
 
     def features(self, state: State) -> Features:
-        assert state.velocities is not None
-        velocities = np.nan_to_num(state.velocities)
-        nodes, weights = self._line.corners(np.linalg.norm(velocities, axis=1)[:, None])
+        velocities, speed = _known(state)
+        nodes, weights = self._line.corners(speed[:, None])
         return Features.of(nodes.T, weights.T[..., None] * velocities[:, None])
+
+    def effect(self, state: State, coefficients: Floats) -> Effect:
+        velocities, speed = _known(state)
+        rate = np.choose(
+            state.frames.kind, [np.interp(speed, self.speeds, c) for c in coefficients]
+        )
+        return Effect(rate[:, None] * velocities, np.zeros(len(speed)))
 
     def tally(self, state: State, features: Features, durations: Floats, types: int) -> Floats:
         """The rows in each interval of speed, for each type."""
@@ -55,3 +61,10 @@ class Propulsion(Term):
     @classmethod
     def restored(cls, arrays: Mapping[str, Any]) -> "Propulsion":
         return cls(Grid.restored({"knots0": arrays["speeds"], "periodic": [False]}).knots[0])
+
+
+def _known(state: State) -> tuple[Floats, Floats]:
+    """The velocities, with zero for one that is not known, and the speeds."""
+    assert state.velocities is not None
+    velocities = np.where(np.isnan(state.velocities), 0.0, state.velocities)
+    return velocities, np.sqrt(np.einsum("ij,ij->i", velocities, velocities))

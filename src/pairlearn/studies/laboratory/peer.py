@@ -80,7 +80,7 @@ def _theirs(data: Trajectories, world: World) -> Curves:
     def kernels(what: str) -> list[tuple[Any, str]]:
         return [(_bump(k, _BUMPS[what], jnp.exp), f"{what}{k}") for k in range(_BUMPS[what])]
 
-    x, box = data.positions[0], np.full(2, world.box) if world.box else None
+    x, box = data.positions[0], [world.box] * 2 if world.box else None
     if world.box:
         x = np.unwrap(x, period=world.box, axis=0)
     degree, plane = 3 if world.aligns else 1, {"dim": 2, "rank": "vector"}

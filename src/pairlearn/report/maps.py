@@ -113,7 +113,8 @@ def _arrows(result: Result, rows: pd.DataFrame, title: str, axes: Axes) -> None:
         pivot="middle",
         width=0.005,
     )
-    full = f"longest ≥ {float(f'{longest:.2g}'):g} {literal(result.units.of(1, -result.order))}".strip()
+    unit = literal(result.units.of(1, -result.order))
+    full = f"longest ≥ {float(f'{longest:.2g}'):g} {unit}".strip()
     _plane(result, "; ".join(filter(None, (title, full))), axes)
 
 

@@ -1,40 +1,23 @@
-"""`pairlearn fit` and `pairlearn simulate`, saved estimates, split fits and the tutorial."""
+"""`pairlearn fit` and `pairlearn simulate`."""
 
 import json
 import re
-import shlex
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import twins
+from fits import command
 
 import pairlearn as pl
-from pairlearn import split as datasets
-from pairlearn.cli import main
-from pairlearn.inference.storage import read_arrays, summary_of, write_arrays
 from pairlearn.readers.writing import write_trajectories
-from pairlearn.report import page as report
-
-HERE = Path(__file__).parent
-
-
-def command(*words):
-    return main([str(word) for word in words])
-
-
-@pytest.fixture(scope="module")
-def fitted(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("fit")
-    write_trajectories(folder / "fluid.csv", twins.fluid(4000) % 6, 0.01)
-    assert command("fit", folder / "fluid.csv", "--box", 6, "--out", folder / "out") == 0
-    return folder / "out"
+from pairlearn.report import folder
 
 
 def test_table_holds_the_force_and_the_potential(fitted):
     table = pd.read_csv(fitted / "kernel.csv")
-    assert list(table) == ["r", "drift", "lower", "upper", "phi", "potential", "pairs"]
+    released = ["r", "drift", "lower", "upper", "phi", "potential", "pairs"]
+    assert list(table) == [*released, "potential_lower", "potential_upper"]
     assert ((table.lower <= table.drift) & (table.drift <= table.upper)).all()
     r = np.linspace(0, 3, 3001)
     force = twins.soft(r) * r / 24
@@ -54,14 +37,18 @@ def test_summary_and_page(fitted):
         "frames": 4001,
         "dim": 2,
         "dt": 0.01,
-        "scheme": "euler",
+        "order": 1,
+        "terms": ["pair"],
         "warnings": [],
     }
     assert {key: summary[key] for key in expected} == expected
     assert summary["sigma"] == pytest.approx(0.7, rel=0.01)
     page = (fitted / "report.html").read_text()
-    assert re.findall(r'(?:src|href)="(.{10})', page) == ["data:image"] * 2
-    assert sorted(path.name for path in fitted.iterdir()) == sorted(report.FILES)
+    assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:", "#chec"}
+    assert summary["finding"] in page and f"pairlearn {pl.__version__}" in page
+    assert "fluid.csv --box 6 --out" in page
+    names = "kernel.csv kernel.npz kernel.png laws.csv report.html summary.json"
+    assert sorted(path.name for path in fitted.iterdir()) == names.split()
 
 
 def test_simulating_an_estimate_gives_its_force_back(fitted, tmp_path):
@@ -102,6 +89,10 @@ def test_a_warning_reaches_the_terminal_the_summary_and_the_page(tmp_path, capsy
         ("fit x.npy --dt 1 --cutoff 1e-9 --out out", "x.npy: no pairs"),
         ("fit x.npy --dt 1 --out x.npy", "--out"),
         ("fit x.npy --dt 1 --out x.npy/below", "cannot write"),
+        ("fit x.npy --dt 1 --law a^r --out out", "write **"),
+        ("fit x.npy --dt 1 --scale 0 --out out", "scale"),
+        ("fit x.npy --dt 1 --temperature 300 --out out", "--length-unit"),
+        ("export x.npy --out out.table", "not a saved estimate"),
         ("simulate nothing --out out.npz", "opinion"),
         ("simulate opinion --out out.txt", ".npz or .csv"),
         ("simulate opinion --sigma -1 --out out.npz", "sigma"),
@@ -122,69 +113,10 @@ def test_a_failure_while_writing_leaves_earlier_results(fitted, monkeypatch):
         raise OSError(28, "No space left on device")
 
     before = {path: path.read_bytes() for path in fitted.iterdir()}
-    monkeypatch.setattr(report, "plot_pair_distances", full_disk)
+    monkeypatch.setattr(folder, "page_of", full_disk)
     assert (
         command("fit", fitted.parent / "fluid.csv", "--box", 6, "--cutoff", 1, "--out", fitted) == 2
     )
     assert {path: path.read_bytes() for path in fitted.iterdir()} == before
 
 
-def test_saved_estimate_comes_back_whole(tmp_path):
-    estimate, r = pl.fit(pl.simulate(pl.opinion_dynamics(), 8, 5, 0.01)), np.linspace(0, 9, 99)
-    estimate.save(tmp_path / "kernel.npz")
-    loaded = pl.load(tmp_path / "kernel.npz")
-    np.testing.assert_array_equal([loaded(r), *loaded.band(r)], [estimate(r), *estimate.band(r)])
-    assert summary_of(loaded) == summary_of(estimate)
-
-
-def test_format_1_still_opens():
-    """The file holds an exact fit to φ = 2 − r on [0, 2], so it needs no copy of old numbers."""
-    estimate = pl.load(HERE / "data" / "estimate_format_1.npz")
-    np.testing.assert_allclose(estimate([0.25, 1.5, 3]), [1.75, 0.5, 0], atol=1e-8)
-    assert (estimate.scheme, estimate.cutoff, estimate.types) == ("euler", 2, ("all",))
-
-
-def test_newer_damaged_and_pickled_files_are_refused(fitted, tmp_path):
-    header, arrays = read_arrays(fitted / "kernel.npz")
-    write_arrays(tmp_path / "new.npz", header | {"format_version": 99}, arrays)
-    write_arrays(tmp_path / "pickle.npz", header, arrays | {"pair.edges": np.array([{}])})
-    (tmp_path / "cut.npz").write_bytes((fitted / "kernel.npz").read_bytes()[:5000])
-    for name, cause in (("new", "upgrade"), ("pickle", "damaged"), ("cut", "damaged")):
-        with pytest.raises(ValueError, match=cause):
-            pl.load(tmp_path / f"{name}.npz")
-
-
-@pytest.mark.parametrize("noise", [0, 0.03])
-def test_files_fitted_by_separate_jobs_equal_one_fit(tmp_path, noise):
-    files, shares = (
-        [tmp_path / f"{k}.npz" for k in range(3)],
-        [tmp_path / f"share{k}" for k in range(3)],
-    )
-    for seed, file in enumerate(files):
-        x = twins.fluid(2500 + 100 * seed, seed=10 * seed)
-        x += (
-            np.random.default_rng(seed).normal(0, noise, x.shape)
-            + 2 * noise * np.arange(x.shape[1])[:, None, None]
-        )
-        write_trajectories(file, x, 0.01, np.full(2, 6.0))
-    datasets.plan_files(files, {}, tmp_path / "plan")
-    for file, share in zip(files, shares, strict=True):
-        datasets.assemble_file(file, {}, tmp_path / "plan", share)
-    datasets.solve_shares(tmp_path / "plan", shares, "split", tmp_path / "split")
-    assert command("fit", *files, "--out", tmp_path / "whole") == 0
-    split, whole = (pd.read_csv(tmp_path / name / "kernel.csv") for name in ("split", "whole"))
-    pd.testing.assert_frame_equal(split, whole, rtol=1e-8, atol=1e-8)
-
-
-def test_the_tutorial_runs(tmp_path, monkeypatch):
-    text, names = (HERE.parent / "docs" / "tutorial.md").read_text(), {}
-    monkeypatch.chdir(tmp_path)
-    for language, code in re.findall(r"```(python|sh)\n(.*?)```", text, flags=re.DOTALL):
-        if language == "python":
-            exec(code, names)
-        else:
-            assert [main(shlex.split(line)[1:]) for line in code.splitlines()] == [0] * code.count(
-                "\n"
-            )
-    assert twins.relative_error(names["estimate"], names["system"].kernel, names["r"]) < 0.1
-    assert (tmp_path / "fit" / "report.html").exists()

@@ -1,0 +1,67 @@
+"""The tutorial and the docstrings' examples run, and the reference is complete."""
+
+import doctest
+import inspect
+import json
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pairlearn as pl
+from pairlearn.cli import main
+
+DOCS = Path(__file__).parents[2] / "docs"
+METHODS = ("__call__", "band", "table", "laws", "plot", "report", "save")
+PUBLIC = {name: getattr(pl, name) for name in pl.__all__}
+PUBLIC |= {name: getattr(pl.Estimate, name) for name in METHODS}
+
+
+def test_the_tutorial_finds_its_law(tmp_path, monkeypatch):
+    text, names = (DOCS / "tutorial.md").read_text(), {}
+    monkeypatch.chdir(tmp_path)
+    for language, code in re.findall(r"```(python|sh)\n(.*?)```", text, flags=re.DOTALL):
+        if language == "python":
+            exec(code, names)
+        else:
+            assert {main(shlex.split(line)[1:]) for line in code.splitlines()} == {0}
+    length = pd.read_csv("fit/laws.csv").iloc[1]
+    assert (length.law, length.parameter, length.unit, length.fits) == ("yukawa", "length", "µm", 1)
+    assert abs(length.value - 0.66) < 3 * length.se < 0.15
+    assert names["laws"].value[1] == pytest.approx(length.value)
+
+
+def run_examples(name, names):
+    test = doctest.DocTestParser().get_doctest(inspect.getdoc(PUBLIC[name]), names, name, None, 0)
+    failed, tried = doctest.DocTestRunner().run(test, clear_globs=False)
+    assert tried and not failed
+    return test.globs
+
+
+@pytest.fixture(scope="module")
+def estimate():
+    return run_examples("Estimate", {"pl": pl})["estimate"]
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_public_name_has_its_parameters_and_an_example(name, estimate, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_examples(name, {"np": np, "pl": pl, "estimate": estimate})
+    if name not in ("Estimate", "InputError"):  # which a user does not make
+        section = inspect.getdoc(PUBLIC[name]).partition("Parameters\n")[2].partition("Examples")[0]
+        described = re.findall(r"\w+", " ".join(re.findall(r"^\w.*", section, flags=re.MULTILINE)))
+        assert set(inspect.signature(PUBLIC[name]).parameters) - {"self"} <= set(described)
+
+
+def test_the_reference_lists_every_name_option_and_column(fitted, capsys):
+    for subcommand in ("fit", "inspect", "export", "simulate"):
+        with pytest.raises(SystemExit):
+            main([subcommand, "--help"])
+    wanted = {*re.findall(r"--[a-z][\w-]+", capsys.readouterr().out), *pl.__all__, *METHODS[1:]}
+    wanted |= {*pd.read_csv(fitted / "kernel.csv"), *pd.read_csv(fitted / "laws.csv")}
+    wanted |= set(json.loads((fitted / "summary.json").read_text()))
+    code = " ".join(re.findall(r"`(.+?)`", (DOCS / "reference.md").read_text()))
+    assert wanted - set(re.findall(r"[\w-]+", code)) == {"--help"}

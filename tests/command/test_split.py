@@ -1,0 +1,57 @@
+"""A fit that is split over jobs equals the command's."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import twins
+from fits import command
+
+from pairlearn import split
+from pairlearn.model.checks import InputError
+from pairlearn.readers.writing import write_trajectories
+
+
+def assert_equal_fits(files, folder, **options):
+    plan, shares = folder / "plan", [folder / f"share{k}" for k in range(len(files))]
+    split.plan_files(files, options, plan)
+    for file, share in zip(files, shares, strict=True):
+        split.assemble_file(file, options, plan, share)
+    split.solve_shares(plan, shares, "split", folder / "split")
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
+    assert command("fit", *files, *flags, "--out", folder / "whole") == 0
+    for table, tolerance in (("kernel.csv", 1e-8), ("laws.csv", 1e-3)):
+        parts, whole = (pd.read_csv(folder / name / table) for name in ("split", "whole"))
+        columns = [name for name in whole if not name.startswith(("se", "value"))]
+        pd.testing.assert_frame_equal(parts[columns], whole[columns], rtol=tolerance, atol=1e-8)
+
+
+@pytest.mark.parametrize("noise", [0, 0.03])
+def test_files_fitted_by_separate_jobs_equal_one_fit(tmp_path, noise):
+    files = [tmp_path / f"{k}.npz" for k in range(3)]
+    for seed, file in enumerate(files):
+        x = twins.fluid(2500 + 100 * seed, seed=10 * seed)
+        x += (
+            np.random.default_rng(seed).normal(0, noise, x.shape)
+            + 2 * noise * np.arange(x.shape[1])[:, None, None]
+        )
+        write_trajectories(file, x, 0.01, np.full(2, 6.0))
+    assert_equal_fits(files, tmp_path, scale=2, length_unit="nm", temperature=300, law="a*r")
+
+
+@pytest.mark.parametrize("each", ["id", "frame"])
+def test_parts_of_one_recording_are_joined(tmp_path, each):
+    x = twins.fluid(40)[0]
+    rows = pd.MultiIndex.from_product(map(range, x.shape[:2]), names=["frame", "id"])
+    files = []
+    for k, part in pd.DataFrame(x.reshape(-1, 2), rows, ["x", "y"]).groupby(each):
+        files.append(tmp_path / f"{each}{k}.csv")
+        part.to_csv(files[-1])
+    assert_equal_fits(files, tmp_path, dt=0.01, box=6)
+
+
+def test_files_in_different_units_are_refused(tmp_path):
+    files = [tmp_path / "nm.csv", tmp_path / "um.csv"]
+    for file in files:
+        file.write_text(f"frame,id,x [{file.stem}]\n0,1,0\n0,2,3\n1,1,0.5\n1,2,2.5\n")
+    with pytest.raises(InputError, match="different units"):
+        split.plan_files(files, {"dt": 1}, tmp_path / "plan")

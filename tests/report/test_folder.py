@@ -1,0 +1,96 @@
+"""The files, the figures and the words, for each kind of term."""
+
+import json
+import re
+from dataclasses import replace
+
+import fits
+import numpy as np
+import pandas as pd
+import pytest
+
+import pairlearn as pl
+from pairlearn.fitting import learn
+from pairlearn.inference.result import Check
+from pairlearn.report.finding import measured
+
+
+def written(estimate, folder):
+    estimate.save(folder / "saved.npz")
+    pl.load(folder / "saved.npz").report(folder)
+    return json.loads((folder / "summary.json").read_text()), (folder / "report.html").read_text()
+
+
+def test_the_finding_is_two_sentences_with_the_right_numbers(tmp_path):
+    finding = written(fits.morse(), tmp_path)[0]["finding"]
+    force, law = finding.split(". ")
+    repels, attracts, well = re.search(r"to (\S+) and attract from (\S+).* of (\S+)", force).groups()
+    assert 1.1 < float(repels) < 1.22 and 1.18 < float(attracts) < 1.35 and "Morse" in law
+    assert float(well) == pytest.approx(0.8 / 0.5, abs=0.6)
+
+
+def test_a_steep_core_leaves_the_well_in_sight():
+    table, (force, potential) = fits.morse().table(), fits.morse().plot().axes
+    assert table.drift.min() < -15 * table.drift.max()
+    assert table.drift.max() > np.ptp(force.get_ylim()) / 10
+    assert -table.potential.min() > np.ptp(potential.get_ylim()) / 10
+    assert "law: morse" in force.get_legend_handles_labels()[1]
+
+
+def test_distrusted_distances_are_marked_and_not_reported(tmp_path):
+    estimate = replace(fits.morse(), checks=(Check("lost", "failed", "Why.", (0, 1.25)),))
+    summary, page = written(estimate, tmp_path)
+    assert "repel" not in summary["finding"] and "lost" in summary["verdict"] and "hatched" in page
+    assert "not to be believed" in estimate.plot().axes[0].get_legend_handles_labels()[1]
+
+
+def test_types_are_told_apart(tmp_path):
+    assert written(fits.chase(), tmp_path)[0]["finding"].startswith("Type mouse attracts type cat")
+    assert {axes.get_title() for axes in fits.chase().plot().axes} == {"on cat", "on mouse"}
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_a_field_alone_replaces_an_earlier_fit(dim, tmp_path):
+    (tmp_path / "alignment.csv").write_text("the user's own")
+    (tmp_path / "summary.json").write_text('{"terms": ["pair"]}')
+    (tmp_path / "kernel.csv").touch()
+    summary, _ = written(learn(fits.trapped_tracks(dim)), tmp_path)
+    assert "external field" in summary["finding"] and "lowest near x" in summary["finding"]
+    assert {path.name for path in tmp_path.glob("*.csv")} == {"alignment.csv", "field.csv"}
+    assert (tmp_path / "kernel.png").read_bytes() == (tmp_path / "field.png").read_bytes()
+
+
+def test_a_flock_has_every_term_and_no_potential(tmp_path):
+    flock = pl.System(
+        lambda r: 4 + 0 * r,
+        n_particles=6,
+        dim=2,
+        sigma=0.5,
+        initial=pl.Normal(0, 1),
+        order=2,
+        alignment=lambda r: 0.3 + 0 * r,
+        propulsion=lambda v: 2 * (v - v**3),
+        initial_velocity=pl.Normal(0, 1),
+    )
+    data = pl.simulate(flock, 30, duration=3, dt=0.005, gap=4)
+    estimate = learn(data, terms=["pair", "alignment", "propulsion"])
+    summary, page = written(estimate, tmp_path)
+    assert all(word in summary["finding"] for word in ("attract", "align with", "propel"))
+    assert "no kT" in page and "no kT" in summary["notes"][-1]
+    assert pd.read_csv(tmp_path / "kernel.csv").potential.isna().all()
+    assert len(estimate.plot().axes) == 3
+    for term in ("alignment", "propulsion"):
+        pd.testing.assert_frame_equal(pd.read_csv(tmp_path / f"{term}.csv"), estimate.table(term))
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (0.66234, 0.0213, "0.662 ± 0.021"),
+        (-51133, 8673, "−51100 ± 8700"),
+        (2.9583e-4, 1.4e-6, "(2.958 ± 0.014)e−4"),
+        (3.0, np.inf, "3 (not determined)"),
+    ],
+)
+def test_a_value_has_the_digits_of_its_error(value, error, text):
+    assert measured(value, error) == text

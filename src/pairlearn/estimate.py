@@ -50,12 +50,12 @@ class Estimate(Result):
 
     Examples
     --------
-    >>> spring = pl.System(lambda r: 2.0, n_particles=5, dim=2, sigma=0.2, initial=pl.Normal(0, 1))
-    >>> estimate = pl.fit(pl.simulate(spring, 40, duration=1.0, dt=0.01), terms=["pair"])
+    >>> spring = pl.System(lambda r: 2.0, n_particles=5, dim=2, sigma=0.1, initial=pl.Normal(0, 1))
+    >>> estimate = pl.fit(pl.simulate(spring, 400, duration=0.3, dt=0.01))
     >>> estimate.order, estimate.terms
     (1, ('pair',))
     >>> print(f"{estimate(1.0):.1f} {estimate.sigma:.1f}")
-    2.0 0.2
+    2.0 0.1
     """
 
     def table(self, term: str = "pair") -> "pd.DataFrame":

@@ -43,7 +43,7 @@ def simulate(
     Examples
     --------
     >>> pl.simulate(pl.opinion_dynamics(), n_trajectories=3, duration=1.0, dt=0.01, gap=10)
-    <Trajectories: 30 tracks, 11 frames, dim 1, dt 0.1>
+    <Trajectories: 30 tracks, 33 frames, dim 1, dt 0.1>
     >>> pl.simulate(estimate, n_trajectories=1, duration=0.5, dt=0.01).positions.shape
     (1, 51, 5, 2)
     """

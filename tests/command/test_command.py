@@ -118,5 +118,3 @@ def test_a_failure_while_writing_leaves_earlier_results(fitted, monkeypatch):
         command("fit", fitted.parent / "fluid.csv", "--box", 6, "--cutoff", 1, "--out", fitted) == 2
     )
     assert {path: path.read_bytes() for path in fitted.iterdir()} == before
-
-

@@ -31,7 +31,9 @@ def test_the_tutorial_finds_its_law(tmp_path, monkeypatch):
     length = pd.read_csv("fit/laws.csv").iloc[1]
     assert (length.law, length.parameter, length.unit, length.fits) == ("yukawa", "length", "µm", 1)
     assert abs(length.value - 0.66) < 3 * length.se < 0.15
-    assert names["laws"].value[1] == pytest.approx(length.value)
+    assert names["laws"].set_index(["law", "parameter"]).value["yukawa", "length"] == pytest.approx(
+        length.value
+    )
 
 
 def run_examples(name, names):

@@ -17,7 +17,9 @@ def with_truth(estimate, drift, sharper=1.0):
     """The estimate whose equations have the solution `drift` at the knots, and no noise."""
     part, r = estimate.parts["pair"], estimate.pair.edges
     values, information = (drift(r) / r)[None], sharper * part.information
-    exact = replace(part, coefficients=values, information=information, score=information @ values[0])
+    exact = replace(
+        part, coefficients=values, information=information, score=information @ values[0]
+    )
     return replace(estimate, parts={"pair": exact})
 
 

@@ -26,10 +26,12 @@ def test_both_tables_hold_the_force_and_its_integral(tmp_path):
     lammps = np.loadtxt(tmp_path / "b.table", comments=["#", "PAIR", "N "])
     np.testing.assert_allclose(lammps[:, 1:], plain[["r", "U", "F"]], atol=1e-9)
     busy = plain.query("1 < r < 3")
-    np.testing.assert_allclose(busy.F, -fits.morse_drift(busy.r), atol=0.3)
+    np.testing.assert_allclose(busy.F, -fits.morse()(busy.r) * busy.r / 8, atol=1e-9)
     np.testing.assert_allclose(-np.gradient(plain.U, plain.r), plain.F, rtol=0.02, atol=0.01)
     table = fits.morse().table()
-    np.testing.assert_allclose(np.interp(table.r, thermal.r, thermal.U), table.potential, 0.01, 0.01)
+    np.testing.assert_allclose(
+        np.interp(table.r, thermal.r, thermal.U), table.potential, 0.01, 0.01
+    )
     assert (np.diff(plain.F[plain.r < table.r.min()]) < 0).all()
 
 

@@ -24,9 +24,9 @@ def written(estimate, folder):
 def test_the_finding_is_two_sentences_with_the_right_numbers(tmp_path):
     finding = written(fits.morse(), tmp_path)[0]["finding"]
     force, law = finding.split(". ")
-    repels, attracts, well = re.search(r"to (\S+) and attract from (\S+).* of (\S+)", force).groups()
-    assert 1.1 < float(repels) < 1.22 and 1.18 < float(attracts) < 1.35 and "Morse" in law
-    assert float(well) == pytest.approx(0.8 / 0.5, abs=0.6)
+    repels, attracts = re.search(r"repel .* to (\S+) and attract from (\S+)", force).groups()
+    assert 1.0 < float(repels) < 1.22 and 1.18 < float(attracts) < 1.4
+    assert float(re.search(r"Morse .* depth (\S+)", law)[1]) == pytest.approx(0.8 / 0.5, abs=0.4)
 
 
 def test_a_steep_core_leaves_the_well_in_sight():

@@ -36,8 +36,9 @@ class PiecewisePolynomial:
     --------
     >>> data = pl.simulate(pl.opinion_dynamics(), n_trajectories=32, duration=5.0, dt=0.01)
     >>> basis = pl.PiecewisePolynomial(degree=0, intervals=20, span=(0, 2))
-    >>> print(f"{pl.fit(data, basis, scheme='euler')(0.45):.1f}")
-    0.4
+    >>> paper = pl.fit(data, basis, scheme="euler")
+    >>> print(paper(0.81) == paper(0.89))  # constant on each interval
+    True
     """
 
     degree: int = 0

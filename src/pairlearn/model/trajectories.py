@@ -34,7 +34,7 @@ class Trajectories:
     Examples
     --------
     >>> walk = np.random.default_rng(0).normal(size=(100, 5, 2)).cumsum(axis=0)
-    >>> Trajectories(walk, dt=0.1, box=20)
+    >>> pl.Trajectories(walk, dt=0.1, box=20)
     <Trajectories: 5 tracks, 100 frames, dim 2, dt 0.1>
     """
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import qr
+from scipy.linalg import lapack, qr
 
 from pairlearn.inference.result import Result
 from pairlearn.model.checks import Floats, InputError
@@ -76,9 +76,11 @@ def _without(root: Floats, measured: Floats, kept: np.ndarray) -> tuple[Floats, 
     free = root[:, ~kept & root.any(axis=0)]
     if not free.size:
         return root[:, kept], measured
-    basis, triangle, _ = qr(free / np.linalg.norm(free, axis=0), pivoting=True)
-    rest = basis[:, np.count_nonzero(np.abs(triangle.diagonal()) > 1e-7) :].T
-    return rest @ root[:, kept], rest @ measured
+    (mirrors, sizes), *_ = qr(free / np.linalg.norm(free, axis=0), mode="raw", pivoting=True)
+    both = np.column_stack([root[:, kept], measured])
+    turned = lapack.dormqr("L", "T", mirrors[:, : len(sizes)], sizes, both, 64 * both.shape[1])[0]
+    rest = turned[np.count_nonzero(np.abs(mirrors.diagonal()) > 1e-7) :]
+    return rest[:, :-1], rest[:, -1]
 
 
 def _projection(term: Radial, pairs: Floats) -> tuple[Floats, Floats]:
@@ -105,9 +107,12 @@ def _allowance(term: Radial, values: Floats) -> Floats:
     centres = np.arange(logs[0], logs[-1] + _BIAS_STRETCH, _BIAS_STRETCH / 2)
     bumps = np.exp(-(((logs[:, None] - centres) / _BIAS_STRETCH) ** 2))
     bias = _BIAS * values[:, None] * bumps / np.linalg.norm(bumps, axis=1, keepdims=True)
-    if term.degree is not None or term.intervals < 2:
+    if term.intervals < 2:
         return bias
-    # Straight lines miss a curve by this much, in a way that depends on where the pairs lie.
+    # Pieces miss a curve by about this much, in a way that depends on where the pairs lie.
+    if term.degree is not None:
+        finest = values[term.degree :: term.degree + 1] if term.degree else np.gradient(values)
+        return np.hstack([bias, np.diag(np.repeat(finest, len(term.powers)) / 4)])
     width = np.diff(places)
     sag = np.diff(np.diff(values) / width) * (width[1:] + width[:-1]) / 24
     return np.hstack([bias, np.diag(np.hypot(np.pad(sag, 1, "edge"), _ROUGHNESS * values))])

@@ -94,7 +94,7 @@ def _stretches(rows: pd.DataFrame, x: str, value: str) -> list[Stretch]:
 
 
 def _number(value: float) -> str:
-    return f"{float(f'{value:.3g}'):g}"
+    return f"{float(f'{value:.3g}'):g}".replace("-", "−")
 
 
 def _span(start: float, end: float) -> str:
@@ -112,7 +112,8 @@ def _pair_force(contents: Contents) -> tuple[str, str]:
     for on, moved in rows_of(result, table, "on"):
         for by, rows in rows_of(result, moved, "by"):
             best = contents.best_law(on, by)
-            absent = best is not None and best.law.name == "none"
+            ranking = contents.rankings[on, by] if best else []
+            absent = any(one.fits and one.law.name == "none" for one in ranking)
             stretches = [] if absent else _stretches(rows, "r", "drift")
             if stretches or (best and not absent):
                 found.append(

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from llvmlite.binding import get_host_cpu_features
+from llvmlite.binding import get_host_cpu_features, llvm_version_info
 from numba import njit, typeof
 
 import pairlearn as pl
@@ -144,10 +144,13 @@ LINE, PLANE, CUBE, INDEX = np.zeros(1), np.zeros((1, 1)), np.zeros((1, 1, 1)), n
             [(0, 1), CUBE, CUBE, LINE, 1.0, CUBE, LINE, LINE, LINE],
             "sqrt",
         ),
-        (
+        pytest.param(
             complete._add_couples,
             [(0, 1), (0,), 1, CUBE, LINE, LINE.astype(np.uint32), PLANE, np.zeros((1,) * 6)],
             "fmul",
+            marks=pytest.mark.xfail(
+                llvm_version_info < (15,), reason="numba 0.60 leaves it scalar"
+            ),
         ),
     ],
     ids=lambda value: getattr(value, "__name__", ""),

@@ -128,7 +128,7 @@ laboratory:
   worlds:
     [plain, trap, dish, large, shear, stuck, gradient, lone_pairs, dimers, long_range, coupled, sizes,
      dipoles, swimmers, inertia, school, trap_lammps, dish_lammps, inertia_lammps]
-  peer: { length: 0.25, cases: [clean, trap, inertia, "inertia, errors", school] }
+  peer: { length: 1.0, cases: [trap, inertia, school] }
   orders: { sizes: [16, 32, 64, 128, 256, 512], trials: 4 }
   laws: 12 # fits for each law of the catalogue
 

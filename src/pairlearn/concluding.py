@@ -26,6 +26,7 @@ from pairlearn.model.terms.radial import Radial
 from pairlearn.model.units import SPEED, TIME
 
 _EXCERPT_ROWS = 30_000
+_FEWEST_STEPS = 500
 _MOST_BAD = 0.02  # of the steps
 
 
@@ -36,14 +37,16 @@ def conclude(survey: Survey, request: Request, plan: Plan, data: Contribution) -
     checks = _checks(plan, pilot, parts, data)
     if request.names is None and order == 1 and list(parts) == ["pair"]:
         trap = evidence.trap_behind(pilot)
-        parts["pair"] = _allowing_for(trap, parts["pair"], equations.mean_particles)
-        if trap.mimicked and trap.clear:
+        if trap.clear:
+            parts["pair"] = _allowing_for(trap, parts["pair"], equations.mean_particles)
             checks.append(assumptions.no_hidden_trap(trap))
     start, velocities = _start(pilot.residuals.steps)
     last = max(int(survey.sample.start.searchsorted(_EXCERPT_ROWS)), 2)
     estimate = Estimate(
         sigma=noise.sigma,
-        sigma_by_type=dict(zip(survey.types, map(float, noise.sigmas), strict=True)),
+        sigma_by_type=dict(
+            zip(survey.types, map(float, noise.sigmas * _ever_moves(pilot)), strict=True)
+        ),
         localisation_noise=noise.position_error,
         step_correlation=noise.correlation,
         scheme=plan.design.scheme.name,
@@ -126,6 +129,8 @@ def _checks(plan: Plan, pilot: Pilot, parts: dict[str, Fitted], data: Contributi
             sampling.loss_at_contact(pilot),
         ]
         checks += [sampling.range_of_force(pair, plan.cutoff)] if plan.cutoff else []
+    elif (steps := len(pilot.residuals.steps)) < _FEWEST_STEPS:
+        checks.append(Check.of("ill-conditioned", True, f"Only {steps} steps were seen, too few."))
     if plan.pilot is None:
         return checks
     if data.bad_steps > _MOST_BAD * data.equations.rows:
@@ -147,6 +152,14 @@ def _allowing_for(trap: evidence.Trap, pair: Fitted, particles: float) -> Fitted
     """A trap of stiffness k passes for a constant φ = k, so the band must hold φ less that."""
     unknown = min(np.hypot(trap.stiffness, trap.error), 0.6 * trap.mimicked) / particles
     return replace(pair, covariance=pair.covariance + unknown**2)
+
+
+def _ever_moves(pilot: Pilot) -> np.ndarray:
+    """For each type."""
+    kinds, stuck = np.arange(pilot.equations.types), pilot.faults.stuck
+    if stuck is None:
+        return kinds >= 0
+    return np.isin(kinds, pilot.residuals.steps.kind) | ~np.isin(kinds, pilot.sample.kind[stuck])
 
 
 def _start(steps: Steps) -> tuple[Frames, Floats | None]:

@@ -47,7 +47,9 @@ def test_clean_data_pass_every_check():
     ids=["coupled", "mobilities", "diameters", "spinning", "dipolar"],
 )
 def test_what_the_model_lacks_is_named(code, law, kicks):
-    x = brownian(lambda x: pulls(x, 8, *[law] if law else []), kicks=kicks, substeps=2)
+    x = brownian(
+        lambda x: pulls(x, 8, *[law] if law else []), (2, 20, 2), 1800, kicks=kicks, substeps=2
+    )
     assert codes(periodic(x)) - {"simulation-differs"} == {code}
 
 

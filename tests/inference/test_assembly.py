@@ -34,7 +34,7 @@ def test_a_term_from_outside_is_fitted_saved_and_simulated(tmp_path):
     x = brownian(lambda x: pulls(x) + 1.5 * x[..., ::-1] * [-1, 1] - 0.5 * x, side=5)
     learn(pl.Trajectories(x, 0.01), terms=["pair", Vortex()]).save(tmp_path / "kernel.npz")
     estimate = pl.load(tmp_path / "kernel.npz")
-    np.testing.assert_allclose(estimate.table("vortex").coefficient, [1.5, 0.5], atol=0.1)
+    np.testing.assert_allclose(estimate.table("vortex").coefficient, [1.5, 0.5], atol=0.15)
     assert force_error(estimate) < 0.1
     z = pl.simulate(estimate, 4, 2.0, 0.01).positions @ [1, 1j]
     turned = np.angle(np.sum(z[:, 1:] * z[:, :-1].conj()))

@@ -225,7 +225,7 @@ WALK = np.random.default_rng(0).normal(size=(20, 5, 2)).cumsum(axis=0)
         (lambda: pl.Trajectories(WALK, 1, box=[1, 2, 3]), "box"),
         (lambda: pl.Trajectories(WALK, 1, types=[1, 2]), "types"),
         (lambda: pl.fit(pl.Trajectories(WALK * 1e200, 1)), "rescale"),
-        (lambda: pl.fit(pl.Trajectories(WALK[:, :1], 1)), "two particles"),
+        (lambda: pl.fit(pl.Trajectories(WALK[:, :1], 1), terms=["pair"]), "two particles"),
         (lambda: pl.fit(pl.Trajectories(WALK[[0, 0, 0]], 1)), "moves"),
         (lambda: pl.fit(pl.Trajectories(WALK, 1), cutoff=1e-9), "no pairs"),
         (lambda: pl.fit(pl.Trajectories(WALK, 1, box=10), cutoff=6), "half the box"),
@@ -243,5 +243,6 @@ def test_bad_input_is_named(call, cause):
 def test_tiny_data_give_finite_numbers_and_a_warning(shape):
     x = np.random.default_rng(0).normal(size=shape)
     estimate = learn(pl.Trajectories(x, 1))
-    assert np.isfinite([estimate.sigma, *estimate.band(estimate.cutoff / 2)]).all()
+    lower, upper = estimate.band(estimate.cutoff / 2)
+    assert np.isfinite(estimate.sigma) and lower <= estimate(estimate.cutoff / 2) <= upper
     assert estimate.warnings

@@ -24,7 +24,7 @@ def swapped(x, every=8):
 
 def test_swapped_identities_bias_nothing():
     estimate = learn(pl.Trajectories(swapped(fluid()), 0.01, box=8))
-    assert force_error(estimate) < 0.08
+    assert force_error(estimate) < 1.2 * force_error(learn(pl.Trajectories(fluid(), 0.01, box=8)))
     assert estimate.sigma == pytest.approx(1, rel=0.015)
     assert estimate.bad_steps == pytest.approx(2 * 6 * 75, rel=0.1)
 

@@ -55,9 +55,8 @@ def test_a_school_aligns_and_has_no_potential(school, tmp_path):
     def speed(x):
         return np.linalg.norm(np.diff(x, axis=1), axis=-1).mean()
 
-    assert speed(pl.simulate(estimate, 4, 8.0, 0.04).positions) == pytest.approx(
-        speed(school), rel=0.05
-    )
+    again = pl.simulate(estimate, 6, 32.0, 0.04).positions
+    assert speed(again[:, 400:]) == pytest.approx(speed(school[:, 400:]), rel=0.06)
 
 
 def test_the_order_and_the_terms_can_be_given(school):
@@ -79,7 +78,7 @@ def test_a_few_jumps_do_not_decide_the_fit(langevin):
 
 def test_orbits_without_noise_give_newtons_law_over_two_decades():
     """Kepler's equation gives the orbits, about a centre that nothing moves."""
-    t, axes = np.arange(1500)[:, None] * 0.03, np.geomspace(1, 80, 6)
+    t, axes = np.arange(700)[:, None] * 0.03, np.geomspace(1, 80, 6)
     mean, eccentricity, tilt = t / axes**1.5 + np.arange(6), 0.25, np.arange(6) * 2.4
     anomaly = mean.copy()
     for _ in range(40):

@@ -26,7 +26,7 @@ from pairlearn.model.terms.term import Features, Term
 
 _MATTERS = 0.15  # a change, relative to the fitted force
 _Z = 3.5
-_FEWEST_STEPS = 200
+_FEWEST_STEPS, _MOST_ROWS = 200, 130_000
 
 
 def halves(pilot: Pilot) -> Check:
@@ -68,6 +68,9 @@ def _refit(pilot: Pilot, frames: Frames, scheme: Scheme, code: str, when: str, c
         len(Steps.of(frames, scheme)) < _FEWEST_STEPS
     ):
         return Check(code, "not tested", "The tracks are too short.")
+    if len(frames.kind) > _MOST_ROWS:  # runs of frames from all over, which are enough to tell
+        run = np.arange(frames.n_frames) // max(frames.n_frames // 12, 16)
+        frames = frames.select(run % 2 == 0)[0]
     selection = Selection(pilot.design.screen, Faults())
     # Among few neighbours the whole term is assembled faster than its shapes are evaluated.
     few = len(pilot.parts) == 1 and frames.sizes.mean() <= FEW and not selection.touches(0, 0)

@@ -74,7 +74,8 @@ class Judge:
         """For data of so many `rows`. `errs` says that the tracker is known to."""
         dim, steps, variances, moves = residuals.dim, residuals.steps, [], []
         weighted = dynamics.profile is not None
-        moved = dots(steps.response, steps.response) / (dim * steps.duration)
+        raw = steps.frames.increments()[steps.rows[:, 0]] if flows else steps.response
+        moved = dots(raw, raw) / (dim * steps.duration)
         energy = residuals.energy if weighted else residuals.energy / steps.weight
         for kind in range(len(dynamics.sigmas)):
             own = residuals.of_kind(kind)
@@ -85,6 +86,8 @@ class Judge:
                 usual = trimmed_variance(moved[own], dim)
                 variance = max(variance, usual if flows else 0, 0.05 * moved[own].mean())
             variances.append(max(variance, 1e-300))
+        # A type that never moves has no noise of its own to be judged by.
+        moves = [one if one > 1e-12 * max(moves) else max(moves) for one in moves]
         if dynamics.order == 2:
             assert steps.backward is not None
             speeds = np.mean(steps.backward[steps.instrument] ** 2, axis=1) * steps.duration
@@ -159,8 +162,9 @@ class Judge:
         net = np.linalg.norm(moved[out] + moved[back], axis=1)
         longer = np.maximum(there, again)
         spike = (longer > limit[out]) & (net < np.minimum(np.sqrt(2) * limit[out], 0.7 * longer))
-        out, back = out[spike], back[spike]
-        bad = (excess > limit) & ~_recoil(residuals, limit)
+        collided = _recoil(residuals, limit)
+        out, back = (own[spike & ~collided[back]] for own in (out, back))
+        bad = (excess > limit) & ~collided
         bad[out] = bad[back] = True
         middle = steps.position[out] + (steps.response[out] + steps.response[back]) / 2
         return steps.instrument[bad], steps.instrument[back], middle

@@ -214,6 +214,15 @@ class _Planner:
         first = Pilot.fit(self.sample if few else self.glimpse, design, Faults(), None, self.types)
         if not persists(first) or (first.residuals.deterministic and self.paired):
             return first if few else self._fit(design, first)
+        if (cutoff := self.cutoff) and acts_from_afar(first, cutoff):
+            self.cutoff = taking_in(self.sample, np.inf)
+            wide = self._glance(design.with_terms(*self._radial_terms(1)))
+            if not persists(wide) or wide.residuals.deterministic:
+                if not (self._may_add_field(design) and evidence.has_field(wide)):
+                    return self._fit(wide.design, wide)
+                self.cutoff = cutoff
+                return self._fit(design)
+            self.cutoff = cutoff
         if self._may_add_field(design) and (
             len(self.sample.kind) < 2000 or evidence.has_field(first, slow=True)
         ):
@@ -221,7 +230,7 @@ class _Planner:
         if not first.residuals.deterministic and evidence.has_flow(first.residuals):
             first = self._glance(first.design.screened(flow=first.dynamics))
         if not persists(first):
-            return self._fit(first.design, first)
+            return self._fit(design)
         second = self._second_order()
         unexplained = first.residuals.energy.mean() / np.mean(first.residuals.moved**2)
         if unexplained < 1e-3 and not second.residuals.deterministic:
@@ -422,7 +431,10 @@ class _Planner:
                 self.settled.add("lag")
             self.why_scheme = "the noise is white" if clean else "the residuals are correlated"
         else:
-            if self._persists() and not old.memory and self.request.scheme != "euler":
+            swims = self._persists() and not old.memory and self.request.scheme != "euler"
+            if swims and not evidence.has_inertia(
+                pilot.residuals.left, pilot.residuals.steps.following
+            ):
                 noise = noise_of(pilot.residuals, self.types, swimming=True)
             base = SCHEMES.get(self.request.scheme) or self._first_order_scheme(noise)
         new = noise.applied_to(base)

@@ -14,6 +14,7 @@ from pairlearn.model.terms.term import Term
 _RANK_TOLERANCE = 1e-11
 _LARGEST_TAIL = 0.05
 _FEWEST_KNOTS = 12
+_BULK = 0.9  # of the pairs
 _NEARLY = 6.0  # a loss of log-likelihood
 
 
@@ -118,7 +119,7 @@ def _smooth_blocks(equations: NormalEquations, information: Floats, score: Float
         fits.insert(0, smooth(marginal, rest, equations.terms[k].priors()))
         roots[k] = fits[0].loose_root
     if isinstance(term := equations.terms[0], Radial):
-        fits[0] = _without_idle_tail(term, fits[0])
+        fits[0] = _without_idle_tail(term, equations.tallies[0], fits[0])
     # Where two terms can stand in for each other, their estimates must still add up.
     first, later = slices[0], slice(slices[0].stop, None)
     # Only a term of the distance has a far end to pull to zero.
@@ -130,7 +131,7 @@ def _smooth_blocks(equations: NormalEquations, information: Floats, score: Float
     return [fit._replace(mean=means[at]) for fit, at in zip(fits, slices, strict=True)]
 
 
-def _without_idle_tail(term: Radial, fit: Smooth) -> Smooth:
+def _without_idle_tail(term: Radial, tally: Floats, fit: Smooth) -> Smooth:
     """The estimate ends where its band last excludes zero, if that fits nearly as well.
 
     Another term can stand in for a force of long range, so the far end is barely known. Left to
@@ -138,14 +139,18 @@ def _without_idle_tail(term: Radial, fit: Smooth) -> Smooth:
     spans both fits.
     """
     clear = fit.centre**2 > 9 * fit.covariance.diagonal()
-    last = np.flatnonzero(clear.reshape(term.types, -1).any(axis=0)).max(initial=0)
+    # The furthest pairs are at opposite walls, and take up whatever the field gets wrong there.
+    pairs = term.pairs(tally).sum(axis=(0, 1)).cumsum()
+    bulk = int(pairs.searchsorted(_BULK * pairs[-1]))
+    last = np.flatnonzero(clear.reshape(term.types, -1).any(axis=0)[:bulk]).max(initial=0)
     count = max(int(term.edges.searchsorted(1.3 * term.edges[last])), _FEWEST_KNOTS)
     if count >= term.intervals:
         return fit
     kept = np.flatnonzero(np.arange(term.size) % len(term.edges) < count)
     priors = replace(term, edges=term.edges[:count]).priors()
     short = smooth(fit.information[np.ix_(kept, kept)], fit.score[kept], priors)
-    if short.gain < fit.gain - _NEARLY:
+    beyond = clear.reshape(term.types, -1)[:, bulk:].any() and count < bulk
+    if short.gain < fit.gain - _NEARLY and not beyond:
         return fit
     mean = np.zeros(term.size)
     mean[kept] = short.mean

@@ -7,6 +7,8 @@ import numpy as np
 
 from pairlearn.model.checks import Floats, Integers
 
+_REACH = 1.2  # how far a face is moved out, in lengths over which the points thin out there
+
 
 class Outline(NamedTuple):
     """The points x with normals @ x ≤ offsets."""
@@ -16,12 +18,17 @@ class Outline(NamedTuple):
 
     @classmethod
     def around(cls, x: Floats, box: Floats, outside: float = 0) -> "Outline":
-        """Each face leaves about the fraction `outside` of the points beyond it."""
+        """Through the outermost points, or else placed by the fraction `outside` of them."""
         normals = np.zeros((len(directions := _directions(int(np.sum(box == 0)))), len(box)))
         normals[:, box == 0] = directions
         x = x[:: len(x) // 200_000 + 1]
         count = max(1, int(2 * outside * len(x)))
-        offsets = [np.partition(x @ normal, -count)[-count:].mean() for normal in normals]
+        offsets = []
+        for normal in normals:
+            outer = np.sort(np.partition(x @ normal, -min(8 * count, len(x)))[-8 * count :])
+            # Points thin out slowly towards a corner, which a fixed fraction would cut off.
+            edge = outer[-count:].mean()
+            offsets.append(edge + (_REACH * (edge - outer.mean()) if outside else 0))
         return cls(normals, np.array(offsets))
 
     def depth(self, x: Floats) -> tuple[Floats, Integers]:

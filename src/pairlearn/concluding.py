@@ -12,7 +12,7 @@ from pairlearn.inference.equations import NormalEquations
 from pairlearn.inference.faults import Faults
 from pairlearn.inference.noise import noise_of
 from pairlearn.inference.pilots import Pilot
-from pairlearn.inference.planning import Plan
+from pairlearn.inference.planning.plan import Plan
 from pairlearn.inference.request import Request
 from pairlearn.inference.residuals import Residuals, dynamics_of
 from pairlearn.inference.result import Check

@@ -9,7 +9,7 @@ from pairlearn.concluding import conclude
 from pairlearn.estimate import Estimate
 from pairlearn.inference.bases import PiecewisePolynomial
 from pairlearn.inference.contributions import Contribution
-from pairlearn.inference.planning import Plan, make_plan
+from pairlearn.inference.planning.plan import Plan, make_plan
 from pairlearn.inference.request import Request
 from pairlearn.inference.survey import SAMPLE_ROWS, Share, Survey, survey_of
 from pairlearn.laws.formulas import checked

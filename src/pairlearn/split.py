@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from pairlearn.calibration import Calibration
 from pairlearn.fitting import finished, planned
 from pairlearn.inference.contributions import Contribution
-from pairlearn.inference.planning import Plan
+from pairlearn.inference.planning.plan import Plan
 from pairlearn.inference.request import Request
 from pairlearn.inference.survey import Share, Survey
 from pairlearn.laws.formulas import checked

@@ -19,6 +19,8 @@ from pairlearn.inference.steps import Steps
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.model.dynamics import Dynamics
 from pairlearn.model.frames import Frames
+from pairlearn.model.noise import ByPosition, Profile
+from pairlearn.model.terms.pair import Pair
 from pairlearn.model.terms.term import Term
 
 
@@ -41,6 +43,13 @@ class Design:
         """Each replaces the term of its name, or joins the others."""
         terms = {term.name: term for term in (*self.terms, *new)}
         return replace(self, terms=tuple(terms.values()))
+
+    def with_profile(self, profile: Profile | None) -> "Design":
+        """Noise that varies weights the steps. If it does so by position, so does the mobility."""
+        design, mobility = self, profile if isinstance(profile, ByPosition) else None
+        if isinstance(pair := self.term("pair"), Pair):
+            design = self.with_terms(replace(pair, mobility=mobility))
+        return design.screened(profile=profile)
 
     def screened(self, **changes: object) -> "Design":
         return replace(self, screen=replace(self.screen, **changes))  # type: ignore[arg-type]

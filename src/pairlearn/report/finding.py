@@ -98,7 +98,8 @@ def _number(value: float) -> str:
 
 
 def _span(start: float, end: float) -> str:
-    return f"from {_number(start)} to {_number(end)}" if end > start else f"near {_number(start)}"
+    first, last = _number(start), _number(end)
+    return f"near {first}" if first == last else f"from {first} to {last}"
 
 
 def _believed(result: Result, rows: pd.DataFrame) -> pd.DataFrame:

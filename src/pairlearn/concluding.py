@@ -27,6 +27,7 @@ from pairlearn.model.units import SPEED, TIME
 
 _EXCERPT_ROWS = 30_000
 _FEWEST_STEPS = 500
+_SURE = 12.0  # the gain in log-likelihood of a field that more than the centre shows
 _MOST_BAD = 0.02  # of the steps
 
 
@@ -38,8 +39,11 @@ def conclude(survey: Survey, request: Request, plan: Plan, data: Contribution) -
     if request.names is None and order == 1 and list(parts) == ["pair"]:
         trap = evidence.trap_behind(pilot)
         if trap.clear:
-            parts["pair"] = _allowing_for(trap, parts["pair"], equations.mean_particles)
             checks.append(assumptions.no_hidden_trap(trap))
+        if trap.clear and checks[-1].verdict == "failed":
+            parts["pair"] = _allowing_for(trap, parts["pair"], equations.mean_particles)
+    elif plan.trap and not plan.trap.seen and "field" in parts and parts["field"].gain < _SURE:
+        checks.append(assumptions.trap_in_doubt())
     start, velocities = _start(pilot.residuals.steps)
     last = max(int(survey.sample.start.searchsorted(_EXCERPT_ROWS)), 2)
     estimate = Estimate(

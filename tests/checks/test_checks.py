@@ -48,7 +48,7 @@ def test_clean_data_pass_every_check():
 )
 def test_what_the_model_lacks_is_named(code, law, kicks):
     x = brownian(
-        lambda x: pulls(x, 8, *[law] if law else []), (2, 20, 2), 1800, kicks=kicks, substeps=2
+        lambda x: pulls(x, 8, *[law] if law else []), (2, 20, 2), 2400, kicks=kicks, substeps=2
     )
     assert codes(periodic(x)) - {"simulation-differs"} == {code}
 

@@ -69,7 +69,8 @@ def test_a_hard_collision_is_no_fault():
             + rng.normal(0, 0.1, x.shape)
         )
     estimate = learn(pl.Trajectories(np.stack(path, axis=1), 0.01, box=14))
-    assert estimate.bad_steps <= 3
+    long = np.sum(np.linalg.norm(np.diff(path, axis=0), axis=-1) > 0.55)
+    assert estimate.bad_steps < 0.1 * long  # some collisions of three are lost
     assert estimate.table().query("r < 0.48").drift.mean() < -30
 
 

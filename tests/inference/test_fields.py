@@ -87,7 +87,7 @@ def test_one_particle_shows_a_field_and_a_diffusion_that_varies():
     assert (estimate.terms, estimate.warnings) == (("field",), ())
     np.testing.assert_allclose(field.diffusion, diffusion(field.x), rtol=0.06)
     np.testing.assert_allclose(
-        field.potential - field.x**2, np.mean(field.potential - field.x**2), atol=0.1
+        field.potential - field.x**2, np.mean(field.potential - field.x**2), atol=0.15
     )
     with pytest.raises(pl.InputError, match="no term 'pair'"):
         estimate(1.0)

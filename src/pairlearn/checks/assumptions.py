@@ -9,9 +9,12 @@ from pairlearn.inference.result import Check
 from pairlearn.inference.statistics import between_cells, dots
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.noise import ByDistance
-from pairlearn.model.units import RATE
 
 _UNLIKE = 0.12  # the relative sd, from particle to particle, that matters
+_ALIKE = (
+    "Only the motion of the particles' centre tells them apart, and the data show too little of "
+    "it. The bands allow for both. If you know, give the terms: pair, or pair and field."
+)
 
 
 def independent_noise(pilot: Pilot) -> Check:
@@ -45,7 +48,7 @@ def alike_particles(pilot: Pilot) -> Check:
     response = between_cells(track, dots(force, values)[:, None], pilot.noise.widening)
     response = response._replace(size=response.size / (power or 1))
     found = {"noise's variance": noise, "response to the fitted force": response}
-    unlike = [f"the {k} varies by {v.size:.0%}" for k, v in found.items() if v.beyond(_UNLIKE, 5)]
+    unlike = [f"the {k} varies by {v.size:.0%}" for k, v in found.items() if v.beyond(_UNLIKE)]
     if not unlike:
         return Check.of(
             "unlike-particles", False, "The tracks agree in their noise and their force."
@@ -114,14 +117,15 @@ def no_field_left(pilot: Pilot) -> Check:
 
 def no_hidden_trap(trap: evidence.Trap) -> Check:
     """`trap` mimics an attraction that is clearly there."""
-    if trap.mimicked > max(trap.stiffness, 0) + 2 * trap.error:
+    if trap.mimicked > max(trap.stiffness, 0) + 2.5 * trap.error:
         finding = "The particles' centre wanders freely, so their attraction is no trap."
         return Check.of("trap-or-attraction", False, finding)
-    return Check.of(
-        "trap-or-attraction",
-        True,
-        "The attraction at long range could as well be a trap of stiffness "
-        f"{trap.mimicked:.3g}{RATE}. "
-        "Only the motion of the particles' centre tells them apart, and the data show too little "
-        "of it. The bands allow for both. If you know, give the terms: pair, or pair and field.",
+    finding = (
+        f"The attraction at long range could as well be a trap of stiffness {trap.mimicked:.3g}."
     )
+    return Check.of("trap-or-attraction", True, f"{finding} {_ALIKE}")
+
+
+def trap_in_doubt() -> Check:
+    finding = "The trap could as well be an attraction of long range between the particles."
+    return Check.of("trap-or-attraction", True, f"{finding} {_ALIKE}")

@@ -122,8 +122,13 @@ class Trap(NamedTuple):
     stiffness: float = 0.0  # as the centre's motion gives it
     error: float = 0.0
     mimicked: float = 0.0  # the stiffness that would explain the attraction at long range
-    clear: bool = False  # whether that attraction is significant, and a tenth of the force
+    clear: bool = False  # whether that attraction is significant, and deep enough to matter
     seen: bool = False  # whether the trap is
+
+    @property
+    def likely(self) -> bool:
+        """Whether the centre's motion is nearer to that in a trap than to a free one."""
+        return self.clear and self.stiffness > self.mimicked / 2
 
 
 def trap_behind(pilot: Pilot) -> Trap:
@@ -136,19 +141,25 @@ def trap_behind(pilot: Pilot) -> Trap:
     pairs, r = term.pairs(pair.tally), (term.edges[1:] + term.edges[:-1]) / 2
     if pairs.sum() < 0.5 * len(steps) * (size - 1) or not pairs.any():
         return Trap()  # a trap also holds the particles that are beyond the cutoff
-    weights = pairs * r**2 * (np.cumsum(pairs.sum(axis=(0, 1))) > 0.9 * pairs.sum())
-    mimicked = variance = 0.0
-    for on, own in enumerate(size * weights / weights.sum()):
-        mean = sum(term.basis_at(r, by).T @ row for by, row in enumerate(own))
-        mimicked += mean @ pair.coefficients[on]
-        variance += mean @ pair.covariance[on] @ mean
-    if mimicked <= 0:
+    below = np.cumsum(pairs.sum(axis=(0, 1))) / pairs.sum()
+
+    def mean_phi(zone: np.ndarray) -> tuple[float, float]:
+        weights, mean, variance = pairs * r**2 * zone, 0.0, 0.0
+        for on, own in enumerate(size * weights / (weights.sum() or 1)):
+            shape = sum(term.basis_at(r, by).T @ row for by, row in enumerate(own))
+            mean += shape @ pair.coefficients[on]
+            variance += shape @ pair.covariance[on] @ shape
+        return mean, variance
+
+    # A trap passes for a φ that stays constant out to the furthest pairs.
+    mimicked, variance = mean_phi(below > 0.9)
+    if mimicked <= max(0.7 * mean_phi((below > 0.75) & (below <= 0.9))[0], 0):
         return Trap()
     counts, centres = frame_means(residuals, steps.position[:, opened])
     _, left = frame_means(residuals, residuals.fresh[:, opened])
     centres = (centres - counts @ centres / counts.sum()) * np.sqrt(steps.duration.mean())
-    force = np.sum(pairs * (size * term.pieces(pair.coefficients)[..., 0] * r) ** 2)
-    clear = bool(mimicked**2 > max(9 * variance, 0.01 * force / np.sum(pairs * r**2)))
+    depth = mimicked / size * term.cutoff**2 / pilot.noise.sigma**2  # in kT
+    clear = bool(mimicked**2 > 5 * variance and depth > 0.15)
     if pilot.design.screen.flow or not (spread := counts @ dots(centres, centres)):
         return Trap(0.0, np.inf, float(mimicked), clear)
     stiffness = -counts @ dots(centres, left) / spread
@@ -160,7 +171,7 @@ def trap_behind(pilot: Pilot) -> Trap:
 
 def has_field(pilot: Pilot, slow: bool = False) -> bool:
     if not slow and field_left(pilot).z <= _FIELD_Z:
-        return trap_behind(pilot).seen
+        return trap_behind(pilot).likely
     if slow or shared_noise(pilot.residuals).beyond(0.04):
         return field_left(pilot, slow=True).z > _FIELD_Z
     return True

@@ -19,7 +19,7 @@ from pairlearn.inference.steps import Steps
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.model.dynamics import Dynamics
 from pairlearn.model.frames import Frames
-from pairlearn.model.noise import ByPosition, Profile
+from pairlearn.model.noise import ByDistance, ByPosition, Profile
 from pairlearn.model.terms.pair import Pair
 from pairlearn.model.terms.term import Term
 
@@ -44,11 +44,14 @@ class Design:
         terms = {term.name: term for term in (*self.terms, *new)}
         return replace(self, terms=tuple(terms.values()))
 
-    def with_profile(self, profile: Profile | None) -> "Design":
+    def with_profile(self, profile: Profile | None, sigma: float, dim: int) -> "Design":
         """Noise that varies weights the steps. If it does so by position, so does the mobility."""
         design, mobility = self, profile if isinstance(profile, ByPosition) else None
         if isinstance(pair := self.term("pair"), Pair):
-            design = self.with_terms(replace(pair, mobility=mobility))
+            unforced, r = None, pair.edges + 1e-9 * pair.cutoff
+            if isinstance(profile, ByDistance):
+                unforced = sigma**2 * profile.spurious(r, dim) / np.maximum(r, r[2])
+            design = self.with_terms(replace(pair, mobility=mobility, unforced=unforced))
         return design.screened(profile=profile)
 
     def screened(self, **changes: object) -> "Design":

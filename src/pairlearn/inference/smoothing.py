@@ -21,8 +21,6 @@ _MOST_ITERATIONS = 60
 # Variances that are chosen to suit pure noise gain up to about this much. The estimate is averaged
 # with "no such term", which gets even odds at this gain. The band is not.
 _CHANCE_GAIN = 4.0
-# The most probable variances are too small to trust for a band, which takes e times as much.
-_ROUGHER = 1.0
 
 
 class Smooth(NamedTuple):
@@ -78,11 +76,16 @@ class _Likelihood:
         return _Posterior(fit, cholesky, mean, sd)
 
 
-def smooth(information: Floats, score: Floats, priors: list[Prior]) -> Smooth:
-    """Maximise aᵀ score − aᵀ information a / 2, less the penalty."""
+def smooth(information: Floats, score: Floats, priors: list[Prior], rougher: float = 0) -> Smooth:
+    """Maximise aᵀ score − aᵀ information a / 2, less the penalty.
+
+    The band takes log-variances that are `rougher` than the most probable ones.
+    """
     if not (np.isfinite(information).all() and np.isfinite(score).all()):
         raise InputError("the sums overflow: rescale the positions or the times")
-    fits, evidence = zip(*(_fit(information, score, prior) for prior in priors), strict=True)
+    fits, evidence = zip(
+        *(_fit(information, score, prior, rougher) for prior in priors), strict=True
+    )
     weights = np.exp(np.array(evidence) - max(evidence))
     weights /= weights.sum()
     means, centres, covariances = (np.array([fit[k] for fit in fits]) for k in range(3))
@@ -96,13 +99,13 @@ def smooth(information: Floats, score: Floats, priors: list[Prior]) -> Smooth:
     )
 
 
-def _fit(information: Floats, score: Floats, prior: Prior) -> tuple[Smooth, float]:
+def _fit(information: Floats, score: Floats, prior: Prior, rougher: float) -> tuple[Smooth, float]:
     data = _Likelihood(information, score, prior.modes)
     log_variances, best, log_evidence = _most_probable(data, prior)
 
     # The band does not trust a pull to zero: it leaves the prior's `free` amplitudes free.
     wide = np.maximum(np.log(1e6 / np.maximum(data.gram.diagonal(), 1e-6)), log_variances)
-    loose = data.posterior(np.where(prior.free, wide, log_variances + _ROUGHER)) or best
+    loose = data.posterior(np.where(prior.free, wide, log_variances + rougher)) or best
     root, loose_root = data.modes * best.sd, data.modes * loose.sd
     covariance = loose_root @ loose.covariance() @ loose_root.T
     mean, centre = root @ best.mean, loose_root @ loose.mean

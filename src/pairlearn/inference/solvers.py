@@ -15,6 +15,7 @@ _RANK_TOLERANCE = 1e-11
 _LARGEST_TAIL = 0.05
 _FEWEST_KNOTS = 12
 _BULK = 0.9  # of the pairs
+_ROUGHER = 1.0  # among several terms, the most probable variances are too small for a band
 _NEARLY = 6.0  # a loss of log-likelihood
 
 
@@ -78,10 +79,20 @@ def least_squares(
 
 def smoothed(equations: NormalEquations, variances: Floats) -> tuple[Fitted, ...]:
     """Every term under its own prior. `variances` are those of the noise, for each type."""
-    fits = []
+    fits, expected = [], [term.expected() for term in equations.terms]
     for on in range(equations.types):
-        information, score = likelihood(equations, on)
-        fits.append(_smooth_blocks(equations, information / variances[on], score / variances[on]))
+        information, score = (one / variances[on] for one in likelihood(equations, on))
+        about = _smooth_blocks(
+            equations, information, score - information @ np.concatenate(expected)
+        )
+        fits.append(
+            [
+                fit._replace(
+                    mean=fit.mean + a, centre=fit.centre + a, score=fit.score + fit.information @ a
+                )
+                for fit, a in zip(about, expected, strict=True)
+            ]
+        )
     return tuple(
         Fitted(
             term,
@@ -116,7 +127,7 @@ def _smooth_blocks(equations: NormalEquations, information: Floats, score: Float
         shared = whiten @ information[others, own]
         marginal = information[own, own] - shared.T @ shared
         rest = score[own] - shared.T @ (whiten @ score[others])
-        fits.insert(0, smooth(marginal, rest, equations.terms[k].priors()))
+        fits.insert(0, smooth(marginal, rest, equations.terms[k].priors(), _ROUGHER))
         roots[k] = fits[0].loose_root
     if isinstance(term := equations.terms[0], Radial):
         fits[0] = _without_idle_tail(term, equations.tallies[0], fits[0])
@@ -142,7 +153,7 @@ def _without_idle_tail(term: Radial, tally: Floats, fit: Smooth) -> Smooth:
     # The furthest pairs are at opposite walls, and take up whatever the field gets wrong there.
     pairs = term.pairs(tally).sum(axis=(0, 1)).cumsum()
     bulk = int(pairs.searchsorted(_BULK * pairs[-1]))
-    last = np.flatnonzero(clear.reshape(term.types, -1).any(axis=0)[:bulk]).max(initial=0)
+    last = np.flatnonzero(clear.reshape(term.types, -1)[:, :bulk].any(axis=0)).max(initial=0)
     count = max(int(term.edges.searchsorted(1.3 * term.edges[last])), _FEWEST_KNOTS)
     if count >= term.intervals:
         return fit

@@ -56,6 +56,11 @@ class ByDistance:
         )
         return along, across, error
 
+    def spurious(self, r: Floats, dim: int) -> Floats:
+        """The drift towards a neighbour, over σ², that comes with the noise: −∇ · D / 2."""
+        along, across, _ = self.at(r)
+        return -(np.gradient(along, r) + (dim - 1) * (along - across) / r) / 2
+
     def variance(self, state: State) -> Floats:
         """Along the pair's axis, which is all that a central force is measured by."""
         return self.at(nearest_of(state.neighbours(self.distances[-1])).distance)[0]

@@ -68,4 +68,4 @@ def revise_profile(planner: Planner, design: Design) -> Design:
     profile = profile_of(pilot.residuals, pilot.noise)
     if profile is old or (profile and old and alike(profile, old, pilot.residuals)):
         return design
-    return design.with_profile(profile)
+    return design.with_profile(profile, pilot.noise.sigma, planner.sample.dim)

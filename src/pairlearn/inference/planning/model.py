@@ -62,8 +62,8 @@ def revise_field(planner: Planner, design: Design) -> Design:
         wanted = evidence.has_field(pilot, planner.persists() and not design.scheme.memory)
     if not wanted:
         return design
-    if evidence.trap_behind(pilot).seen:
-        planner.settled.add("trap")
+    if (trap := evidence.trap_behind(pilot)).likely:
+        planner.trap = trap
     return design.with_terms(planner.field(design))
 
 
@@ -71,7 +71,7 @@ def drop_idle_terms(planner: Planner) -> bool:
     pilot = planner.pilot
     if planner.request.names is not None:
         return False
-    kept = {"pair"} | ({"field"} if "trap" in planner.settled else set())
+    kept = {"pair"} | ({"field"} if planner.trap else set())
     if pilot.design.screen.edge and (pair := pilot.part("pair")) and pair.gain > 10:
         kept.add("field")
     best = max(part.gain for part in pilot.parts)

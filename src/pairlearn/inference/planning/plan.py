@@ -11,6 +11,7 @@ from pairlearn.inference.cutoffs import (
     inside_box,
     widest,
 )
+from pairlearn.inference.evidence import Trap
 from pairlearn.inference.pilots import Design, Pilot
 from pairlearn.inference.planning.data import (
     judge_for,
@@ -46,6 +47,7 @@ class Plan(NamedTuple):
     cutoff: Cutoff | None = None
     notes: tuple[str, ...] = ()
     head: float = 0  # like `tail`, for the first intervals
+    trap: Trap | None = None  # one that was taken for a field, and not for an attraction
 
 
 def make_plan(
@@ -106,7 +108,7 @@ def _planned(planner: Planner) -> Plan:
         judge = design.screen.judge or judge_for(planner, planner.faults)
         stuck = planner.faults.stuck is not None
         design = design.screened(judge=judge if stuck else judge.without_stuck())
-    return Plan(design, planner.pilot, None, planner.cutoff, _notes(planner))
+    return Plan(design, planner.pilot, None, planner.cutoff, _notes(planner), trap=planner.trap)
 
 
 def _notes(planner: Planner) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from pairlearn.inference.cutoffs import (
     taking_in,
 )
 from pairlearn.inference.edges import edge_of
+from pairlearn.inference.evidence import Trap
 from pairlearn.inference.faults import Faults
 from pairlearn.inference.noise import persistence
 from pairlearn.inference.pilots import Design, Pilot
@@ -58,6 +59,7 @@ class Planner:
         self.faults = Faults()
         self.exact = False  # whether the data are of order 2, and have no noise
         self.settled: set[str] = set()  # the questions that are not to be asked again
+        self.trap: Trap | None = None  # one that was taken for a field
         self.why_scheme = ""
         self.euler: str | None = None  # why Euler's scheme will do, once that was asked
         self._asked: Residuals | None = None
@@ -92,9 +94,8 @@ class Planner:
 
     def at_its_cutoff(self, design: Design) -> Design:
         """`design`, with new knots for the cutoff as it now is."""
-        return design.with_terms(*self.radial_terms(design.scheme.order)).with_profile(
-            design.screen.profile
-        )
+        design = design.with_terms(*self.radial_terms(design.scheme.order))
+        return design.with_profile(design.screen.profile, self.pilot.noise.sigma, self.sample.dim)
 
     def field(self, design: Design | None = None) -> Field:
         if self.sample.dim > 3:

@@ -24,6 +24,12 @@ class Pair(Radial):
     name = "pair"
 
     mobility: ByPosition | None = None
+    unforced: Floats | None = None  # φ / N at the edges if there is no force, where that is not 0
+
+    def expected(self) -> Floats:
+        if self.unforced is None or self.degree is not None:
+            return super().expected()
+        return np.tile(self.unforced, self.types)
 
     def vectors(self, state: State, near: Neighbours) -> Floats:
         if self.mobility is None:

@@ -67,6 +67,10 @@ class Term(ABC):
         """What is expected of the coefficients. The fits under several priors are averaged."""
         return [independent(self.size)]
 
+    def expected(self) -> Floats:
+        """The coefficients about which the priors are centred."""
+        return np.zeros(self.size)
+
     def effect(self, state: State, coefficients: Floats) -> Effect:
         """`coefficients` has shape (types, size)."""
         features, kind = self.features(state), state.frames.kind

@@ -40,7 +40,7 @@ region start block -{start} {start} -{start} {start} -0.1 0.1
 create_box 1 all
 create_atoms 1 random {particles} {seed} start
 mass 1 1.0
-pair_style table linear 4000
+pair_style table linear 200000
 pair_coeff 1 1 force.table FORCE {range}
 neighbor 1.0 nsq
 neigh_modify every 1 delay 0 check yes

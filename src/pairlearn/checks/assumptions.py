@@ -9,6 +9,7 @@ from pairlearn.inference.result import Check
 from pairlearn.inference.statistics import between_cells, dots
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.noise import ByDistance
+from pairlearn.model.units import RATE
 
 _UNLIKE = 0.12  # the relative sd, from particle to particle, that matters
 _ALIKE = (
@@ -121,7 +122,8 @@ def no_hidden_trap(trap: evidence.Trap) -> Check:
         finding = "The particles' centre wanders freely, so their attraction is no trap."
         return Check.of("trap-or-attraction", False, finding)
     finding = (
-        f"The attraction at long range could as well be a trap of stiffness {trap.mimicked:.3g}."
+        f"The attraction at long range could as well be a trap of stiffness "
+        f"{trap.mimicked:.3g}{RATE}."
     )
     return Check.of("trap-or-attraction", True, f"{finding} {_ALIKE}")
 

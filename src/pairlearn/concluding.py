@@ -142,7 +142,7 @@ def _checks(plan: Plan, pilot: Pilot, parts: dict[str, Fitted], data: Contributi
             f"{data.bad_steps / data.equations.rows:.1%} of the steps were far too long, and were "
             "left out. That is more than a tracker should get wrong. If the particles really jump, "
             "the fit describes only their motion between jumps."
-        )
+        ) + " Positions that wrap around need the box: give --box." * (not pilot.sample.box.any())
         checks.append(Check.of("many-bad-steps", True, finding))
     if not pilot.residuals.deterministic:
         if pair is not None:

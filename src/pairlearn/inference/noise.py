@@ -81,9 +81,9 @@ def noise_of(residuals: Residuals, types: int, swimming: bool = False) -> Noise:
         sigmas = np.sqrt(diffusive * (1 - (1 + 2 * decay) * slow / diffusive[-1]))
         gain, fresh = steady_filter(slow, decay, sigmas[-1] ** 2)
         swim = Swimming(float(np.sqrt(slow * residuals.dim / dt)), float(-dt / np.log(decay)))
-        error = np.sqrt(max(slow - covariances[-1], 0) * dt) * (first < 0)
         rest = Finding(correlations[0].size - slow / variances[-1], correlations[0].z)
         rest = rest._replace(z=rest.z * rest.size / (correlations[0].size or 1))
+        error = float(np.sqrt(-rest.size * variances[-1] * dt)) if rest.z < -3 else 0.0
         variances = np.maximum(variances, sigmas**2) * fresh / (sigmas[-1] ** 2 + slow)
         found = (rest, *(Finding(0.0, 0.0),) * 3)
         return Noise(

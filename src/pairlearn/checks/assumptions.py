@@ -6,12 +6,15 @@ from pairlearn.inference import evidence
 from pairlearn.inference.pilots import Pilot
 from pairlearn.inference.profiles import lone_pairs
 from pairlearn.inference.result import Check
-from pairlearn.inference.statistics import between_cells, dots
+from pairlearn.inference.statistics import Finding, between_cells, dots
 from pairlearn.model.checks import Floats, Integers
+from pairlearn.model.dynamics import for_each_row
 from pairlearn.model.noise import ByDistance
+from pairlearn.model.terms.pair import Pair
 from pairlearn.model.units import RATE
 
 _UNLIKE = 0.12  # the relative sd, from particle to particle, that matters
+_ACTS = 50.0  # the gain in log-likelihood of a force that is strong enough to show a size
 _ALIKE = (
     "Only the motion of the particles' centre tells them apart, and the data show too little of "
     "it. The bands allow for both. If you know, give the terms: pair, or pair and field."
@@ -43,13 +46,20 @@ def alike_particles(pilot: Pilot) -> Check:
     energy = dots(values, values)[:, None] / residuals.dim - 1
     widening = 1 + 2 * sum(one**2 for one in pilot.noise.modelled)
     noise = between_cells(track, energy, widening)
-    force = pilot.tested_drift * np.sqrt(residuals.steps.weight * residuals.steps.duration)[:, None]
-    force = force / np.sqrt(np.mean(residuals.fresh**2))
-    power = np.mean(dots(force, force))
-    response = between_cells(track, dots(force, values)[:, None], pilot.noise.widening)
-    response = response._replace(size=response.size / (power or 1))
+    response = _response_by_track(pilot, pilot.tested_drift)
     found = {"noise's variance": noise, "response to the fitted force": response}
     unlike = [f"the {k} varies by {v.size:.0%}" for k, v in found.items() if v.beyond(_UNLIKE)]
+    if (pair := pilot.part("pair")) and pair.gain > _ACTS and isinstance(term := pair.term, Pair):
+        # A particle that is larger by ε stretches its forces by ε / 2, which adds −ε r f′ / 2.
+        drift = pair.coefficients.reshape(-1, len(term.edges)) * term.edges
+        stretch = -np.gradient(drift, term.edges, axis=1).reshape(pair.coefficients.shape) / 2
+        change = for_each_row(
+            lambda state: term.effect(state, stretch).drift, residuals.steps.frames
+        )
+        if (size := _response_by_track(pilot, change[residuals.steps.instrument])).beyond(
+            _UNLIKE / 2, 5
+        ):
+            unlike.append(f"the range of the force varies by {size.size:.0%}")
     if not unlike:
         return Check.of(
             "unlike-particles", False, "The tracks agree in their noise and their force."
@@ -61,6 +71,15 @@ def alike_particles(pilot: Pilot) -> Check:
         "as with a spread of sizes. The fit is an "
         "average, and softer than any one pair's force. Give the particles types.",
     )
+
+
+def _response_by_track(pilot: Pilot, drift: Floats) -> Finding:
+    """The sd, from track to track, of the multiple of `drift` that the residuals hold."""
+    residuals, steps = pilot.residuals, pilot.residuals.steps
+    drift = drift * np.sqrt(steps.weight * steps.duration / np.mean(residuals.fresh**2))[:, None]
+    scores = dots(drift, residuals.standard)[:, None]
+    found = between_cells(steps.chains[0], scores, pilot.noise.widening)
+    return found._replace(size=found.size / (np.mean(dots(drift, drift)) or 1))
 
 
 def central_force(pilot: Pilot) -> Check:

@@ -153,7 +153,8 @@ def trap_behind(pilot: Pilot) -> Trap:
 
     # A trap passes for a φ that stays constant out to the furthest pairs.
     mimicked, variance = mean_phi(below > 0.9)
-    if mimicked <= max(0.7 * mean_phi((below > 0.75) & (below <= 0.9))[0], 0):
+    inner, _ = mean_phi((below > 0.75) & (below <= 0.9))
+    if not 0 < 0.7 * inner < mimicked < 2 * inner:
         return Trap()
     counts, centres = frame_means(residuals, steps.position[:, opened])
     _, left = frame_means(residuals, residuals.fresh[:, opened])

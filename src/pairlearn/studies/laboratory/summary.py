@@ -58,7 +58,10 @@ def plot_laboratory(trials: pd.DataFrame, paths: Paths) -> None:
                 axes.axvspan(*goal, color="0.9", lw=0, label="the goal")
             for k, (force, label) in enumerate(((True, "with the force"), (False, "with none"))):
                 own = trials[trials["force"] == force].dropna(subset=column)
-                y, x = own["case"].map(cases.index) + 0.4 * k - 0.2, factor * own[column]
+                y, x = (
+                    own["case"].map(cases.index).astype(float) + 0.4 * k - 0.2,
+                    factor * own[column],
+                )
                 if column != "warned":
                     axes.plot(x, y, ".", color=f"C{k}", alpha=0.35, markersize=2.5, mew=0)
                 means = x.groupby(y).mean()

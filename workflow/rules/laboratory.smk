@@ -8,10 +8,10 @@ use rule heavy as run_world with:
         "results/{run}/data/laboratory/{world}.csv",
     log:
         run_log("laboratory/{world}"),
-    conda:
-        environment("lammps")
     wildcard_constraints:
         world=r"\w+",
+    conda:
+        environment("lammps")
     threads: 1
     resources:
         mem_mb=growing(2000),

@@ -43,6 +43,7 @@ def summary(trials: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
 def plot_laboratory(trials: pd.DataFrame, paths: Paths) -> None:
     """A dot for each seed, and a bar for their mean."""
     trials = trials.assign(warned=(trials["warnings"].fillna("") != "").astype(float))
+    trials = trials.reindex(columns=["case", "force", "warned", *_MEASURES])
     cases = list(trials["case"].unique())
     panels = {
         "force_error": ("force's error (%)", 100, (0, 6)),

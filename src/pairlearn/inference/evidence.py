@@ -20,6 +20,7 @@ from pairlearn.inference.statistics import (
 )
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.grid import Grid
+from pairlearn.model.outline import frontier
 from pairlearn.model.terms.pair import Pair
 
 _CELLS = {1: (3, 16), 2: (2, 8), 3: (2, 4)}  # intervals along an axis, coarse and fine
@@ -101,15 +102,12 @@ def _confinement(x: Floats, values: Floats, widening: float) -> list[Finding]:
     strain -= np.eye(dim) * np.trace(strain) / dim
     size = np.linalg.norm(strain) / np.sqrt(len(x) * np.sum(x**2) + 1e-300)
     found = [Finding(float(size), z_of(np.sum(strain**2 / spread), dim**2 - 1))]
-    # A wall pushes back those that are furthest out. So, by one standard error, does chance.
-    radius = np.sqrt(dots(x, x)) + 1e-300
-    for outward, push in [
-        (radius, dots(values, x) / radius),
-        *zip(np.abs(x.T), values.T * np.sign(x.T), strict=True),
-    ]:
-        for level in np.quantile(outward[:: len(x) // 20_000 + 1], [0.97, 0.995]):
-            own = mean_of(push[outward > level])
-            found.append(Finding(abs(own.size) / 10, -own.z / np.sqrt(widening) - 1))
+    # A wall pushes back those that come as far out as any have been.
+    outer, normals = frontier(x, 0.04)
+    push = dots(values[outer], normals)
+    for part in (8, 2, 1):
+        own = mean_of(push[: len(push) // part])
+        found.append(Finding(abs(own.size) / 10, -own.z / np.sqrt(widening)))
     return found
 
 

@@ -51,6 +51,26 @@ class Outline(NamedTuple):
         return Outline(self.normals[faces], self.offsets[faces])
 
 
+def frontier(x: Floats, fraction: float) -> tuple[Integers, Floats]:
+    """The `fraction` of the points that come nearest to the outline of the earlier ones.
+
+    They are in order from the outermost, each with its outward normal. An outline of all the
+    points would know the future: whoever went furthest out must then have come back.
+    """
+    normals = _directions(x.shape[1])[:: min(x.shape[1], 2)].astype(np.float32)
+    x, block = (x - x[0]).astype(np.float32), int(np.clip(len(x) // 64, 1, 1024))
+    depth, offsets = np.empty(len(x), np.float32), [np.full(len(normals), -np.inf, np.float32)]
+    for at in range(0, len(x), block):
+        reach = normals @ x[at : at + block].T
+        depth[at : at + block] = (offsets[-1][:, None] - reach).min(axis=0)
+        offsets.append(np.maximum(offsets[-1], reach.max(axis=1)))
+    depth[:block] = np.inf
+    outer = np.argpartition(depth, count := int(fraction * len(x)))[:count]
+    outer = outer[np.argsort(depth[outer], kind="stable")]
+    faces = (np.array(offsets)[outer // block] - x[outer] @ normals.T).argmin(axis=1)
+    return outer, normals[faces].astype(float)
+
+
 def _directions(dim: int) -> Floats:
     """Unit vectors about evenly spread, the axes among them."""
     if dim == 2:

@@ -28,6 +28,7 @@ from pairlearn.model.units import SPEED, TIME
 _EXCERPT_ROWS = 30_000
 _FEWEST_STEPS = 500
 _SURE = 12.0  # the gain in log-likelihood of a field that more than the centre shows
+_NEAR = 0.25  # a pilot whose guess at the noise was further off is smoothed again
 _MOST_BAD = 0.02  # of the steps
 
 
@@ -94,7 +95,7 @@ def _solved(
         supported_intervals(equations, 0)  # which says so if there are no pairs
     if plan.tail is not None:
         parts: tuple[Fitted, ...] = (least_squares(equations, assumed, plan.tail, plan.head),)
-    elif pilot is not None and survey.is_whole:
+    elif pilot and survey.is_whole and np.allclose(pilot.assumed, assumed, rtol=_NEAR, atol=0):
         parts, assumed = pilot.parts, pilot.assumed
     else:
         parts = smoothed(equations, assumed)
@@ -196,7 +197,7 @@ def _findings(pilot: Pilot) -> list[str]:
     if profile:
         what = "position" if isinstance(profile, ByPosition) else "distance of the pair"
         notes.append(f"The noise varies with the {what}. The fit and the potential allow for that.")
-    if pilot.inflation > 1.2 and len(pilot.halves) > 1:
+    if len(pilot.halves) > 1 and pilot.inflation > 1.2:
         notes.append(
             "The residuals scatter more than independent noise would, so the bands were widened "
             f"{np.sqrt(pilot.inflation):.2g} times."

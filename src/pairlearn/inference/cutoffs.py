@@ -9,10 +9,11 @@ from pairlearn.inference.solvers import Fitted
 from pairlearn.inference.statistics import z_of
 from pairlearn.model.checks import Floats, InputError, Integers
 from pairlearn.model.frames import Frames
-from pairlearn.model.neighbours import nearest_image
+from pairlearn.model.neighbours import axes_of, nearest_image
 from pairlearn.model.spacing import largest_distance, reach_of
 from pairlearn.model.terms.radial import Radial
 from pairlearn.runtime.compiling import compiled
+from pairlearn.runtime.intrinsics import uint64
 
 _FIRST_NEIGHBOURS = 20  # for each dimension
 _MOST_PAIRS = 1e7  # in one frame, whose list of neighbours must fit in memory
@@ -90,12 +91,13 @@ def acts_from_afar(pilot: Pilot, cutoff: Cutoff) -> bool:
     if cutoff.neighbours is None or span < 1.3 * cutoff.distance:
         return False
     affordable = max(len(steps) * cutoff.neighbours, 4e6) / count
-    chosen = np.unique((np.arange(int(affordable)) * 0.6180339887 % 1 * len(steps)).astype(int))
+    spread = (np.arange(int(affordable)) * 0.6180339887 % 1 * len(steps)).astype(int)
+    chosen = np.flatnonzero(np.bincount(spread))
     rows = steps.instrument[chosen].astype(np.int64)
     homes = frames.start.searchsorted(rows, "right") - 1
     squares = np.geomspace(cutoff.distance, span, _SHELLS + 1) ** 2
     pulls = np.zeros((len(rows), _SHELLS + 2, frames.dim))
-    _add_far_pulls(frames, rows, homes, squares, pulls)
+    _add_far_pulls(frames, axes_of(frames), rows, homes, squares, pulls)
     scores = np.einsum("nkd,nd->nk", pulls[:, 1:-1], pilot.residuals.standard[chosen])
     total = scores.sum(axis=0)
     chi_square = total @ np.linalg.pinv(scores.T @ scores, 1e-12, hermitian=True) @ total
@@ -104,18 +106,23 @@ def acts_from_afar(pilot: Pilot, cutoff: Cutoff) -> bool:
 
 @compiled
 def _add_far_pulls(
-    frames: Frames, rows: Integers, homes: Integers, squares: Floats, pulls: Floats
+    frames: Frames,
+    axes: tuple[int, ...],
+    rows: Integers,
+    homes: Integers,
+    squares: Floats,
+    pulls: Floats,
 ) -> None:
     """Σ_j (x_j − x_i) in each shell of squared distance, and first and last in those outside."""
     x, start, box = frames.positions, frames.start, frames.box
-    apart = np.zeros(x.shape[1])
+    apart = np.zeros(len(axes))
     for k in range(len(rows)):
-        for other in range(start[homes[k]], start[homes[k] + 1]):
-            square, shell = 0.0, 0
-            for axis in range(len(apart)):
+        for other in range(uint64(start[homes[k]]), uint64(start[homes[k] + 1])):
+            square, shell = 0.0, uint64(0)
+            for axis in range(len(axes)):
                 apart[axis] = nearest_image(x[other, axis] - x[rows[k], axis], box[homes[k], axis])
                 square += apart[axis] ** 2
-            for edge in squares:
-                shell += square > edge
-            for axis in range(len(apart)):
+            for edge in range(_SHELLS + 1):
+                shell += uint64(square > squares[edge])
+            for axis in range(len(axes)):
                 pulls[k, shell, axis] += apart[axis]

@@ -70,6 +70,12 @@ def field_left(pilot: Pilot, slow: bool = False) -> Finding:
 
     With `slow`, they are correlated in time or space, and only a mean that lasts is counted.
     """
+    if (question := "slow field" if slow else "field") not in pilot.findings:
+        pilot.findings[question] = _field_left(pilot, slow)
+    return pilot.findings[question]
+
+
+def _field_left(pilot: Pilot, slow: bool) -> Finding:
     residuals = pilot.residuals
     x, box, values = residuals.steps.position, residuals.steps.frames.box[0], residuals.standard
     if residuals.dim > 3 or residuals.deterministic:
@@ -90,13 +96,13 @@ def field_left(pilot: Pilot, slow: bool = False) -> Finding:
         else:
             found.append(between_cells(cells, values, widening))
     if not slow and (opened := box == 0).any():
-        found += _confinement(x[:, opened], values[:, opened], widening)
+        found += _confinement(x.compress(opened, 1), values.compress(opened, 1), widening)
     return max(found, key=lambda one: one.z)
 
 
 def _confinement(x: Floats, values: Floats, widening: float) -> list[Finding]:
     """What a pair force cannot absorb of a trap or a dish, in fewer tests than cells would need."""
-    x, dim = x - x.mean(axis=0), x.shape[1]
+    x, dim = x - np.ones(len(x)) @ x / len(x), x.shape[1]
     # Pulls between pairs have the same strength along every axis; a trap or a shear need not.
     strain, spread = values.T @ x, (values**2).T @ x**2 * widening + 1e-300
     strain -= np.eye(dim) * np.trace(strain) / dim

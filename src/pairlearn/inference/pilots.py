@@ -14,7 +14,7 @@ from pairlearn.inference.residuals import Residuals, dynamics_of
 from pairlearn.inference.schemes import Scheme
 from pairlearn.inference.screening import Screen, Selection
 from pairlearn.inference.solvers import Fitted, smoothed
-from pairlearn.inference.statistics import dots
+from pairlearn.inference.statistics import Finding, dots
 from pairlearn.inference.steps import Steps
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.model.dynamics import Dynamics
@@ -68,6 +68,7 @@ class Pilot:
     parts: tuple[Fitted, ...]
     residuals: Residuals
     noise: Noise
+    findings: dict[str, Finding] = field(default_factory=dict, init=False)  # to ask only once
 
     @classmethod
     def fit(

@@ -76,16 +76,14 @@ class _Likelihood:
         return _Posterior(fit, cholesky, mean, sd)
 
 
-def smooth(information: Floats, score: Floats, priors: list[Prior], rougher: float = 0) -> Smooth:
+def smooth(information: Floats, score: Floats, priors: list[Prior], wary: bool = False) -> Smooth:
     """Maximise aᵀ score − aᵀ information a / 2, less the penalty.
 
-    The band takes log-variances that are `rougher` than the most probable ones.
+    A `wary` band takes variances that are larger than the most probable ones.
     """
     if not (np.isfinite(information).all() and np.isfinite(score).all()):
         raise InputError("the sums overflow: rescale the positions or the times")
-    fits, evidence = zip(
-        *(_fit(information, score, prior, rougher) for prior in priors), strict=True
-    )
+    fits, evidence = zip(*(_fit(information, score, prior, wary) for prior in priors), strict=True)
     weights = np.exp(np.array(evidence) - max(evidence))
     weights /= weights.sum()
     means, centres, covariances = (np.array([fit[k] for fit in fits]) for k in range(3))
@@ -99,10 +97,14 @@ def smooth(information: Floats, score: Floats, priors: list[Prior], rougher: flo
     )
 
 
-def _fit(information: Floats, score: Floats, prior: Prior, rougher: float) -> tuple[Smooth, float]:
+def _fit(information: Floats, score: Floats, prior: Prior, wary: bool) -> tuple[Smooth, float]:
     data = _Likelihood(information, score, prior.modes)
     log_variances, best, log_evidence = _most_probable(data, prior)
 
+    rougher = 0.0
+    if wary:  # k amplitudes give the logarithm of their variance a standard error of √(2 / k)
+        learnt = len(best.sd) - best.covariance().trace()
+        rougher = max(1.0, 2 * np.sqrt(2 / max(learnt, 1.5)))
     # The band does not trust a pull to zero: it leaves the prior's `free` amplitudes free.
     wide = np.maximum(np.log(1e6 / np.maximum(data.gram.diagonal(), 1e-6)), log_variances)
     loose = data.posterior(np.where(prior.free, wide, log_variances + rougher)) or best

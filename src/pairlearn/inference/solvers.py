@@ -15,7 +15,6 @@ _RANK_TOLERANCE = 1e-11
 _LARGEST_TAIL = 0.05
 _FEWEST_KNOTS = 12
 _BULK = 0.9  # of the pairs
-_ROUGHER = 1.0  # among several terms, the most probable variances are too small for a band
 _NEARLY = 6.0  # a loss of log-likelihood
 
 
@@ -127,7 +126,8 @@ def _smooth_blocks(equations: NormalEquations, information: Floats, score: Float
         shared = whiten @ information[others, own]
         marginal = information[own, own] - shared.T @ shared
         rest = score[own] - shared.T @ (whiten @ score[others])
-        fits.insert(0, smooth(marginal, rest, equations.terms[k].priors(), _ROUGHER))
+        # Among several terms, the most probable variances are too small for a band.
+        fits.insert(0, smooth(marginal, rest, equations.terms[k].priors(), wary=True))
         roots[k] = fits[0].loose_root
     if isinstance(term := equations.terms[0], Radial):
         fits[0] = _without_idle_tail(term, equations.tallies[0], fits[0])

@@ -21,7 +21,10 @@ class Finding(NamedTuple):
 
 def dots(first: Floats, second: Floats) -> Floats:
     """Row by row."""
-    return np.einsum("ij,ij->i", first, second)
+    total = first[:, 0] * second[:, 0]  # for so few columns, a loop is faster than einsum
+    for axis in range(1, first.shape[1]):
+        total += first[:, axis] * second[:, axis]
+    return total
 
 
 def mean_of(terms: Floats) -> Finding:

@@ -32,19 +32,19 @@ def independent(size: int) -> Prior:
     return Prior(np.eye(size), np.zeros(size, int), np.zeros((1, 1)), 0.0, every, levels)
 
 
-def smooth_curves(knots: Floats, curves: int = 1) -> list[Prior]:
+def smooth_curves(knots: Floats, curves: int = 1, wander: float = _WANDER) -> list[Prior]:
     """Values at `knots` whose first, second or third derivative is white noise.
 
     The noise has a variance of its own at each knot, so a curve can be sharp in one place and
     smooth in another. It is integrated inwards from the last knot: where the variances vanish
     the curve is a polynomial, and where they vanish all the way to the last knot it is zero.
     """
-    return [together([_smooth_curve(knots, order)] * curves) for order in (1, 2, 3)]
+    return [together([_smooth_curve(knots, order, wander)] * curves) for order in (1, 2, 3)]
 
 
-def _smooth_curve(knots: Floats, order: int) -> Prior:
+def _smooth_curve(knots: Floats, order: int, wander: float) -> Prior:
     count = len(knots)
-    sd = np.full(count - 1, _WANDER / np.sqrt(count))
+    sd = np.full(count - 1, wander / np.sqrt(count))
     sd[-order:] = _END_WANDER
     at_end = np.arange(count) >= count - order
     # Start rough: from a smooth start, the gradient is blind to a narrow feature like a hard core.

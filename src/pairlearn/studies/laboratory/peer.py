@@ -39,7 +39,12 @@ def _trial(case: str, settings: Mapping[str, Any], seed: int) -> pd.DataFrame:
     truths = {"force": world.drift(force)} | ({"alignment": alignment} if world.aligns else {})
     learn(data)
     rows = []
-    for tool, fit in (("pairlearn", _ours), ("StochasticForceInference", _theirs)):
+    tools: dict[str, Callable[[Trajectories, World], Curves]] = {
+        "pairlearn": lambda data, world: _ours(data),
+        "pairlearn, told the same": _told,
+        "StochasticForceInference": _theirs,
+    }
+    for tool, fit in tools.items():
         began = time.process_time()
         curves = fit(data, world)
         row = {"case": case, "rows": len(data.frames.kind), "tool": tool}
@@ -52,8 +57,15 @@ def _trial(case: str, settings: Mapping[str, Any], seed: int) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _ours(data: Trajectories, world: World) -> Curves:
-    estimate = learn(data)
+def _told(data: Trajectories, world: World) -> Curves:
+    """Like the peer, it is told the order, the terms and the force's range."""
+    has = {"alignment": world.aligns, "propulsion": world.order == 2, "field": not world.box}
+    terms = ["pair", *(name for name, present in has.items() if present)]
+    return _ours(data, order=world.order, terms=terms, cutoff=RANGE)
+
+
+def _ours(data: Trajectories, **options: Any) -> Curves:
+    estimate = learn(data, **options)
     rates = (
         estimate.table("alignment") if "alignment" in estimate.terms else {"r": [0], "rate": [0]}
     )

@@ -46,11 +46,11 @@ def plot_laboratory(trials: pd.DataFrame, paths: Paths) -> None:
     trials = trials.reindex(columns=["case", "force", "warned", *_MEASURES])
     cases = list(trials["case"].unique())
     panels = {
-        "force_error": ("force's error (%)", 100, (0, 6)),
-        "potential_error": ("potential's error ($kT$)", 1, (0, 0.3)),
-        "force_coverage": ("force's coverage (%)", 100, (90, 99)),
-        "potential_coverage": ("potential's coverage (%)", 100, (90, 99)),
-        "warned": ("fits warned of (%)", 100, None),
+        "force_error": ("force:\nerror (%)", 100, (0, 6)),
+        "potential_error": ("potential:\nerror ($kT$)", 1, (0, 0.3)),
+        "force_coverage": ("force:\ncoverage (%)", 100, (90, 99)),
+        "potential_coverage": ("potential:\ncoverage (%)", 100, (90, 99)),
+        "warned": ("fits with a\nwarning (%)", 100, None),
     }
     with drawing(paths, 1.0 + 0.23 * len(cases), 8.5) as figure:
         grid = figure.subplots(1, len(panels), sharey=True)
@@ -70,6 +70,11 @@ def plot_laboratory(trials: pd.DataFrame, paths: Paths) -> None:
                     means, means.index, "|", color=f"C{k}", markersize=6, mew=1.5, label=label
                 )
             axes.set_xlabel(title)
+            if goal and column.endswith("error"):  # linear up to the goal, to keep outliers in
+                axes.set_xscale("symlog", linthresh=goal[1], linscale=2)
+                ticks = goal[1] * np.array([0, 0.5, 1, 10])
+                axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+                axes.set_xlim(left=-0.05 * goal[1])
             axes.set_yticks(np.arange(len(cases) - 1) + 0.5, minor=True)
             axes.grid(axis="y", which="minor", color="0.85", linewidth=0.4)
             axes.tick_params(axis="y", which="both", length=0)

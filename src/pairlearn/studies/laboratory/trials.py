@@ -29,7 +29,7 @@ def data_sets(
     world = shortened(WORLDS[name], length)
     cases = {k: c for k, c in CASES.items() if c.world == name and (force is not None) in c.forces}
     films: dict[float, list[Floats]] = {case.exposure: [] for case in cases.values()}
-    own = derive_seed(seed, "laboratory", name, force is not None)
+    own = derive_seed(seed, "world", name, force is not None)
     for substeps in world.film(force, seeds, own) if cases else ():
         for exposure, film in films.items():
             film.append(exposed(substeps, exposure).copy())

@@ -198,7 +198,8 @@ def _fit(options: argparse.Namespace) -> None:
     for note in estimate.notes[len(data.notes) :]:
         _say(note)
     sigma = f"{estimate.sigma:.4g} {estimate.units.of(1, 0.5 - estimate.order)}".strip()
-    _say(f"{estimate.tracks} tracks in {estimate.frames} frames; sigma = {sigma}.")
+    tracks = f"{estimate.tracks} track{'s' * (estimate.tracks != 1)}"
+    _say(f"{tracks} in {estimate.frames} frames; sigma = {sigma}.")
     _say(f"Order {estimate.order}; terms: {', '.join(estimate.terms)}.")
     for warning in estimate.warnings:
         _say(f"warning: {warning.code}: {warning.message}", sys.stderr)

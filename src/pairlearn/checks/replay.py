@@ -181,7 +181,7 @@ def _judged(
     if screen.edge or screen.flow or pilot.faults.stuck is not None:
         lacks = "particles that enter the picture" if screen.edge else "flow or stuck particles"
         return Check(_CODE, "not tested", f"A simulation has no {lacks}."), tuple(comparisons)
-    finding = f"Simulated from the data's own frames, in {runs}, the model agrees with them."
+    finding = f"Simulated from the data's own frames, in {runs}, the model gives their means."
     if differ:
         finding = (
             f"Simulated from the data's own frames, in {runs}, the model departs from them: "

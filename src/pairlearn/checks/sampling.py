@@ -27,6 +27,7 @@ def step_correlation(pilot: Pilot) -> Check:
             f"Errors in the positions, of sd {noise.position_error:.3g}{LENGTH}, make up "
             f"{part:.0%} of the variance of an acceleration."
         )
+        finding = finding if part else "No errors in the positions were detected."
         cure = " The fit allows for them, but they blur the alignment and the propulsion."
         return Check.of("localisation-noise", part > 0.98, finding + cure * (part > 0.98))
     if first < -_NOTICEABLE:

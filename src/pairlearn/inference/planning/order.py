@@ -33,6 +33,7 @@ from pairlearn.model.terms.written import Written
 
 _SMALL_SYSTEM = 24  # particles
 _SPEEDS = 16  # intervals
+_FROM_A_FIELD = 0.04  # a correlation of residuals that a field not yet fitted may explain
 
 
 def first_pilot(planner: Planner) -> Pilot:
@@ -110,6 +111,11 @@ def _second_order(planner: Planner) -> Pilot:
     )
     raw = noise_of(Residuals.of(Steps.of(planner.glimpse, NUMEROV), nothing), 1)
     planner.pilot = planner.glance(replace(design, scheme=raw.applied_to(design.scheme)))
-    design = revise_scheme(planner, revise_field(planner, planner.pilot.design))
+    design, noise = revise_field(planner, planner.pilot.design), planner.pilot.noise
+    slight = not noise.position_error and abs(noise.correlations[1].size) < _FROM_A_FIELD
+    if design is not planner.pilot.design and slight:
+        design = replace(design, scheme=noise.applied_to(NUMEROV))
+    else:
+        design = revise_scheme(planner, design)
     done = design is planner.pilot.design and planner.glimpse is planner.sample
     return planner.pilot if done else planner.fit(design, planner.pilot)

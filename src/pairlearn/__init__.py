@@ -11,7 +11,7 @@ from pairlearn.runtime.version import __version__ as __version__
 if TYPE_CHECKING:
     from pairlearn.estimate import Estimate, load
     from pairlearn.fitting import fit
-    from pairlearn.inference.bases import PiecewisePolynomial
+    from pairlearn.inference.solving.bases import PiecewisePolynomial
     from pairlearn.model.checks import InputError
     from pairlearn.model.systems import Normal, System, Uniform, lennard_jones, opinion_dynamics
     from pairlearn.model.trajectories import Trajectories
@@ -39,7 +39,7 @@ _HOMES = {
     "Estimate": "estimate",
     "InputError": "model.checks",
     "Normal": "model.systems",
-    "PiecewisePolynomial": "inference.bases",
+    "PiecewisePolynomial": "inference.solving.bases",
     "System": "model.systems",
     "Trajectories": "model.trajectories",
     "Uniform": "model.systems",

@@ -4,7 +4,7 @@ from copy import copy
 from dataclasses import dataclass, replace
 
 from pairlearn.estimate import Estimate
-from pairlearn.inference.survey import Share
+from pairlearn.inference.selection.survey import Share
 from pairlearn.model.checks import InputError, positive
 from pairlearn.model.trajectories import Trajectories
 from pairlearn.readers.shared import units as known

@@ -6,19 +6,19 @@ import numpy as np
 
 from pairlearn.checks import assumptions, refits, replay, sampling
 from pairlearn.estimate import Estimate
-from pairlearn.inference import evidence
 from pairlearn.inference.contributions import Contribution
-from pairlearn.inference.equations import NormalEquations
-from pairlearn.inference.faults import Faults
-from pairlearn.inference.noise import noise_of
-from pairlearn.inference.pilots import Pilot
-from pairlearn.inference.planning.plan import Plan
-from pairlearn.inference.request import Request
-from pairlearn.inference.residuals import Residuals, dynamics_of
+from pairlearn.inference.equations.normal import NormalEquations
+from pairlearn.inference.equations.steps import Steps
+from pairlearn.inference.noise.faults import Faults
+from pairlearn.inference.noise.model import noise_of
+from pairlearn.inference.noise.residuals import Residuals, dynamics_of
 from pairlearn.inference.result import Check
-from pairlearn.inference.solvers import Fitted, least_squares, smoothed, supported_intervals
-from pairlearn.inference.steps import Steps
-from pairlearn.inference.survey import Survey
+from pairlearn.inference.selection import evidence
+from pairlearn.inference.selection.pilots import Pilot
+from pairlearn.inference.selection.plan import Plan
+from pairlearn.inference.selection.request import Request
+from pairlearn.inference.selection.survey import Survey
+from pairlearn.inference.solving.solvers import Fitted, least_squares, smoothed, supported_intervals
 from pairlearn.model.checks import Floats
 from pairlearn.model.frames import Frames
 from pairlearn.model.noise import ByPosition
@@ -43,7 +43,12 @@ def conclude(survey: Survey, request: Request, plan: Plan, data: Contribution) -
             checks.append(assumptions.no_hidden_trap(trap))
         if trap.clear and checks[-1].verdict == "failed":
             parts["pair"] = _allowing_for(trap, parts["pair"], equations.mean_particles)
-    elif plan.trap and not plan.trap.seen and "field" in parts and parts["field"].gain < _SURE:
+    elif (
+        plan.trap
+        and not plan.trap.seen
+        and "field" in parts
+        and parts["field"].log_bayes_factor < _SURE
+    ):
         checks.append(assumptions.trap_in_doubt())
     start, velocities = _start(pilot.residuals.steps)
     last = max(int(survey.sample.start.searchsorted(_EXCERPT_ROWS)), 2)

@@ -7,11 +7,11 @@ from dataclasses import replace
 from pairlearn.calibration import Calibration
 from pairlearn.concluding import conclude
 from pairlearn.estimate import Estimate
-from pairlearn.inference.bases import PiecewisePolynomial
 from pairlearn.inference.contributions import Contribution
-from pairlearn.inference.planning.plan import Plan, make_plan
-from pairlearn.inference.request import Request
-from pairlearn.inference.survey import SAMPLE_ROWS, Share, Survey, survey_of
+from pairlearn.inference.selection.plan import Plan, make_plan
+from pairlearn.inference.selection.request import Request
+from pairlearn.inference.selection.survey import SAMPLE_ROWS, Share, Survey, survey_of
+from pairlearn.inference.solving.bases import PiecewisePolynomial
 from pairlearn.laws.formulas import checked
 from pairlearn.model.checks import InputError
 from pairlearn.model.terms.term import Term

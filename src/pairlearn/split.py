@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 from pairlearn.calibration import Calibration
 from pairlearn.fitting import finished, planned
 from pairlearn.inference.contributions import Contribution
-from pairlearn.inference.planning.plan import Plan
-from pairlearn.inference.request import Request
-from pairlearn.inference.survey import Share, Survey
+from pairlearn.inference.selection.plan import Plan
+from pairlearn.inference.selection.request import Request
+from pairlearn.inference.selection.survey import Share, Survey
 from pairlearn.laws.formulas import checked
 from pairlearn.model.checks import InputError
 from pairlearn.model.trajectories import Trajectories

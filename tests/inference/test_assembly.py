@@ -9,9 +9,9 @@ from experiments import brownian, force_error, pulls
 
 import pairlearn as pl
 from pairlearn.fitting import learn
-from pairlearn.inference import assembly, couples, products
-from pairlearn.inference.assembly import assemble
-from pairlearn.inference.schemes import LAGGED, LAGGED_NUMEROV, SCHEMES
+from pairlearn.inference.equations import assembly, couples, products
+from pairlearn.inference.equations.assembly import assemble
+from pairlearn.inference.equations.schemes import LAGGED, LAGGED_NUMEROV, SCHEMES
 from pairlearn.model.terms.alignment import Alignment
 from pairlearn.model.terms.pair import Pair
 from pairlearn.model.terms.term import Features, Term

@@ -7,8 +7,8 @@ import twins
 
 import pairlearn as pl
 from pairlearn.fitting import learn
-from pairlearn.inference.assembly import assemble
-from pairlearn.inference.schemes import SCHEMES
+from pairlearn.inference.equations.assembly import assemble
+from pairlearn.inference.equations.schemes import SCHEMES
 from pairlearn.model.terms.pair import Pair
 from pairlearn.studies.distances import DistanceLaw
 

@@ -9,10 +9,10 @@ from scipy.stats import ortho_group
 
 import pairlearn as pl
 from pairlearn.fitting import learn
-from pairlearn.inference.assembly import assemble
-from pairlearn.inference.bases import interval_count
-from pairlearn.inference.schemes import SCHEMES
-from pairlearn.inference.solvers import orthonormal_basis
+from pairlearn.inference.equations.assembly import assemble
+from pairlearn.inference.equations.schemes import SCHEMES
+from pairlearn.inference.solving.bases import interval_count
+from pairlearn.inference.solving.solvers import orthonormal_basis
 from pairlearn.model.frames import snapshots
 from pairlearn.model.neighbours import find_neighbours
 from pairlearn.model.pieces import Pieces

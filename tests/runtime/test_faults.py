@@ -13,7 +13,7 @@ from llvmlite.binding import get_host_cpu_features, llvm_version_info
 from numba import njit, typeof
 
 import pairlearn as pl
-from pairlearn.inference import complete
+from pairlearn.inference.equations import complete
 from pairlearn.runtime.atomic import write_text
 from pairlearn.simulation import euler, forces, streams
 

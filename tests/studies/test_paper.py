@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 import pairlearn as pl
 from pairlearn.fitting import learn
-from pairlearn.inference.assembly import assemble
+from pairlearn.inference.equations.assembly import assemble
 from pairlearn.model.terms.pair import Pair
 from pairlearn.model.trajectories import from_complete
 from pairlearn.simulation.ensemble import Ensemble

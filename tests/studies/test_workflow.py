@@ -144,7 +144,7 @@ def test_a_parameter_reruns_only_what_depends_on_it(finished, edit):
 
 
 def test_a_module_reruns_what_imports_it(finished, edit):
-    edit("src/pairlearn/inference/assembly.py", "import numpy", "import  numpy")
+    edit("src/pairlearn/inference/equations/assembly.py", "import numpy", "import  numpy")
     rules = pending(finished)
     assert {"fit", "sweep_sizes"} <= rules and not {"measure_rho", "plot_diagram"} & rules
 

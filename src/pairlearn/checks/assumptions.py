@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pairlearn.inference import evidence
-from pairlearn.inference.pilots import Pilot
-from pairlearn.inference.profiles import lone_pairs
+from pairlearn.inference.noise.profiles import lone_pairs
 from pairlearn.inference.result import Check
+from pairlearn.inference.selection import evidence
+from pairlearn.inference.selection.pilots import Pilot
 from pairlearn.inference.statistics import Finding, between_cells, dots
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.dynamics import for_each_row
@@ -49,7 +49,11 @@ def alike_particles(pilot: Pilot) -> Check:
     response = _response_by_track(pilot, pilot.tested_drift)
     found = {"noise's variance": noise, "response to the fitted force": response}
     unlike = [f"the {k} varies by {v.size:.0%}" for k, v in found.items() if v.beyond(_UNLIKE)]
-    if (pair := pilot.part("pair")) and pair.gain > _ACTS and isinstance(term := pair.term, Pair):
+    if (
+        (pair := pilot.part("pair"))
+        and pair.log_bayes_factor > _ACTS
+        and isinstance(term := pair.term, Pair)
+    ):
         # A particle that is larger by ε stretches its forces by ε / 2, which adds −ε r f′ / 2.
         drift = pair.coefficients.reshape(-1, len(term.edges)) * term.edges
         stretch = -np.gradient(drift, term.edges, axis=1).reshape(pair.coefficients.shape) / 2

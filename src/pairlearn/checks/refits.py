@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from pairlearn.inference.assembly import assemble
-from pairlearn.inference.couples import FEW
-from pairlearn.inference.equations import NormalEquations
-from pairlearn.inference.faults import Faults
-from pairlearn.inference.filtering import steady_filter
-from pairlearn.inference.pilots import Pilot
+from pairlearn.inference.equations.assembly import assemble
+from pairlearn.inference.equations.couples import FEW
+from pairlearn.inference.equations.filtering import steady_filter
+from pairlearn.inference.equations.normal import NormalEquations
+from pairlearn.inference.equations.schemes import Scheme
+from pairlearn.inference.equations.steps import Steps
+from pairlearn.inference.noise.faults import Faults
+from pairlearn.inference.noise.screening import Selection
 from pairlearn.inference.result import Check
-from pairlearn.inference.schemes import Scheme
-from pairlearn.inference.screening import Selection
-from pairlearn.inference.solvers import Fitted, likelihood
+from pairlearn.inference.selection.pilots import Pilot
+from pairlearn.inference.solving.solvers import Fitted, likelihood
 from pairlearn.inference.statistics import Finding, z_of
-from pairlearn.inference.steps import Steps
 from pairlearn.model.checks import Floats
 from pairlearn.model.frames import Frames
 from pairlearn.model.state import State

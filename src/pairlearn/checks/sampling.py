@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pairlearn.inference.cutoffs import Cutoff, acts_near_end
-from pairlearn.inference.equations import NormalEquations
-from pairlearn.inference.pilots import Pilot
+from pairlearn.inference.equations.normal import NormalEquations
 from pairlearn.inference.result import Check
-from pairlearn.inference.solvers import Fitted
+from pairlearn.inference.selection.cutoffs import Cutoff, acts_near_end
+from pairlearn.inference.selection.pilots import Pilot
+from pairlearn.inference.solving.solvers import Fitted
 from pairlearn.inference.statistics import SIGNIFICANT
 from pairlearn.model.terms.radial import Radial
 from pairlearn.model.units import LENGTH, NOISE

@@ -1,1 +1,1 @@
-"""Bases, normal equations, solvers and the estimate."""
+"""From tracks to an estimate, by way of equations, solving, noise and selection."""

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pairlearn.inference.assembly import assemble
-from pairlearn.inference.equations import NormalEquations
-from pairlearn.inference.faults import Faults
-from pairlearn.inference.pilots import Design
-from pairlearn.inference.screening import Selection
-from pairlearn.inference.survey import Share
+from pairlearn.inference.equations.assembly import assemble
+from pairlearn.inference.equations.normal import NormalEquations
+from pairlearn.inference.noise.faults import Faults
+from pairlearn.inference.noise.screening import Selection
+from pairlearn.inference.selection.pilots import Design
+from pairlearn.inference.selection.survey import Share
 from pairlearn.model.trajectories import name_of_row
 
 _NAMED = 5

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from pairlearn.inference.result import Check, Comparison, Result
-from pairlearn.inference.solvers import Fitted
+from pairlearn.inference.solving.solvers import Fitted
 from pairlearn.model.checks import InputError
 from pairlearn.model.frames import Frames, snapshots
 from pairlearn.model.noise import Swimming, restored_profile
@@ -76,7 +76,7 @@ def save(result: Result, path: PathLike) -> None:
             "covariance": part.covariance,
             "tally": part.tally,
             "joint": part.joint,
-            "gain": part.gain,
+            "gain": part.log_bayes_factor,
             "score": part.score,
             "information": part.information,
         }
@@ -183,7 +183,7 @@ def _part(name: str, arrays: Arrays, types: int) -> Fitted:
         centre=moments[1],
         covariance=moments[2],
         tally=arrays["tally"],
-        gain=float(arrays["gain"]),
+        log_bayes_factor=float(arrays["gain"]),
         score=arrays.get("score"),
         information=arrays.get("information"),
         joint=bool(arrays["joint"]),

@@ -41,6 +41,14 @@ class Frames(NamedTuple):
             return nearest_images(moved, np.repeat(self.box, self.sizes, axis=0))
         return moved
 
+    def stretched_to(self, box: Floats) -> Floats:
+        """The positions, as if every frame had these periods. A field repeats with its own box."""
+        same = (self.box == box) | (self.box == 0) | (box == 0)
+        if same.all():
+            return self.positions
+        ratios = np.divide(box, self.box, out=np.ones_like(self.box), where=~same)
+        return self.positions * np.repeat(ratios, self.sizes, axis=0)
+
     def window(self, first: int, stop: int) -> "Frames":
         """The frames from `first` up to `stop`, as a trajectory that ends there."""
         low, high = int(self.start[first]), int(self.start[stop])

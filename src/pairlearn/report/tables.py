@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from pairlearn.inference.result import Result, with_band
-from pairlearn.inference.solvers import Fitted
+from pairlearn.inference.solving.solvers import Fitted
 from pairlearn.model.checks import Floats
 from pairlearn.model.noise import ByPosition
 from pairlearn.model.terms.field import Field

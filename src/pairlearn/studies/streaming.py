@@ -5,10 +5,10 @@ from itertools import chain
 
 import numpy as np
 
-from pairlearn.inference.assembly import Assembler
-from pairlearn.inference.bases import PiecewisePolynomial, partition_edges, tail_pairs
-from pairlearn.inference.equations import NormalEquations
-from pairlearn.inference.solvers import least_squares
+from pairlearn.inference.equations.assembly import Assembler
+from pairlearn.inference.equations.normal import NormalEquations
+from pairlearn.inference.solving.bases import PiecewisePolynomial, partition_edges, tail_pairs
+from pairlearn.inference.solving.solvers import least_squares
 from pairlearn.model.checks import Floats
 from pairlearn.model.pieces import Pieces
 from pairlearn.model.spacing import distances_within, largest_distance

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from pairlearn.inference.bases import PiecewisePolynomial
+from pairlearn.inference.solving.bases import PiecewisePolynomial
 from pairlearn.model.checks import steps_in
 from pairlearn.model.kernels import named_kernel
 from pairlearn.model.systems import Normal, System, Uniform

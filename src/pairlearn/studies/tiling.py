@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse
 
-from pairlearn.inference.equations import NormalEquations
+from pairlearn.inference.equations.normal import NormalEquations
 from pairlearn.model.checks import Floats
 from pairlearn.model.pieces import legendre_at
 from pairlearn.model.terms.pair import Pair

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pairlearn.inference.bases import PiecewisePolynomial
+from pairlearn.inference.solving.bases import PiecewisePolynomial
 from pairlearn.model.checks import Floats
 from pairlearn.model.frames import Frames, complete_frames
 from pairlearn.simulation.ensemble import Ensemble

@@ -1,11 +1,11 @@
 """Which steps to believe, and how much: faults, the picture's edge, flow, and noise that varies."""
 
-from pairlearn.inference import evidence
-from pairlearn.inference.edges import with_margin
-from pairlearn.inference.faults import Faults, Judge
-from pairlearn.inference.pilots import Design
+from pairlearn.inference.noise.edges import with_margin
+from pairlearn.inference.noise.faults import Faults, Judge
+from pairlearn.inference.noise.profiles import alike, profile_of
 from pairlearn.inference.planning.planner import Planner
-from pairlearn.inference.profiles import alike, profile_of
+from pairlearn.inference.selection import evidence
+from pairlearn.inference.selection.pilots import Design
 
 _ERRING = 8  # the bad steps which show that a tracker errs
 
@@ -47,7 +47,7 @@ def revise_edge(planner: Planner, design: Design) -> Design:
     planner.settled |= {"edge"} if before else set()
     design = design.screened(edge=edge)
     # The mean pull of the neighbours that are out of sight looks like a field.
-    pulled = pair is not None and pair.gain > 10 and planner.request.allows("field")
+    pulled = pair is not None and pair.log_bayes_factor > 10 and planner.request.allows("field")
     return design.with_terms(planner.field(design)) if pulled or design.term("field") else design
 
 

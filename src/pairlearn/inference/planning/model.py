@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from pairlearn.inference import evidence
-from pairlearn.inference.cutoffs import (
+from pairlearn.inference.noise.faults import Faults
+from pairlearn.inference.planning.planner import Planner
+from pairlearn.inference.selection import evidence
+from pairlearn.inference.selection.cutoffs import (
     acts_from_afar,
     acts_near_end,
     taking_in,
 )
-from pairlearn.inference.faults import Faults
-from pairlearn.inference.pilots import Design, Pilot
-from pairlearn.inference.planning.planner import Planner
+from pairlearn.inference.selection.pilots import Design, Pilot
 
 _WORTH_KEEPING = {1: 4.0, 2: 8.0}  # a term's gain in log-likelihood, by the order
 
@@ -72,13 +72,13 @@ def drop_idle_terms(planner: Planner) -> bool:
     if planner.request.names is not None:
         return False
     kept = {"pair"} | ({"field"} if planner.trap else set())
-    if pilot.design.screen.edge and (pair := pilot.part("pair")) and pair.gain > 10:
+    if pilot.design.screen.edge and (pair := pilot.part("pair")) and pair.log_bayes_factor > 10:
         kept.add("field")
-    best = max(part.gain for part in pilot.parts)
+    best = max(part.log_bayes_factor for part in pilot.parts)
     least = max(_WORTH_KEEPING[pilot.design.scheme.order], 1e-4 * best * planner.exact)
     optional = [part for part in pilot.parts if part.term.name not in kept]
-    weakest = min(optional, key=lambda part: part.gain, default=None)
-    if weakest is None or weakest.gain > least or len(pilot.parts) == 1:
+    weakest = min(optional, key=lambda part: part.log_bayes_factor, default=None)
+    if weakest is None or weakest.log_bayes_factor > least or len(pilot.parts) == 1:
         return False
     planner.settled.add(weakest.term.name)
     planner.pilot = pilot.only({part.term.name for part in pilot.parts} - {weakest.term.name})

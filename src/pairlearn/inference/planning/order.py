@@ -4,27 +4,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from pairlearn.inference import evidence
-from pairlearn.inference.cutoffs import (
-    acts_from_afar,
-    taking_in,
-)
-from pairlearn.inference.faults import Faults
-from pairlearn.inference.noise import correlogram, noise_of
-from pairlearn.inference.pilots import Design, Pilot
-from pairlearn.inference.planning.model import revise_field
-from pairlearn.inference.planning.planner import Planner
-from pairlearn.inference.planning.scheme import revise_scheme
-from pairlearn.inference.residuals import Residuals
-from pairlearn.inference.schemes import (
+from pairlearn.inference.equations.schemes import (
     EULER,
     LAGGED_NUMEROV,
     NUMEROV,
     SCHEMES,
     TRAPEZOID,
 )
+from pairlearn.inference.equations.steps import Steps
+from pairlearn.inference.noise.faults import Faults
+from pairlearn.inference.noise.model import correlogram, noise_of
+from pairlearn.inference.noise.residuals import Residuals
+from pairlearn.inference.planning.model import revise_field
+from pairlearn.inference.planning.planner import Planner
+from pairlearn.inference.planning.scheme import revise_scheme
+from pairlearn.inference.selection import evidence
+from pairlearn.inference.selection.cutoffs import (
+    acts_from_afar,
+    taking_in,
+)
+from pairlearn.inference.selection.pilots import Design, Pilot
 from pairlearn.inference.statistics import dots
-from pairlearn.inference.steps import Steps
 from pairlearn.model.checks import InputError
 from pairlearn.model.dynamics import Dynamics
 from pairlearn.model.grid import Grid

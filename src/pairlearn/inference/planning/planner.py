@@ -4,20 +4,20 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pairlearn.inference.bases import spline_knots
-from pairlearn.inference.cutoffs import (
+from pairlearn.inference.noise.edges import edge_of
+from pairlearn.inference.noise.faults import Faults
+from pairlearn.inference.noise.model import persistence
+from pairlearn.inference.noise.residuals import Residuals
+from pairlearn.inference.selection.cutoffs import (
     Cutoff,
     inside_box,
     taking_in,
 )
-from pairlearn.inference.edges import edge_of
-from pairlearn.inference.evidence import Trap
-from pairlearn.inference.faults import Faults
-from pairlearn.inference.noise import persistence
-from pairlearn.inference.pilots import Design, Pilot
-from pairlearn.inference.request import Request
-from pairlearn.inference.residuals import Residuals
-from pairlearn.inference.survey import Survey, glimpse_of
+from pairlearn.inference.selection.evidence import Trap
+from pairlearn.inference.selection.pilots import Design, Pilot
+from pairlearn.inference.selection.request import Request
+from pairlearn.inference.selection.survey import Survey, glimpse_of
+from pairlearn.inference.solving.bases import spline_knots
 from pairlearn.model.checks import InputError
 from pairlearn.model.frames import Frames
 from pairlearn.model.spacing import distances_within

@@ -4,12 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pairlearn.inference import evidence
-from pairlearn.inference.noise import Noise, noise_of
-from pairlearn.inference.pilots import Design, Pilot
-from pairlearn.inference.planning.planner import Planner, is_plain
-from pairlearn.inference.residuals import Residuals
-from pairlearn.inference.schemes import (
+from pairlearn.inference.equations.schemes import (
     EULER,
     LAGGED,
     LAGGED_NUMEROV,
@@ -18,7 +13,12 @@ from pairlearn.inference.schemes import (
     TRAPEZOID,
     Scheme,
 )
-from pairlearn.inference.steps import Steps
+from pairlearn.inference.equations.steps import Steps
+from pairlearn.inference.noise.model import Noise, noise_of
+from pairlearn.inference.noise.residuals import Residuals
+from pairlearn.inference.planning.planner import Planner, is_plain
+from pairlearn.inference.selection import evidence
+from pairlearn.inference.selection.pilots import Design, Pilot
 
 _MADE_BY_EULER = "the residuals show that Euler steps made the data"
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from pairlearn.inference.assembly import assemble
+from pairlearn.inference.equations.assembly import assemble
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.terms.pair import Pair
 from pairlearn.simulation.streams import draw_normals, noise_state

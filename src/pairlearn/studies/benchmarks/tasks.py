@@ -14,7 +14,7 @@ import numba
 import numpy as np
 
 from pairlearn.fitting import learn
-from pairlearn.inference.bases import PiecewisePolynomial
+from pairlearn.inference.solving.bases import PiecewisePolynomial
 from pairlearn.model.checks import Floats
 from pairlearn.model.pieces import Pieces
 from pairlearn.model.systems import System, lennard_jones, opinion_dynamics

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pairlearn.estimate import Estimate
 from pairlearn.fitting import learn
-from pairlearn.inference.bases import PiecewisePolynomial
+from pairlearn.inference.solving.bases import PiecewisePolynomial
 from pairlearn.model.kernels import FormulaKernel, Kernel, values_of
 from pairlearn.model.pieces import Pieces
 from pairlearn.model.trajectories import Trajectories, from_complete

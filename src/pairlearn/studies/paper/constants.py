@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pairlearn.inference.equations import NormalEquations
-from pairlearn.inference.solvers import orthonormal_basis, supported_intervals
+from pairlearn.inference.equations.normal import NormalEquations
+from pairlearn.inference.solving.solvers import orthonormal_basis, supported_intervals
 from pairlearn.model.checks import Floats
 
 

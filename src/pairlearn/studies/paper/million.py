@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from pairlearn.inference.bases import PiecewisePolynomial, partition_edges
-from pairlearn.inference.equations import total
+from pairlearn.inference.equations.normal import total
+from pairlearn.inference.solving.bases import PiecewisePolynomial, partition_edges
 from pairlearn.model.checks import InputError
 from pairlearn.runtime.atomic import PathLike
 from pairlearn.runtime.handover import hand_over, take_over

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pairlearn.inference.bases import PiecewisePolynomial
+from pairlearn.inference.solving.bases import PiecewisePolynomial
 from pairlearn.model.pieces import Pieces
 from pairlearn.studies.distances import DistanceLaw
 from pairlearn.studies.streaming import equations_for, paper_kernel

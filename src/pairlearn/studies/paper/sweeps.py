@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from pairlearn.inference.bases import PiecewisePolynomial, interval_count
+from pairlearn.inference.solving.bases import PiecewisePolynomial, interval_count
 from pairlearn.model.checks import steps_in
 from pairlearn.model.pieces import Pieces
 from pairlearn.studies.distances import DistanceLaw

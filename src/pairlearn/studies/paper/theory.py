@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pairlearn.inference.assembly import Assembler
-from pairlearn.inference.bases import PiecewisePolynomial, interval_count, tail_pairs
+from pairlearn.inference.equations.assembly import Assembler
+from pairlearn.inference.solving.bases import PiecewisePolynomial, interval_count, tail_pairs
 from pairlearn.model.checks import Floats, steps_in
 from pairlearn.model.frames import complete_frames
 from pairlearn.model.pieces import Pieces

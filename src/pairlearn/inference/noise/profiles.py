@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from pairlearn.inference.noise import Noise
-from pairlearn.inference.residuals import Residuals
-from pairlearn.inference.smoothing import Smooth, smooth
+from pairlearn.inference.noise.model import Noise
+from pairlearn.inference.noise.residuals import Residuals
+from pairlearn.inference.solving.smoothing import Smooth, smooth
 from pairlearn.inference.statistics import between_cells, dots
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.grid import Grid

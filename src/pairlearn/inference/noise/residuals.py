@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pairlearn.inference.filtering import Whitener
-from pairlearn.inference.solvers import Fitted
+from pairlearn.inference.equations.filtering import Whitener
+from pairlearn.inference.equations.steps import Steps
+from pairlearn.inference.solving.solvers import Fitted
 from pairlearn.inference.statistics import dots
-from pairlearn.inference.steps import Steps
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.dynamics import Dynamics, over_states
 from pairlearn.model.spacing import Nearest, nearest_of

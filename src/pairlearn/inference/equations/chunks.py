@@ -6,10 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pairlearn.inference.equations import slices_of
-from pairlearn.inference.products import Rows, Stencil, add_dense_rows, is_dense, sparse_rows
-from pairlearn.inference.schemes import EULER
-from pairlearn.inference.steps import Steps
+from pairlearn.inference.equations.normal import slices_of
+from pairlearn.inference.equations.products import (
+    Rows,
+    Stencil,
+    add_dense_rows,
+    is_dense,
+    sparse_rows,
+)
+from pairlearn.inference.equations.schemes import EULER
+from pairlearn.inference.equations.steps import Steps
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.terms.term import Features, Term
 

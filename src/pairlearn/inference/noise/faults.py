@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pairlearn.inference.residuals import Residuals
-from pairlearn.inference.schemes import NUMEROV, TRAPEZOID
+from pairlearn.inference.equations.schemes import NUMEROV, TRAPEZOID
+from pairlearn.inference.equations.steps import Steps
+from pairlearn.inference.noise.residuals import Residuals
 from pairlearn.inference.statistics import dots, rare_energy, trimmed_variance
-from pairlearn.inference.steps import Steps
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.dynamics import Dynamics, for_each_row
 from pairlearn.model.frames import Frames

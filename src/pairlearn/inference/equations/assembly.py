@@ -11,13 +11,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pairlearn.inference import complete, couples
-from pairlearn.inference.chunks import Chunk, chunks
-from pairlearn.inference.equations import NormalEquations, slices_of, total
-from pairlearn.inference.filtering import Whitener, settled
-from pairlearn.inference.products import add_product
-from pairlearn.inference.schemes import EULER, Scheme
-from pairlearn.inference.steps import Steps
+from pairlearn.inference.equations import complete, couples
+from pairlearn.inference.equations.chunks import Chunk, chunks
+from pairlearn.inference.equations.filtering import Whitener, settled
+from pairlearn.inference.equations.normal import NormalEquations, slices_of, total
+from pairlearn.inference.equations.products import add_product
+from pairlearn.inference.equations.schemes import EULER, Scheme
+from pairlearn.inference.equations.steps import Steps
 from pairlearn.model.checks import Integers
 from pairlearn.model.frames import Frames
 from pairlearn.model.neighbours import axes_of, batches

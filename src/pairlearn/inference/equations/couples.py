@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pairlearn.inference.schemes import Scheme
+from pairlearn.inference.equations.schemes import Scheme
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames
 from pairlearn.model.neighbours import Neighbours, axes_of, find_neighbours, nearest_image

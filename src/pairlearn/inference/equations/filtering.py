@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pairlearn.inference.steps import Steps
+from pairlearn.inference.equations.steps import Steps
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.runtime.compiling import compiled
 

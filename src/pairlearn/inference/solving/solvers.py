@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag, lapack
 
-from pairlearn.inference.equations import NormalEquations
-from pairlearn.inference.smoothing import Smooth, smooth
+from pairlearn.inference.equations.normal import NormalEquations
+from pairlearn.inference.solving.smoothing import Smooth, smooth
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.term import Term
@@ -27,7 +27,7 @@ class Fitted:
     centre: Floats  # the middle of the band, which makes fewer assumptions than the estimate
     covariance: Floats  # (types, size, size), with the other terms' uncertainty in it
     tally: Floats  # how much data the term saw
-    gain: float = 0.0  # the log-likelihood of having the term, over that of not having it
+    log_bayes_factor: float = 0.0  # of having the term, over not having it
     roots: tuple[Floats, ...] = ()  # for each type, a square root of the prior's covariance
     # What the data alone say, with the other terms integrated out: the log-likelihood of the
     # coefficients a is aᵀ score − aᵀ information a / 2.
@@ -99,7 +99,7 @@ def smoothed(equations: NormalEquations, variances: Floats) -> tuple[Fitted, ...
             np.array([fit.centre for fit in own]),
             np.array([fit.covariance for fit in own]),
             tally,
-            sum(fit.gain for fit in own),
+            sum(fit.log_bayes_factor for fit in own),
             tuple(fit.root for fit in own),
             np.array([fit.score for fit in own]),
             np.array([fit.information for fit in own]),
@@ -161,7 +161,7 @@ def _without_idle_tail(term: Radial, tally: Floats, fit: Smooth) -> Smooth:
     priors = replace(term, edges=term.edges[:count]).priors()
     short = smooth(fit.information[np.ix_(kept, kept)], fit.score[kept], priors)
     beyond = clear.reshape(term.types, -1)[:, bulk:].any() and count < bulk
-    if short.gain < fit.gain - _NEARLY and not beyond:
+    if short.log_bayes_factor < fit.log_bayes_factor - _NEARLY and not beyond:
         return fit
     mean = np.zeros(term.size)
     mean[kept] = short.mean

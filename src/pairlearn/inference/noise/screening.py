@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pairlearn.inference.edges import Edge
-from pairlearn.inference.faults import Faults, Judge
-from pairlearn.inference.residuals import Residuals
-from pairlearn.inference.schemes import TRAPEZOID, Scheme
+from pairlearn.inference.equations.schemes import TRAPEZOID, Scheme
+from pairlearn.inference.equations.steps import Steps
+from pairlearn.inference.noise.edges import Edge
+from pairlearn.inference.noise.faults import Faults, Judge
+from pairlearn.inference.noise.residuals import Residuals
 from pairlearn.inference.statistics import dots
-from pairlearn.inference.steps import Steps
 from pairlearn.model.dynamics import Dynamics, for_each_row
 from pairlearn.model.frames import Frames
 from pairlearn.model.noise import Profile

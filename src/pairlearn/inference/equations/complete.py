@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pairlearn.inference.couples import Sums
+from pairlearn.inference.equations.couples import Sums
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames
 from pairlearn.model.pieces import Partition, locate

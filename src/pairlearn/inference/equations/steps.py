@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pairlearn.inference.schemes import Scheme
+from pairlearn.inference.equations.schemes import Scheme
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames
 from pairlearn.runtime.compiling import compiled

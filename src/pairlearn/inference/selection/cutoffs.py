@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pairlearn.inference.pilots import Pilot
-from pairlearn.inference.solvers import Fitted
+from pairlearn.inference.selection.pilots import Pilot
+from pairlearn.inference.solving.solvers import Fitted
 from pairlearn.inference.statistics import z_of
 from pairlearn.model.checks import Floats, InputError, Integers
 from pairlearn.model.frames import Frames

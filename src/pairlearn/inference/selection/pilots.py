@@ -6,16 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from pairlearn.inference.assembly import assemble_parts
-from pairlearn.inference.equations import NormalEquations, total
-from pairlearn.inference.faults import Faults
-from pairlearn.inference.noise import Noise, noise_of
-from pairlearn.inference.residuals import Residuals, dynamics_of
-from pairlearn.inference.schemes import Scheme
-from pairlearn.inference.screening import Screen, Selection
-from pairlearn.inference.solvers import Fitted, smoothed
+from pairlearn.inference.equations.assembly import assemble_parts
+from pairlearn.inference.equations.normal import NormalEquations, total
+from pairlearn.inference.equations.schemes import Scheme
+from pairlearn.inference.equations.steps import Steps
+from pairlearn.inference.noise.faults import Faults
+from pairlearn.inference.noise.model import Noise, noise_of
+from pairlearn.inference.noise.residuals import Residuals, dynamics_of
+from pairlearn.inference.noise.screening import Screen, Selection
+from pairlearn.inference.solving.solvers import Fitted, smoothed
 from pairlearn.inference.statistics import Finding, dots
-from pairlearn.inference.steps import Steps
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.model.dynamics import Dynamics
 from pairlearn.model.frames import Frames

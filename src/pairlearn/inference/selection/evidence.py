@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pairlearn.inference.noise import correlogram, under_triangle
-from pairlearn.inference.pilots import Pilot
-from pairlearn.inference.profiles import lone_pairs
-from pairlearn.inference.residuals import Residuals
-from pairlearn.inference.schemes import EULER
+from pairlearn.inference.equations.schemes import EULER
+from pairlearn.inference.noise.model import correlogram, under_triangle
+from pairlearn.inference.noise.profiles import lone_pairs
+from pairlearn.inference.noise.residuals import Residuals
+from pairlearn.inference.selection.pilots import Pilot
 from pairlearn.inference.statistics import (
     SIGNIFICANT,
     Finding,

@@ -29,7 +29,7 @@ class Smooth(NamedTuple):
     covariance: Floats
     root: Floats  # R, such that R Rᵀ is the covariance of the most probable prior
     loose_root: Floats  # the same for the band's prior
-    gain: float  # the log-likelihood of that prior, over that of having no such term
+    log_bayes_factor: float  # the log-likelihood of that prior, over that of having no such term
     score: Floats  # the likelihood that was fitted
     information: Floats
 
@@ -91,7 +91,7 @@ def smooth(information: Floats, score: Floats, priors: list[Prior], wary: bool =
     disagreement = (apart.T * weights) @ apart
     best = fits[int(np.argmax(weights))]
     return best._replace(
-        mean=weights @ means * expit(best.gain - _CHANCE_GAIN),
+        mean=weights @ means * expit(best.log_bayes_factor - _CHANCE_GAIN),
         centre=weights @ centres,
         covariance=np.tensordot(weights, covariances, 1) + disagreement,
     )

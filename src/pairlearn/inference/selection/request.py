@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pairlearn.inference.bases import PiecewisePolynomial
-from pairlearn.inference.schemes import SCHEMES
+from pairlearn.inference.equations.schemes import SCHEMES
+from pairlearn.inference.solving.bases import PiecewisePolynomial
 from pairlearn.model.checks import InputError, positive
 from pairlearn.model.terms.term import Term
 

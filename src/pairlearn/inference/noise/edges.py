@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pairlearn.inference.solvers import Fitted
+from pairlearn.inference.solving.solvers import Fitted
 from pairlearn.model.checks import Floats
 from pairlearn.model.frames import Frames
 from pairlearn.model.outline import Outline
@@ -59,7 +59,7 @@ def with_margin(edge: Edge, frames: Frames, pair: Fitted | None, span: int) -> E
     if pair is not None and isinstance(term := pair.term, Radial):
         force = term.pieces(pair.coefficients)[..., 0] * term.edges[1:]
         weights = np.cumsum(np.sum(term.pairs(pair.tally) * force**2, axis=(0, 1)))
-        if pair.gain > 10:
+        if pair.log_bayes_factor > 10:
             margin = max(margin, term.edges[1:][weights.searchsorted(_FORCE_SEEN * weights[-1])])
     depth = edge.outline.depth(frames.positions[:: len(frames.kind) // 20_000 + 1])[0]
     return edge._replace(margin=float(min(margin, np.quantile(depth, 1 - _FEWEST_KEPT))))

@@ -5,14 +5,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from pairlearn.inference.bases import partition_edges, tail_pairs
-from pairlearn.inference.cutoffs import (
-    Cutoff,
-    inside_box,
-    widest,
+from pairlearn.inference.equations.schemes import (
+    EULER,
+    TRAPEZOID,
 )
-from pairlearn.inference.evidence import Trap
-from pairlearn.inference.pilots import Design, Pilot
 from pairlearn.inference.planning.data import (
     judge_for,
     revise_edge,
@@ -24,12 +20,16 @@ from pairlearn.inference.planning.model import drop_idle_terms, revise_cutoff, r
 from pairlearn.inference.planning.order import first_pilot
 from pairlearn.inference.planning.planner import Planner, is_plain
 from pairlearn.inference.planning.scheme import revise_scheme
-from pairlearn.inference.request import Request
-from pairlearn.inference.schemes import (
-    EULER,
-    TRAPEZOID,
+from pairlearn.inference.selection.cutoffs import (
+    Cutoff,
+    inside_box,
+    widest,
 )
-from pairlearn.inference.survey import Survey
+from pairlearn.inference.selection.evidence import Trap
+from pairlearn.inference.selection.pilots import Design, Pilot
+from pairlearn.inference.selection.request import Request
+from pairlearn.inference.selection.survey import Survey
+from pairlearn.inference.solving.bases import partition_edges, tail_pairs
 from pairlearn.model.checks import InputError
 from pairlearn.model.frames import Frames
 from pairlearn.model.spacing import distances_within

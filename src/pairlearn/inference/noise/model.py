@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pairlearn.inference.filtering import steady_filter
-from pairlearn.inference.residuals import Residuals
-from pairlearn.inference.schemes import Scheme
+from pairlearn.inference.equations.filtering import steady_filter
+from pairlearn.inference.equations.schemes import Scheme
+from pairlearn.inference.noise.residuals import Residuals
 from pairlearn.inference.statistics import SIGNIFICANT, Finding, dots, mean_of
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.noise import Swimming

@@ -7,7 +7,7 @@ from operator import add
 
 import numpy as np
 
-from pairlearn.inference.schemes import Scheme
+from pairlearn.inference.equations.schemes import Scheme
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.model.terms.term import Term
 

@@ -1,0 +1,1 @@
+"""From a sample to a plan: the candidates, pilot fits, and the one rule that chooses."""

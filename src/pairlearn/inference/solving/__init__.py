@@ -1,0 +1,1 @@
+"""From normal equations to coefficients: bases, priors' smoothness, and the solvers."""

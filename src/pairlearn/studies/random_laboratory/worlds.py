@@ -1,0 +1,165 @@
+"""Drawing a world: its force, density, place, motion and camera, each by itself."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from pairlearn.model.checks import Floats
+from pairlearn.simulation.streams import derive_seed
+
+Draw = Callable[[float, float], float]
+SCALED = np.linspace(0, 1, 2001)  # the distance over the range
+_TAPER = 0.15  # the last part of the range, over which the force fades to nothing
+_STEEPEST = 120.0  # kT for each unit of length: a core that no pair reaches need be no harder
+
+
+def _soft(s: Floats, draw: Draw) -> Floats:
+    core = draw(5, 15) * np.exp(-((s / draw(0.18, 0.3)) ** 2))
+    return core - draw(0, 1.2) * np.exp(-(((s - draw(0.4, 0.65)) / 0.18) ** 2))
+
+
+def _screened(s: Floats, draw: Draw) -> Floats:
+    return draw(8, 25) * np.exp(-s / draw(0.12, 0.25))
+
+
+def _morse(s: Floats, draw: Draw) -> Floats:
+    decay = np.exp(-draw(3.5, 5.5) * (s - draw(0.3, 0.45)))
+    return draw(0.4, 1.2) * (decay**2 - 2 * decay)
+
+
+def _elastic(s: Floats, draw: Draw) -> Floats:
+    return draw(5, 15) * (1 - s) ** 2.5
+
+
+def _layered(s: Floats, draw: Draw) -> Floats:
+    ripple = draw(1, 3) * np.exp(-s / 0.4) * np.cos(draw(9, 14) * s)
+    return draw(8, 16) * np.exp(-((s / draw(0.15, 0.25)) ** 2)) + ripple
+
+
+# Potentials in kT. The last two are kept for the reported worlds, and for nothing else.
+FAMILIES = {
+    "none": lambda s, draw: 0 * s,
+    "soft": _soft,
+    "screened": _screened,
+    "morse": _morse,
+    "elastic": _elastic,
+    "layered": _layered,
+}
+_SHARES = {"practice": (1, 2, 2, 2, 0, 0), "reported": (1, 1, 1, 1, 1.5, 1.5)}
+TYPES = ("A", "B")
+PLACES = ("periodic", "window", "dish", "square", "trap")
+MOTIONS = {"Brownian": 0.55, "inertial": 0.25, "swimming": 0.2}
+
+
+@dataclass(frozen=True)
+class World:
+    seed: int
+    family: str
+    range: float
+    slope: Floats  # dU/dr in kT, at `SCALED`
+    strengths: Floats  # (types, types): the potential's factor for each pair of types
+    sigmas: Floats  # for each type
+    dim: int
+    spacing: float
+    particles: int  # in view
+    frames: int
+    place: str
+    trap: Floats  # its stiffness along each axis, in kT
+    gravity: float  # along the last axis, in kT for each unit of length
+    motion: str
+    friction: float
+    speed: float  # of swimming
+    persistence: float  # the time for which a swimmer keeps its heading
+    stuck: float  # the share of the particles
+    errors: float  # of a position, in steps; half as large again along z
+    exposure: float  # the part of a frame
+    missed: float  # the share of the detections
+    stage: float  # its wandering in one frame, in steps
+
+    @classmethod
+    def drawn(cls, seed: int, batch: str, number: int, length: float = 1) -> "World":
+        """`batch` is "practice" or "reported". They share no world."""
+        own = derive_seed(seed, "random world", batch, number)
+        rng = np.random.default_rng(own)
+
+        def draw(low: float, high: float, chance: float = 1) -> float:
+            return float(rng.uniform(low, high) * (rng.random() < chance))
+
+        shares = np.array(_SHARES[batch])
+        family, reach = str(rng.choice(list(FAMILIES), p=shares / shares.sum())), draw(2.5, 4.5)
+        slope = np.gradient(FAMILIES[family](SCALED, draw), SCALED * reach)
+        slope *= np.sin(np.pi / 2 * np.minimum((1 - SCALED) / _TAPER, 1)) ** 2
+        dim, spacing, types = 2 + (rng.random() < 0.3), draw(1.5, 2.8), 1 + (rng.random() < 0.2)
+        # A periodic box must hold the range twice over.
+        particles = int(max(draw(30, 90), (2.3 * reach / spacing) ** dim))
+        strengths = np.array([[1, mixed := draw(0.5, 1)], [mixed, draw(0.5, 1.2)]])
+        return cls(
+            seed=own,
+            family=family,
+            range=reach,
+            slope=np.clip(slope, -_STEEPEST, _STEEPEST),
+            strengths=strengths[:types, :types],
+            sigmas=np.array([1, draw(0.6, 1)])[:types],
+            dim=dim,
+            spacing=spacing,
+            particles=particles,
+            frames=max(round(length * 40_000 * 5 ** draw(0, 1) / particles), 50),
+            place=str(rng.choice(PLACES)),
+            trap=rng.uniform(1, 1.6, dim) * 16 / (spacing * particles ** (1 / dim)) ** 2,
+            gravity=draw(0.1, 0.3, 0.15),
+            motion=str(rng.choice(list(MOTIONS), p=list(MOTIONS.values()))),
+            friction=draw(0.6, 1.5),
+            speed=draw(1.5, 3.5),
+            persistence=draw(0.3, 1.5),
+            stuck=draw(0.05, 0.15, 0.2),
+            errors=draw(0, 0.7, 0.6),
+            exposure=draw(0, 1, 0.6),
+            missed=draw(0, 0.02, 0.5),
+            stage=draw(0.3, 0.8, 0.2),
+        )
+
+    @property
+    def order(self) -> int:
+        return 2 if self.motion == "inertial" else 1
+
+    @property
+    def dt(self) -> float:
+        return 0.04 if self.order == 2 else 0.01
+
+    @property
+    def side(self) -> float:
+        """Of the region in view."""
+        return float(self.spacing * self.particles ** (1 / self.dim))
+
+    @property
+    def thermal(self) -> Floats:
+        """For each type, the velocity or acceleration that 1 kT for each unit of length gives."""
+        return self.sigmas**2 / (2 * (self.friction if self.order == 2 else 1))
+
+    @property
+    def step(self) -> float:
+        """The rms of a free particle's step along one axis."""
+        return float(np.sqrt(self.thermal[0]) * self.dt if self.order == 2 else np.sqrt(self.dt))
+
+    @property
+    def terms(self) -> list[str]:
+        """Through a window, the mean pull of those out of sight is a field."""
+        hidden = self.place == "window" and self.family != "none"
+        field = self.place in ("dish", "square", "trap") or hidden or self.gravity or self.drifts
+        return ["pair", *["propulsion"] * (self.order == 2), *["field"] * bool(field)]
+
+    @property
+    def drifts(self) -> bool:
+        """Whether the stage runs on steadily, which it cannot with a wall or a trap in view."""
+        return self.stage > 0 and self.place in ("periodic", "window")
+
+    def drift(self, r: Floats, on: int, by: int) -> Floats:
+        slope = np.interp(r / self.range, SCALED, self.slope)
+        return self.thermal[on] * self.strengths[on, by] * slope
+
+    def potential(self, r: Floats, on: int, by: int) -> Floats:
+        """In kT."""
+        rise = cumulative_trapezoid(self.slope, SCALED * self.range, initial=0)
+        return self.strengths[on, by] * np.interp(r / self.range, SCALED, rise - rise[-1])

@@ -11,6 +11,7 @@ from pairlearn.fitting import learn
 from pairlearn.studies.laws import tracks_of
 
 FORMAT_1 = Path(__file__).parent / "data" / "estimate_format_1.npz"
+FORMAT_2 = FORMAT_1.with_name("estimate_format_2.npz")
 
 
 def command(*words):
@@ -41,6 +42,24 @@ def chase():
         pull = (x[-1][:, ::-1] - x[-1]) * np.array([2.0, 0])[:, None]
         x.append(x[-1] + 0.01 * pull + 0.05 * rng.normal(size=pull.shape))
     return learn(pl.Trajectories(np.stack(x, axis=1), 0.01, types=["cat", "mouse"]), terms=["pair"])
+
+
+@cache
+def school():
+    """Order 2: the pull 2 r / 3 and the alignment 0.05 of each neighbour, and a preferred speed."""
+    system = pl.System(
+        lambda r: 4 + 0 * r,
+        n_particles=6,
+        dim=2,
+        sigma=0.5,
+        initial=pl.Normal(0, 1),
+        order=2,
+        alignment=lambda r: 0.3 + 0 * r,
+        propulsion=lambda v: 2 * (v - v**3),
+        initial_velocity=pl.Normal(0, 1),
+    )
+    data = pl.simulate(system, 30, duration=3, dt=0.005, gap=4)
+    return learn(data, terms=["pair", "alignment", "propulsion"])
 
 
 def trapped_tracks(dim):

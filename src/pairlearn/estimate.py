@@ -34,7 +34,7 @@ class Estimate(Result):
     localisation_noise
         The standard deviation of the error in a position; 0 if none was detected.
     cutoff, scheme
-        As given, or as chosen from the data.
+        As given, or as chosen from the data. The cutoff is the longest range of any term.
     types, particles
         The names of the types, and N, the mean number of particles in a frame.
     checks, warnings
@@ -43,8 +43,9 @@ class Estimate(Result):
         What was decided on the way, in words.
     held_out
         What each term adds to the log-likelihood of frames that the fit did not see.
-    swimming
-        The `speed` and the persistence `time` of particles that swim at order 1, or None.
+    swimming, swimming_by_type
+        The `speed` and the persistence `time` of particles that swim at order 1, or None; and
+        those of each type that swims.
     length_unit, time_unit, temperature
         None where they are not known.
 

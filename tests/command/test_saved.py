@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from fits import FORMAT_1
+from fits import FORMAT_1, FORMAT_2
 
 import pairlearn as pl
 from pairlearn.inference.storage import read_arrays, summary_of, write_arrays
@@ -21,6 +21,27 @@ def test_format_1_still_opens():
     estimate = pl.load(FORMAT_1)
     np.testing.assert_allclose(estimate([0.25, 1.5, 3]), [1.75, 0.5, 0], atol=1e-8)
     assert (estimate.scheme, estimate.cutoff, estimate.types) == ("euler", 2, ("all",))
+
+
+def test_format_2_as_released_opens_whole(tmp_path):
+    """Release 0.2.0 saved it, from a fit of all four terms, and gave the numbers quoted here."""
+    estimate = pl.load(FORMAT_2)
+    assert estimate.terms == ("pair", "alignment", "propulsion", "field")
+    assert (estimate(1.0), *estimate.band(1.0)) == pytest.approx((4.178415, 3.649755, 4.665930))
+    for term, column, value in (
+        ("alignment", "rate", 0.7439018),
+        ("propulsion", "acceleration", -0.4438539),
+        ("field", "upper_x", 1.7041283),
+    ):
+        assert estimate.table(term)[column][5] == pytest.approx(value)
+    assert estimate.swimming_by_type == {} and "k*r" in set(estimate.laws().law)
+    assert np.isfinite(pl.simulate(estimate, 1, 0.2, 0.04).positions).all()
+    estimate.save(tmp_path / "again.npz")
+    (header, arrays), (new_header, new_arrays) = map(
+        read_arrays, (FORMAT_2, tmp_path / "again.npz")
+    )
+    assert {key: new_header[key] for key in header} == header
+    np.testing.assert_equal({key: new_arrays[key] for key in arrays}, arrays)
 
 
 def test_newer_damaged_and_pickled_files_are_refused(fitted, tmp_path):

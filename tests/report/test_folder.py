@@ -12,6 +12,8 @@ import pytest
 import pairlearn as pl
 from pairlearn.fitting import learn
 from pairlearn.inference.result import Check
+from pairlearn.model.noise import Swimming
+from pairlearn.report.export import export
 from pairlearn.report.finding import measured
 
 
@@ -61,19 +63,7 @@ def test_a_field_alone_replaces_an_earlier_fit(dim, tmp_path):
 
 
 def test_a_flock_has_every_term_and_no_potential(tmp_path):
-    flock = pl.System(
-        lambda r: 4 + 0 * r,
-        n_particles=6,
-        dim=2,
-        sigma=0.5,
-        initial=pl.Normal(0, 1),
-        order=2,
-        alignment=lambda r: 0.3 + 0 * r,
-        propulsion=lambda v: 2 * (v - v**3),
-        initial_velocity=pl.Normal(0, 1),
-    )
-    data = pl.simulate(flock, 30, duration=3, dt=0.005, gap=4)
-    estimate = learn(data, terms=["pair", "alignment", "propulsion"])
+    estimate = fits.school()
     summary, page = written(estimate, tmp_path)
     assert all(word in summary["finding"] for word in ("attract", "align with", "propel"))
     assert "no kT" in page and "no kT" in summary["notes"][-1]
@@ -81,6 +71,57 @@ def test_a_flock_has_every_term_and_no_potential(tmp_path):
     assert len(estimate.plot().axes) == 3
     for term in ("alignment", "propulsion"):
         pd.testing.assert_frame_equal(pd.read_csv(tmp_path / f"{term}.csv"), estimate.table(term))
+
+
+def test_only_the_type_that_swims_is_said_to(tmp_path):
+    mouse = Swimming(3.0, 0.5)
+    estimate = replace(fits.chase(), swimming=Swimming(2.0, 1.0), swimming_by_type={"mouse": mouse})
+    summary, page = written(estimate, tmp_path)
+    assert summary["swimming_by_type"] == {"mouse": {"speed": 3, "time": 0.5}}
+    assert "swim at a speed of 3 (type mouse)" in summary["finding"]
+    assert "of type mouse swim at a speed of 3," in page and "of type cat swim" not in page
+    assert pl.load(tmp_path / "kernel.npz").dynamics.swimming == (None, mouse)
+    assert replace(estimate, swimming_by_type={}).dynamics.swimming == (2, 1)
+
+
+def with_part(estimate, name, **changes):
+    return replace(
+        estimate, parts=estimate.parts | {name: replace(estimate.parts[name], **changes)}
+    )
+
+
+@pytest.mark.parametrize("ratio", [0.5, 2])
+def test_each_radial_term_has_its_own_range(ratio, tmp_path):
+    school, reach = fits.school(), fits.school().pair.cutoff
+    term = school.parts["alignment"].term
+    edges = term.edges * ratio * reach / term.cutoff
+    estimate = with_part(school, "alignment", term=replace(term, edges=edges))
+    summary, page = written(estimate, tmp_path)
+    assert summary["cutoff"] == pytest.approx(max(ratio, 1) * reach)
+    assert f"beyond {reach:.4g} (pair) and {ratio * reach:.4g} (alignment)" in page
+    ends = [axes.get_xlim()[1] for axes in estimate.plot().axes[:2]]
+    assert ends == pytest.approx([reach, ratio * reach])
+    pd.testing.assert_frame_equal(estimate.table("pair"), school.table("pair"))
+    export(estimate, tmp_path / "force.csv")
+    assert pd.read_csv(tmp_path / "force.csv").r.max() == pytest.approx(reach)
+
+
+def forceless(estimate, banded=True):
+    part = estimate.parts["pair"]
+    zero, covariance = 0 * part.coefficients, banded * part.covariance
+    return with_part(estimate, "pair", coefficients=zero, centre=zero, covariance=covariance)
+
+
+@pytest.mark.parametrize("banded", [True, False])
+def test_a_force_of_zero_has_no_law_whatever_the_likelihood_says(banded, tmp_path):
+    estimate = forceless(fits.morse(), banded)
+    summary, page = written(estimate, tmp_path)
+    assert summary["finding"].startswith("No force between the particles is seen")
+    assert "Morse" not in summary["finding"] and "<h2>Laws" not in page
+    assert "law: morse" not in estimate.plot().axes[0].get_legend_handles_labels()[1]
+    assert not pd.read_csv(tmp_path / "kernel.csv")[["drift", "potential"]].to_numpy().any()
+    assert "The fit found no pair force." in export(estimate, tmp_path / "force.table")
+    assert not np.loadtxt(tmp_path / "force.table", comments=["#", "PAIR", "N "])[:, 2:].any()
 
 
 @pytest.mark.parametrize(

@@ -85,6 +85,7 @@ class Result:
     excerpt: Frames | None = None  # a little of the data, to draw
     temperature: float | None = None  # in kelvin
     formulas: tuple[str, ...] = ()  # the user's own laws
+    swimming_by_type: dict[str, Swimming] = field(default_factory=dict)  # of the types that swim
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -116,16 +117,22 @@ class Result:
 
     @property
     def cutoff(self) -> float:
+        return max(self.cutoffs.values(), default=0.0)
+
+    @property
+    def cutoffs(self) -> dict[str, float]:
+        """The range of each radial term."""
         terms = (part.term for part in self.parts.values())
-        return next((term.cutoff for term in terms if isinstance(term, Radial)), 0.0)
+        return {term.name: term.cutoff for term in terms if isinstance(term, Radial)}
 
     @property
     def dynamics(self) -> Dynamics:
+        each = tuple(map(self.swimming_by_type.get, self.types))
         return replace(
             dynamics_of(list(self.parts.values()), self.order),
             sigmas=np.array([self.sigma_by_type[name] for name in self.types]),
             profile=self.profile,
-            swimming=self.swimming,
+            swimming=each if any(each) else self.swimming,
         )
 
     def part(self, name: str) -> Fitted:
@@ -154,8 +161,8 @@ class Result:
     def band(self, r: ArrayLike, on: object = None, by: object = None) -> tuple[Floats, Floats]:
         """The lower and upper ends of the pointwise 95% band for φ at `r`.
 
-        They are infinite at distances at which no such pair was seen. Past the cutoff both are
-        zero: that is the model's assumption, not a finding.
+        They are infinite at distances at which no such pair was seen. Past the force's range both
+        are zero: that is the model's assumption, not a finding.
 
         Parameters
         ----------
@@ -174,6 +181,10 @@ class Result:
         unseen = np.where(_unseen(part, moved, neighbour, flat), np.inf, 0)
         lower, upper = self.particles * lower - unseen, self.particles * upper + unseen
         return lower.reshape(at.shape)[()], upper.reshape(at.shape)[()]
+
+    def is_forceless(self, on: int, by: int) -> bool:
+        """Whether the fit set this pair force to zero."""
+        return not self.pair.pieces(self.parts["pair"].coefficients)[on, by].any()
 
     def indices(self, on: object, by: object) -> tuple[int, int]:
         if on is None and by is None and len(self.types) == 1:

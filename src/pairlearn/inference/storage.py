@@ -53,7 +53,10 @@ def summary_of(result: Result) -> Header:
         "held_out_gain": result.held_out,
         "bad_steps": result.bad_steps,
         "stuck_tracks": result.stuck_tracks,
-        "swimming": result.swimming and {"speed": result.swimming[0], "time": result.swimming[1]},
+        "swimming": result.swimming and _of_swimming(result.swimming),
+        "swimming_by_type": {
+            name: _of_swimming(one) for name, one in result.swimming_by_type.items()
+        },
         "length_unit": result.length_unit,
         "time_unit": result.time_unit,
         "temperature": result.temperature,
@@ -64,6 +67,10 @@ def summary_of(result: Result) -> Header:
         ],
         "warnings": [{"code": one.code, "message": one.message} for one in result.warnings],
     }
+
+
+def _of_swimming(swimming: Swimming) -> Header:
+    return {"speed": swimming.speed, "time": swimming.time}
 
 
 def save(result: Result, path: PathLike) -> None:
@@ -143,6 +150,10 @@ def _result(header: Header, arrays: Arrays) -> Result:
         start=snapshots(arrays["start"][None], arrays["kind"], arrays["box"]),
         order=header["order"],
         swimming=(swim := header["swimming"]) and Swimming(swim["speed"], swim["time"]),
+        swimming_by_type={
+            name: Swimming(one["speed"], one["time"])
+            for name, one in header.get("swimming_by_type", {}).items()
+        },
         bad_steps=header["bad_steps"],
         stuck_tracks=header["stuck_tracks"],
         held_out=header["held_out_gain"],

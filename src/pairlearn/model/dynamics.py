@@ -29,7 +29,13 @@ class Dynamics:
     sigmas: Floats  # for each type
     order: int = 1
     profile: Profile | None = None  # how the noise varies
-    swimming: Swimming | None = None
+    swimming: Swimming | tuple[Swimming | None, ...] | None = None  # for all types, or for each
+
+    @property
+    def swimming_of_types(self) -> tuple[Swimming | None, ...]:
+        if self.swimming is None or isinstance(self.swimming, Swimming):
+            return (self.swimming,) * len(self.sigmas)
+        return self.swimming
 
     def drift(self, state: State) -> Floats:
         """The sum of the terms."""

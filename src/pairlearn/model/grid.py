@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from pairlearn.model.checks import Floats, Integers
+from pairlearn.model.frames import Frames
 from pairlearn.model.terms.priors import Prior, random_walk, smooth_curves
 
 _SHELL_WANDER = 2.5  # the prior sd of the change in log-variance over half an octave
@@ -51,6 +52,10 @@ class Grid:
     @property
     def size(self) -> int:
         return math.prod(self.shape)
+
+    def positions_of(self, frames: Frames) -> Floats:
+        """Where the rows lie on the grid, which repeats with each frame's own box."""
+        return frames.stretched_to(np.array([k[-1] - k[0] for k in self.knots]) * self.periodic)
 
     def points(self) -> Floats:
         axes = [knots[:count] for knots, count in zip(self.knots, self.shape, strict=True)]

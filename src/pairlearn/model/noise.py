@@ -24,7 +24,7 @@ class ByPosition:
         return (self.values.take(nodes) * weights).sum(axis=0)
 
     def variance(self, state: State) -> Floats:
-        return self.at(state.frames.positions)
+        return self.at(self.grid.positions_of(state.frames))
 
     def kicks(self, state: State, normals: Floats) -> Floats:
         return np.sqrt(self.variance(state))[:, None] * normals

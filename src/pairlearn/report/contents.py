@@ -10,6 +10,7 @@ import pandas as pd
 from pairlearn.inference.result import Result
 from pairlearn.laws.catalogue import Parameter
 from pairlearn.laws.naming import FittedLaw, Ranking, rank_laws
+from pairlearn.model.noise import Swimming
 from pairlearn.report.forces import with_units
 from pairlearn.report.potentials import thermal_energy
 from pairlearn.report.tables import table_of
@@ -42,8 +43,9 @@ class Contents:
         return rank_laws(self.result, self.formulas)
 
     def best_law(self, on: int, by: int) -> FittedLaw | None:
-        """None unless it fits."""
-        ranking = self.rankings.get((on, by)) if self.has_laws else None
+        """None unless it fits, and there is a force for it to describe."""
+        wanted = self.has_laws and not self.result.is_forceless(on, by)
+        ranking = self.rankings.get((on, by)) if wanted else None
         return ranking[0] if ranking and ranking[0].fits else None
 
     def law_table(self) -> pd.DataFrame:
@@ -74,6 +76,14 @@ class Contents:
             return ""
         drifts = int(parameter.drifts)
         return self.result.units.of(lengths + drifts, -self.result.order * drifts)
+
+
+def swimmers(result: Result) -> dict[str, Swimming]:
+    """By the name of the type, or under an empty name if what is known holds for all."""
+    if len(result.types) > 1 and result.swimming_by_type:
+        return result.swimming_by_type
+    shared = result.dynamics.swimming_of_types[0]
+    return {"": shared} if shared else {}
 
 
 def is_energy(parameter: Parameter) -> bool:

@@ -30,7 +30,7 @@ def export(
 ) -> list[str]:
     """Write the table, and return what its user must know. `form` is "lammps" or "plain"."""
     table, count = table_of(result, "pair"), len(result.types)
-    r = np.linspace(0, result.cutoff, POINTS + 1)[1:]
+    r = np.linspace(0, result.pair.cutoff, POINTS + 1)[1:]
     frictions, remarks = _frictions(result, kt)
     curves = {
         (on, by): _curve(result, on, by, rows["r"].to_numpy(), r, frictions[on])
@@ -95,10 +95,11 @@ def _potential(r: Floats, force: Floats) -> Floats:
 def _caveats(result: Result, closest: float, some_unseen: bool) -> list[str]:
     others = [
         *(term for term in result.terms if term != "pair"),
-        *["swimming"] * bool(result.swimming),
+        *["swimming"] * any(result.dynamics.swimming_of_types),
     ]
+    extrapolated = f"Below r = {closest:.4g} there were no data, and the force is extrapolated."
     return [
-        f"Below r = {closest:.4g} there were no data, and the force is extrapolated.",
+        extrapolated if result.part("pair").coefficients.any() else "The fit found no pair force.",
         *["The force is zero between types that never met."] * some_unseen,
         *[f"The table leaves out the rest of the model: {', '.join(others)}."] * bool(others),
         *(f"The fit has the warning {one.code}." for one in result.warnings),

@@ -10,7 +10,7 @@ import pandas as pd
 from pairlearn.inference.result import Z_95, Result
 from pairlearn.laws.naming import FittedLaw
 from pairlearn.model.units import LENGTH, SPEED
-from pairlearn.report.contents import Contents, is_energy, rows_of
+from pairlearn.report.contents import Contents, is_energy, rows_of, swimmers
 from pairlearn.report.potentials import thermal_energy
 
 _CLEAR = 3.3  # standard errors. The bands are pointwise, so somewhere one misses zero by chance.
@@ -194,8 +194,11 @@ def _other_terms(contents: Contents) -> str:
             acts.append(f"propel themselves at speeds {_span(*clearest[1:3])}{SPEED}")
         elif any(curves):
             acts.append("are slowed by friction")
-    if result.swimming:
-        acts.append(f"swim at a speed of {_number(result.swimming.speed)}{SPEED}")
+    if speeds := [
+        f"{_number(one.speed)}{SPEED}{f' (type {name})' * bool(name)}"
+        for name, one in swimmers(result).items()
+    ]:
+        acts.append(f"swim at a speed of {listed(speeds)}")
     if "field" in result.terms:
         table, names = contents.tables["field"], "xyz"[: result.dim]
         sure = sum(table[f"lower_{x}"] * table[f"upper_{x}"] > 0 for x in names)

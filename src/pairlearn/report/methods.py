@@ -29,8 +29,7 @@ def methods(contents: Contents) -> str:
         f"{result.dt:.4g}{TIME} apart) with pairlearn {__version__}, which extends the estimator "
         "of Lu, Maggioni and Tang (arXiv:2007.15174).",
         f"Each particle's {motion} was modelled as the sum of {terms}.",
-        f"Neighbours beyond {result.cutoff:.4g}{LENGTH} were taken to have no effect."
-        * bool(result.cutoff),
+        f"Neighbours beyond {ranges(result)} were taken to have no effect." * bool(result.cutoff),
         f"The fit used {scheme} (scheme {result.scheme}).",
         _smoothing(result),
         "Bands are pointwise, at 95%.",
@@ -45,6 +44,14 @@ def methods(contents: Contents) -> str:
         else "",
     ]
     return result.units.fill(" ".join(filter(None, sentences)))
+
+
+def ranges(result: Result) -> str:
+    """The cutoff, or each term's where they differ."""
+    each = {name: f"{cutoff:.4g}{LENGTH}" for name, cutoff in result.cutoffs.items()}
+    if len(distinct := set(each.values())) < 2:
+        return listed(distinct)
+    return listed(f"{text} ({name})" for name, text in each.items())
 
 
 def _smoothing(result: Result) -> str:

@@ -8,11 +8,11 @@ import jinja2
 
 from pairlearn.inference.result import Result
 from pairlearn.model.units import LENGTH, NOISE, SPEED, TIME
-from pairlearn.report.contents import Contents
+from pairlearn.report.contents import Contents, swimmers
 from pairlearn.report.figures import comparison_panels, track_panels
 from pairlearn.report.finding import finding, parameters, verdict
 from pairlearn.report.forces import kt_in_piconewtons
-from pairlearn.report.methods import methods
+from pairlearn.report.methods import methods, ranges
 from pairlearn.report.panels import Panel, Picture
 from pairlearn.report.potentials import no_potential
 
@@ -41,7 +41,7 @@ def page_of(
         comparisons=_cells(comparison_panels(result)),
         laws=_laws(contents) if contents.has_laws else None,
         no_potential=no_potential(result),
-        swimming=result.swimming and [*map(result.units.fill, _swimming(*result.swimming))],
+        swimming=_swimming(result),
         methods=methods(contents),
     )
 
@@ -58,8 +58,13 @@ def _cells(panels: list[Panel]) -> list[tuple[str, str]]:
     return list(Picture.of(panels).cells()) if panels else []
 
 
-def _swimming(speed: float, time: float) -> tuple[str, str]:
-    return f"{speed:.3g}{SPEED}", f"{time:.3g}{TIME}"
+def _swimming(result: Result) -> str:
+    sentences = (
+        f"The particles{f' of type {name}' * bool(name)} swim at a speed of {speed:.3g}{SPEED}, "
+        f"and keep their heading for a time of {time:.3g}{TIME}."
+        for name, (speed, time) in swimmers(result).items()
+    )
+    return result.units.fill(" ".join(sentences))
 
 
 def _facts(result: Result) -> dict[str, str]:
@@ -78,7 +83,7 @@ def _facts(result: Result) -> dict[str, str]:
         facts["Diffusion σ²/2"] = f"{result.sigma**2 / 2:.4g} {result.units.of(2, -1)}"
     facts["Error of a position"] = f"{error:.3g}{LENGTH}" if error else "none detected"
     if result.cutoff:
-        facts["Cutoff"] = f"{result.cutoff:.4g}{LENGTH}"
+        facts["Cutoff"] = ranges(result)
     if kt := kt_in_piconewtons(result):
         facts[f"kT at {result.temperature:g} K"] = f"{kt:.4g} pN{LENGTH}"
     return {name: result.units.fill(text) for name, text in facts.items()}
@@ -88,6 +93,8 @@ def _laws(contents: Contents) -> list[dict[str, Any]]:
     """For each pair of types, the laws that deserve a row: all else is in laws.csv."""
     groups, names = [], contents.result.types
     for (on, by), ranking in contents.rankings.items():
+        if contents.result.is_forceless(on, by) and not contents.result.formulas:
+            continue
         shown = [
             (one, parameters(contents, one, on))
             for k, one in enumerate(ranking)

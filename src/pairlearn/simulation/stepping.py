@@ -52,18 +52,20 @@ def _normals(start: Frames, seed: int) -> Iterator[Floats]:
         draws += 1
 
 
-def _swim(swimming: Swimming, start: Frames, step: float, seed: int) -> Iterator[Floats]:
+def _swim(dynamics: Dynamics, start: Frames, step: float, seed: int) -> Iterator[Floats]:
     """A constant speed whose heading diffuses; on a line, an Ornstein-Uhlenbeck velocity."""
+    each = np.array([one or Swimming(0.0, np.inf) for one in dynamics.swimming_of_types])
+    speed, time = each[start.kind].T[..., None]
     normals, dim = _normals(start, derive_seed(seed, "headings")), start.dim
-    heading, kept = next(normals), np.exp(-step / swimming.time)
+    heading, kept = next(normals), np.exp(-step / time)
     while True:
         if dim == 1:
             heading = kept * heading + np.sqrt(1 - kept**2) * next(normals)
         else:
             heading /= np.sqrt(np.einsum("ij,ij->i", heading, heading))[:, None]
-        yield swimming.speed * heading
+        yield speed * heading
         if dim > 1:
-            heading = heading + np.sqrt(2 * step / swimming.time / (dim - 1)) * next(normals)
+            heading = heading + np.sqrt(2 * step / time / (dim - 1)) * next(normals)
 
 
 def _kicks(profile: Profile, state: State) -> Floats:
@@ -82,7 +84,7 @@ def evolve(
     """The state every `dt`, for ever. Each frame of `start` begins a run of its own."""
     step, x, v, normals = dt / substeps, start.positions, velocities, _normals(start, seed)
     scale = dynamics.sigmas[start.kind][:, None] * np.sqrt(step)
-    swim = dynamics.swimming and _swim(dynamics.swimming, start, step, seed)
+    swim = _swim(dynamics, start, step, seed) if any(dynamics.swimming_of_types) else None
     while True:
         for _ in range(substeps):
             now, kicks = (

@@ -90,10 +90,10 @@ class Field(Term):
         return sparse.csr_array(entries, (len(x), self.size))
 
     def features(self, state: State) -> Features:
-        return self.at(state.frames.positions)
+        return self.at(self.grid.positions_of(state.frames))
 
     def effect(self, state: State, coefficients: Floats) -> Effect:
-        x, flat = state.frames.positions, coefficients.ravel()
+        x, flat = self.grid.positions_of(state.frames), coefficients.ravel()
         own = state.frames.kind.astype(int) * self.size
         nodes, weights = self.grid.corners(x)
         firsts = (own + axis * self.grid.size for axis in range(self.dim))
@@ -107,7 +107,7 @@ class Field(Term):
     def tally(self, state: State, features: Features, durations: Floats, types: int) -> Floats:
         """The rows nearest to each point of `shown`, for each type."""
         frames, size = state.frames, self.shown.size
-        places = frames.kind.astype(int) * size + self.shown.nearest(frames.positions)
+        places = frames.kind.astype(int) * size + self.shown.nearest(self.grid.positions_of(frames))
         return np.bincount(places, durations > 0, types * size).astype(float).reshape(types, -1)
 
     def priors(self) -> list[Prior]:

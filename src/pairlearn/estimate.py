@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from pairlearn.report.contents import Contents
-    from pairlearn.report.panels import Panel
 
 
 class Estimate(Result):
@@ -28,7 +27,7 @@ class Estimate(Result):
     order
         1 if the terms add up to a velocity, 2 if to an acceleration.
     terms
-        The names of those that were fitted, of pair, alignment, propulsion and field.
+        The names of those that were fitted, such as pair and field.
     sigma, sigma_by_type
         The strength of the noise. At order 1 the diffusion coefficient is σ²/2.
     localisation_noise
@@ -72,7 +71,9 @@ class Estimate(Result):
         >>> list(estimate.table("pair"))[:4]
         ['r', 'drift', 'lower', 'upper']
         """
-        return self._contents().table(term)
+        from pairlearn.report.tables import table_of
+
+        return table_of(self, term)
 
     def laws(self, law: str | Sequence[str] | None = None) -> "pd.DataFrame":
         """Laws fitted to the pair force, the best first, with a row for each parameter.
@@ -99,10 +100,11 @@ class Estimate(Result):
         --------
         >>> estimate.plot().savefig("terms.pdf")
         """
+        from pairlearn.report.figures import term_panels
         from pairlearn.report.panels import sheet_of
 
         with one_blas_thread():
-            return sheet_of(_all_panels(self._contents()))
+            return sheet_of(term_panels(self._contents(), *self.terms))
 
     def report(self, folder: PathLike, source: str = "the data") -> None:
         """Write what `pairlearn fit` does: the tables, the figures and report.html.
@@ -147,22 +149,14 @@ class Estimate(Result):
 
     def _repr_html_(self) -> str:
         from pairlearn.report.page import card_of
-        from pairlearn.report.panels import Picture
 
-        contents = self._contents()
         with one_blas_thread():
-            return card_of(contents, Picture.of(_all_panels(contents)))
+            return card_of(self._contents())
 
     def _contents(self, formulas: Sequence[str] = ()) -> "Contents":
         from pairlearn.report.contents import Contents
 
         return Contents(self, formulas)
-
-
-def _all_panels(contents: "Contents") -> "list[Panel]":
-    from pairlearn.report.figures import term_panels
-
-    return [panel for term in contents.result.terms for panel in term_panels(contents, term)]
 
 
 def load(path: PathLike) -> Estimate:

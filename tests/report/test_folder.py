@@ -13,8 +13,9 @@ import pairlearn as pl
 from pairlearn.fitting import learn
 from pairlearn.inference.result import Check
 from pairlearn.model.noise import Swimming
+from pairlearn.report.contents import Contents
 from pairlearn.report.export import export
-from pairlearn.report.finding import measured
+from pairlearn.report.finding import finding, measured
 
 
 def written(estimate, folder):
@@ -24,8 +25,7 @@ def written(estimate, folder):
 
 
 def test_the_finding_is_two_sentences_with_the_right_numbers(tmp_path):
-    finding = written(fits.morse(), tmp_path)[0]["finding"]
-    force, law = finding.split(". ")
+    force, law = written(fits.morse(), tmp_path)[0]["finding"].split(". ")
     repels, attracts = re.search(r"repel .* to (\S+) and attract from (\S+)", force).groups()
     assert 1.0 < float(repels) < 1.22 and 1.18 < float(attracts) < 1.4
     assert float(re.search(r"Morse .* depth (\S+)", law)[1]) == pytest.approx(0.8 / 0.5, abs=0.4)
@@ -122,6 +122,71 @@ def test_a_force_of_zero_has_no_law_whatever_the_likelihood_says(banded, tmp_pat
     assert not pd.read_csv(tmp_path / "kernel.csv")[["drift", "potential"]].to_numpy().any()
     assert "The fit found no pair force." in export(estimate, tmp_path / "force.table")
     assert not np.loadtxt(tmp_path / "force.table", comments=["#", "PAIR", "N "])[:, 2:].any()
+
+
+def test_with_no_pair_force_the_finding_leads_with_what_is_clear(tmp_path):
+    first, second = written(forceless(fits.school()), tmp_path)[0]["finding"].split(". ")
+    assert first.startswith("The particles align with neighbours") and "propel" in first
+    assert second.startswith("No force between the particles is seen")
+
+
+def test_the_bias_of_a_fit_without_noise_is_not_called_a_force(tmp_path):
+    flock = pl.System(
+        lambda r: 0 * r,
+        n_particles=10,
+        dim=2,
+        sigma=0,
+        initial=pl.Normal(0, 1),
+        order=2,
+        alignment=lambda r: 1 / (1 + r**2),
+        initial_velocity=pl.Normal(0, 1),
+    )
+    estimate = learn(pl.simulate(flock, 20, duration=2, dt=0.01), terms=["pair", "alignment"])
+    said = written(estimate, tmp_path)[0]["finding"]
+    assert said.startswith("The particles align with neighbours")
+    assert not re.search("attract|repel|law", said)
+
+
+def times(estimate, name, factor):
+    part = estimate.parts[name]
+    moments = {key: factor * getattr(part, key) for key in ("coefficients", "centre")}
+    return with_part(estimate, name, covariance=factor**2 * part.covariance, **moments)
+
+
+def test_a_force_is_negligible_only_far_below_the_other_terms():
+    weak, faint = (times(fits.school(), "pair", factor) for factor in (0.03, 0.001))
+    assert finding(Contents(weak)).startswith("The particles attract")
+    assert re.match("The particles align .*force is negligible", finding(Contents(faint)))
+    apart = weak.start._replace(positions=1e3 * weak.start.positions)
+    assert finding(Contents(replace(weak, start=apart))).startswith("The particles attract")
+
+
+def test_a_strong_field_hides_a_force_only_where_there_is_no_noise():
+    parts = fits.morse().parts | {"field": learn(fits.trapped_tracks(2)).parts["field"]}
+    noisy = times(replace(fits.morse(), parts=parts), "field", 500)
+    assert finding(Contents(noisy)).startswith("The particles repel")
+    quiet = replace(noisy, sigma=1e-3, sigma_by_type=dict.fromkeys(noisy.types, 1e-3))
+    assert re.match("The particles move in .*force is negligible", finding(Contents(quiet)))
+
+
+def test_a_term_that_is_not_clear_does_not_lead(tmp_path):
+    field = learn(fits.trapped_tracks(2)).parts["field"]
+    estimate = replace(fits.morse(), parts=fits.morse().parts | {"field": field})
+    clear = written(forceless(estimate), tmp_path)[0]["finding"]
+    assert clear.startswith("The particles move in an external field. The field's potential")
+    vague = with_part(forceless(estimate), "field", covariance=1e6 * field.covariance)
+    assert re.match("No force .* may feel a weak", written(vague, tmp_path)[0]["finding"])
+
+
+def test_an_earlier_summary_removes_only_its_terms_files(tmp_path):
+    folder = tmp_path / "fit"
+    fits.school().report(folder)
+    assert (folder / "alignment.png").exists()
+    (folder / "summary.json").write_text('{"terms": ["alignment", "propulsion", "../own"]}')
+    (tmp_path / "own.csv").touch()
+    fits.morse().report(folder)
+    assert {path.stem for path in folder.iterdir()} == {"kernel", "laws", "report", "summary"}
+    assert (tmp_path / "own.csv").exists()
 
 
 @pytest.mark.parametrize(

@@ -15,9 +15,8 @@ from pairlearn.model.noise import Profile, Swimming
 from pairlearn.model.pieces import Pieces
 from pairlearn.model.terms.pair import Pair
 from pairlearn.model.terms.radial import Radial
+from pairlearn.model.terms.wording import Z_95
 from pairlearn.model.units import Units
-
-Z_95 = 1.959963984540054
 
 
 class FitWarning(NamedTuple):

@@ -19,7 +19,7 @@ from pairlearn.inference.solving.solvers import Fitted
 from pairlearn.model.checks import InputError
 from pairlearn.model.frames import Frames, snapshots
 from pairlearn.model.noise import Swimming, restored_profile
-from pairlearn.model.terms import alignment, field, pair, propulsion  # noqa: F401 (they register)
+from pairlearn.model.terms.catalogue import TERMS
 from pairlearn.model.terms.term import Term
 from pairlearn.runtime.atomic import PathLike, replacing
 
@@ -181,9 +181,9 @@ def _under(prefix: str, arrays: Arrays) -> Arrays:
 
 
 def _part(name: str, arrays: Arrays, types: int) -> Fitted:
-    if name not in Term.known:
+    if (kind := TERMS.get(name) or Term.known.get(name)) is None:
         raise InputError(f"it has a term {name!r}, which this pairlearn does not know")
-    term = Term.known[name].restored(arrays)
+    term = kind.restored(arrays)
     moments = [arrays[key].astype(float) for key in ("coefficients", "centre", "covariance")]
     shapes = [(types, term.size)] * 2 + [(types, term.size, term.size)]
     if [one.shape for one in moments] != shapes or getattr(term, "types", types) != types:

@@ -38,7 +38,7 @@ def likelihoods(result: Result) -> Iterator[tuple[int, int, Likelihood]]:
     part, term = result.part("pair"), result.pair
     if part.score is None or part.information is None:
         raise InputError("this estimate was saved without its normal equations; fit the data again")
-    middles = (term.edges[1:] + term.edges[:-1]) / 2
+    middles = term.middles
     trusted, owner = result.trusted(middles), np.arange(term.size) * term.types // term.size
     # Past an end of the trusted distances, or another type's: these coefficients are left free.
     doubted = np.tile(abs(term.basis_at(middles[~trusted], 0)).sum(axis=0)[owner == 0], term.types)
@@ -90,7 +90,7 @@ def _projection(term: Radial, pairs: Floats) -> tuple[Floats, Floats]:
     at the knots would be off wherever it is curved.
     """
     nodes, weights = np.polynomial.legendre.leggauss(len(term.powers) + 1)
-    width, middles = np.diff(term.edges), (term.edges[1:] + term.edges[:-1]) / 2
+    width, middles = np.diff(term.edges), term.middles
     r = (middles[:, None] + width[:, None] * nodes / 2).ravel()
     density = np.exp(np.interp(r, middles, np.log((pairs + 0.5) / width)))
     basis = term.basis_at(r, 0).toarray()[:, : term.size // term.types]
@@ -101,9 +101,8 @@ def _projection(term: Radial, pairs: Floats) -> tuple[Floats, Floats]:
 
 def _allowance(term: Radial, values: Floats) -> Floats:
     """Columns whose random sum is the error that even the true law's coefficients may have."""
-    middles = (term.edges[1:] + term.edges[:-1]) / 2
-    places = term.edges if term.degree is None else np.repeat(middles, len(term.powers))
-    logs = np.log(np.maximum(places, middles[0]))
+    places = term.edges if term.degree is None else np.repeat(term.middles, len(term.powers))
+    logs = np.log(np.maximum(places, term.middles[0]))
     centres = np.arange(logs[0], logs[-1] + _BIAS_STRETCH, _BIAS_STRETCH / 2)
     bumps = np.exp(-(((logs[:, None] - centres) / _BIAS_STRETCH) ** 2))
     bias = _BIAS * values[:, None] * bumps / np.linalg.norm(bumps, axis=1, keepdims=True)

@@ -57,9 +57,12 @@ class Grid:
         """Where the rows lie on the grid, which repeats with each frame's own box."""
         return frames.stretched_to(np.array([k[-1] - k[0] for k in self.knots]) * self.periodic)
 
+    @property
+    def ticks(self) -> tuple[Floats, ...]:
+        return tuple(knots[:count] for knots, count in zip(self.knots, self.shape, strict=True))
+
     def points(self) -> Floats:
-        axes = [knots[:count] for knots, count in zip(self.knots, self.shape, strict=True)]
-        return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+        return np.stack(np.meshgrid(*self.ticks, indexing="ij"), axis=-1).reshape(self.size, -1)
 
     def with_intervals(self, count: int) -> "Grid":
         """The same extent, and the same places for closer knots."""
@@ -101,6 +104,30 @@ class Grid:
         nodes, weights = self.corners(x)
         starts = np.arange(len(x) + 1) * len(nodes)
         return sparse.csr_array((weights.T.ravel(), nodes.T.ravel(), starts), (len(x), self.size))
+
+    def integral(self, nodes: Integers, slopes: Floats, rows: Floats) -> Floats:
+        """A function on `nodes` whose gradient is nearest to `slopes`, where the `rows` are many.
+
+        A field that circulates, such as a shear, has no potential: this is that of the rest of it.
+        """
+        from scipy.sparse.linalg import lsqr  # slow to import, and only a report needs it
+
+        index = np.full(self.shape, -1)
+        index.flat[nodes] = np.arange(len(nodes))
+        x, links = self.points()[nodes], []
+        for axis in range(index.ndim):
+            along = np.moveaxis(index, axis, 0)
+            first, second = along[:-1].ravel(), along[1:].ravel()
+            first, second = (own[(first >= 0) & (second >= 0)] for own in (first, second))
+            slope = (slopes[first, axis] + slopes[second, axis]) / 2
+            links.append((first, second, slope * (x[second] - x[first])[:, axis]))
+        first, second, rise = map(np.concatenate, zip(*links, strict=True))
+        if index.ndim == 1 or not len(rise):
+            return np.append(0, np.cumsum(np.diff(x[:, 0]) * (slopes[1:, 0] + slopes[:-1, 0]) / 2))
+        weight = np.minimum(rows[first], rows[second]) ** 0.25
+        unit = sparse.eye_array(len(x), format="csr")
+        differences = (unit[second] - unit[first]).multiply(weight[:, None])
+        return lsqr(differences, weight * rise, atol=1e-12, btol=1e-12, iter_lim=20 * len(x))[0]
 
     def priors(self) -> list[Prior]:
         """For one smooth function. Its mean and its slopes are free in a band.

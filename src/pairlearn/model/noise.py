@@ -23,6 +23,11 @@ class ByPosition:
         nodes, weights = self.grid.corners(x)
         return (self.values.take(nodes) * weights).sum(axis=0)
 
+    def gradient(self, x: Floats) -> Floats:
+        """Of shape (d, points)."""
+        steps = np.diag([np.diff(knots).mean() / 2 for knots in self.grid.knots])
+        return np.array([(self.at(x + h) - self.at(x - h)) / (2 * h.sum()) for h in steps])
+
     def variance(self, state: State) -> Floats:
         return self.at(self.grid.positions_of(state.frames))
 

@@ -14,6 +14,10 @@ _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 LENGTH, TIME, SPEED, RATE, NOISE = "⟦1,0⟧", "⟦0,1⟧", "⟦1,-1⟧", "⟦0,-1⟧", "⟦1,-0.5⟧"
 
 
+def mark(length: float, time: float) -> str:
+    return f"⟦{length:g},{time:g}⟧"
+
+
 class Units(NamedTuple):
     """The names of the units of length and of time, where they are known."""
 
@@ -29,7 +33,7 @@ class Units(NamedTuple):
         return (above or "1") + "".join(f"/{_power(str(name), -n)}" for name, n in factors if n < 0)
 
     def fill(self, text: str) -> str:
-        return _MARK.sub(lambda mark: f" {self.of(*map(float, mark.groups()))}".rstrip(), text)
+        return _MARK.sub(lambda found: f" {self.of(*map(float, found.groups()))}".rstrip(), text)
 
 
 def _power(name: str, exponent: float) -> str:

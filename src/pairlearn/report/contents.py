@@ -11,7 +11,6 @@ from pairlearn.inference.result import Result
 from pairlearn.laws.catalogue import Parameter
 from pairlearn.laws.naming import FittedLaw, Ranking, rank_laws
 from pairlearn.model.noise import Swimming
-from pairlearn.report.forces import with_units
 from pairlearn.report.potentials import thermal_energy
 from pairlearn.report.tables import table_of
 
@@ -25,13 +24,15 @@ class Contents:
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {term: self.table(term) for term in self.result.terms}
-
-    def table(self, term: str) -> pd.DataFrame:
-        return with_units(self.result, term, table_of(self.result, term))
+        return {term: table_of(self.result, term) for term in self.result.terms}
 
     def by_type(self, term: str) -> Iterator[tuple[int, pd.DataFrame]]:
         return rows_of(self.result, self.tables[term], "on")
+
+    def believed(self, term: str) -> pd.DataFrame:
+        """The table, without the distances that a warning is about."""
+        table = self.tables[term]
+        return table[self.result.trusted(table["r"].to_numpy())] if "r" in table else table
 
     @property
     def has_laws(self) -> bool:

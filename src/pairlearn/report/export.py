@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pairlearn.inference.result import Z_95, Result
+from pairlearn.inference.result import Result
 from pairlearn.model.checks import Floats, InputError, positive
+from pairlearn.model.terms.wording import Z_95
 from pairlearn.report.contents import rows_of
-from pairlearn.report.forces import attraction, kt_in_piconewtons
-from pairlearn.report.potentials import thermal_energy
-from pairlearn.report.tables import table_of, write_table
+from pairlearn.report.potentials import kt_in_piconewtons, thermal_energy
+from pairlearn.report.tables import learned, table_of, write_table
 from pairlearn.runtime.atomic import PathLike, write_text
 from pairlearn.runtime.version import __version__
 
@@ -72,10 +72,11 @@ def _frictions(result: Result, kt: float | None) -> tuple[list[float], list[str]
 
 
 def _curve(result: Result, on: int, by: int, seen: Floats, r: Floats, friction: float) -> Curve:
-    energy = thermal_energy(result, on) or 1.0
+    known = learned(result, "pair", on)
+    energy = known.energy or 1.0
 
     def force(at: Floats) -> Floats:
-        return -friction * energy * attraction(result, on, by, at, energy)
+        return -friction * energy * result.pair.attraction(known, by, at, energy)
 
     value, one_end, other_end = force(r)
     # Closer than any pair came, a repulsion goes on growing, so that a simulation stays out.

@@ -1,32 +1,41 @@
 """Which panels make each figure of a fit."""
 
-from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from pairlearn.inference.result import Comparison, Result
+from pairlearn.model.terms.radial import Radial
+from pairlearn.model.terms.views import Curve
 from pairlearn.report.contents import Contents
-from pairlearn.report.curves import alignment_panels, pair_panels, propulsion_panels
-from pairlearn.report.maps import field_panels
-from pairlearn.report.panels import Panel, label, legend, literal, zero_line
+from pairlearn.report.curves import against_distance, curves
+from pairlearn.report.maps import spatial_panels
+from pairlearn.report.panels import Panel, label, legend, literal
 from pairlearn.report.style import GREY
 from pairlearn.report.tracks import draw_tracks
 
-_PANELS: dict[str, Callable[[Contents], Iterator[Panel]]] = {
-    "pair": pair_panels,
-    "field": field_panels,
-    "alignment": alignment_panels,
-    "propulsion": propulsion_panels,
-}
 _POWERS = {"speed": (1, -1), "polarisation": (0, 0)}  # of length and time; the rest are lengths
 
 
-def term_panels(contents: Contents, term: str) -> list[Panel]:
-    if term not in _PANELS:
-        return [Panel(f"The coefficients of {term}", partial(_coefficients, contents, term))]
-    return list(_PANELS[term](contents)) or [Panel("Too few data", partial(_nothing, term))]
+def term_panels(contents: Contents, *names: str) -> list[Panel]:
+    return [panel for name in names for panel in _panels(contents, name)]
+
+
+def _panels(contents: Contents, name: str) -> list[Panel]:
+    result, term, panels = contents.result, contents.result.parts[name].term, list[Panel]()
+    for k, (on, rows) in enumerate(contents.by_type(name)):
+        for chart in term.figure(result.order):
+            if not isinstance(chart, Curve):
+                panels += spatial_panels(result.units, chart, rows)
+            elif not (isinstance(term, Radial) and chart.x == term.variable):
+                # With no type of neighbour to tell apart, the types that are moved share a panel.
+                if k == 0:
+                    panels.append(Panel(chart.description, partial(curves, contents, name, chart)))
+            elif rows[chart.y.column].notna().any():
+                draw = partial(against_distance, contents, term, chart, on, rows)
+                panels.append(Panel(chart.description, draw))
+    return panels or [Panel("Too few data", partial(_nothing, name))]
 
 
 def track_panels(result: Result) -> list[Panel]:
@@ -38,14 +47,6 @@ def comparison_panels(result: Result) -> list[Panel]:
         Panel(f"The {one.name} in the data and in the model", partial(_comparison, result, one))
         for one in result.comparisons
     ]
-
-
-def _coefficients(contents: Contents, term: str, axes: Axes) -> None:
-    for on, rows in contents.by_type(term):
-        axes.vlines(rows["index"], rows["lower"], rows["upper"], color=f"C{on}")
-        axes.plot(rows["index"], rows["coefficient"], "o", color=f"C{on}")
-    zero_line(axes)
-    axes.set(xlabel="coefficient", ylabel=literal(term))
 
 
 def _nothing(term: str, axes: Axes) -> None:

@@ -1,41 +1,41 @@
 """What a fit found, in two sentences and a verdict."""
 
-from collections.abc import Iterable
-from itertools import groupby
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
-from pairlearn.inference.result import Z_95, Result
+from pairlearn.inference.result import Result
 from pairlearn.laws.naming import FittedLaw
-from pairlearn.model.units import LENGTH, SPEED
+from pairlearn.model.state import State
+from pairlearn.model.terms.catalogue import TERMS
+from pairlearn.model.terms.wording import CLEAR, Z_95, Sentence, listed, number, span, stretches
+from pairlearn.model.units import SPEED
 from pairlearn.report.contents import Contents, is_energy, rows_of, swimmers
 from pairlearn.report.potentials import thermal_energy
 
-_CLEAR = 3.3  # standard errors. The bands are pointwise, so somewhere one misses zero by chance.
-_MOST_STRETCHES = 3
-
-
-class Stretch(NamedTuple):
-    """A range over which a curve keeps one sign, beyond its band."""
-
-    sign: int
-    start: float
-    end: float
-    z: float  # at most, in standard errors
+_NEGLIGIBLE = 0.01  # of the other terms. Without noise, a fit's bias is clear but below this.
+_FELT = 0.1  # kT
 
 
 def finding(contents: Contents) -> str:
-    result = contents.result
-    others = _other_terms(contents)
+    """It leads with the pair force, unless that is unclear or negligible and another is clear."""
+    result, others = contents.result, _other_terms(contents)
+    acts = listed(one.clause for one in others)
+    remark = next((one.remark for one in others if one.remark), "")
     if "pair" not in result.terms:
-        first = f"The particles {others}" if others else "No term of the model stands out"
-        return result.units.fill(f"{first}. {_landscape(contents) or 'There is no pair term'}.")
-    force, law = _pair_force(contents)
-    besides = f"; the particles {'also ' * bool(law)}{others}" if others else ""
-    second = f"{law}{besides}".removeprefix("; ") or "The rest of the model is noise"
-    return result.units.fill(f"{force}. {second[0].upper()}{second[1:]}.")
+        first = f"The particles {acts}" if acts else "No term of the model stands out"
+        return result.units.fill(f"{first}. {remark or 'There is no pair term'}.")
+    force, clear, law = _pair_force(contents)
+    rivalled = any(one.clear for one in others)
+    if clear and rivalled and _is_negligible(contents):
+        force = f"The pair force is negligible, at less than {_NEGLIGIBLE:.0%} of the other terms"
+        clear, law = False, ""
+    if rivalled and not clear:
+        first, rest = f"The particles {acts}", [remark, force, law]
+    else:
+        first, rest = force, [law, f"the particles {'also ' * bool(law)}{acts}" * bool(acts)]
+    second = "; ".join(one[0].lower() + one[1:] for one in rest if one)
+    second = second or "the rest of the model is noise"
+    return result.units.fill(f"{first}. {second[0].upper()}{second[1:]}.")
 
 
 def verdict(result: Result) -> str:
@@ -44,11 +44,6 @@ def verdict(result: Result) -> str:
     count, codes = len(result.warnings), listed(one.code for one in result.warnings)
     checks = "a check" if count == 1 else f"{count} checks"
     return f"Doubt this fit until you have read why {checks} failed: {codes}."
-
-
-def listed(items: Iterable[str]) -> str:
-    *first, last = [*items] or [""]
-    return f"{', '.join(first)} and {last}" if first else last
 
 
 def measured(value: float, error: float) -> str:
@@ -76,68 +71,49 @@ def parameters(contents: Contents, fitted: FittedLaw, on: int) -> list[str]:
     return texts
 
 
-def _stretches(rows: pd.DataFrame, x: str, value: str) -> list[Stretch]:
-    z = 2 * Z_95 * rows[value] / np.maximum(rows["upper"] - rows["lower"], 1e-300)
-    signs = (rows["lower"] > 0).astype(int) - (rows["upper"] < 0)
-    runs = groupby(zip(signs, rows[x], z.abs(), strict=True), key=lambda row: row[0])
-    found = []
-    for sign, run in runs:
-        _, places, sizes = zip(*run, strict=True)
-        if sign and max(sizes) > _CLEAR:
-            found.append(Stretch(sign, places[0], places[-1], max(sizes)))
-    merged = []
-    for sign, same in groupby(found, key=lambda one: one.sign):
-        _, starts, ends, sizes = zip(*same, strict=True)
-        merged.append(Stretch(sign, starts[0], ends[-1], max(sizes)))
-    clearest = sorted(merged, key=lambda one: -one.z)[:_MOST_STRETCHES]
-    return sorted(clearest, key=lambda one: one.start)
-
-
-def _number(value: float) -> str:
-    return f"{float(f'{value:.3g}'):g}".replace("-", "−")
-
-
-def _span(start: float, end: float) -> str:
-    first, last = _number(start), _number(end)
-    return f"near {first}" if first == last else f"from {first} to {last}"
-
-
-def _believed(result: Result, rows: pd.DataFrame) -> pd.DataFrame:
-    return rows[result.trusted(rows["r"].to_numpy())]
-
-
-def _pair_force(contents: Contents) -> tuple[str, str]:
-    """A sentence on the clearest pair force, and a clause on its law."""
-    result, found = contents.result, []
-    table = _believed(result, contents.tables["pair"])
+def _pair_force(contents: Contents) -> tuple[str, bool, str]:
+    """A sentence on the clearest pair force, whether that is clear, and a clause on its law."""
+    result, table, found = contents.result, contents.believed("pair"), []
+    r, drift = result.pair.variable, result.pair.quantity
     for on, moved in rows_of(result, table, "on"):
         for by, rows in rows_of(result, moved, "by"):
-            best = contents.best_law(on, by)
+            best, own = contents.best_law(on, by), stretches(rows, r, drift)
             ranking = contents.rankings[on, by] if best else []
-            absent = any(one.fits and one.law.name == "none" for one in ranking)
-            stretches = [] if absent else _stretches(rows, "r", "drift")
-            if stretches or (best and not absent):
-                found.append(
-                    (max((one.z for one in stretches), default=0), on, by, rows, stretches)
-                )
+            if (own or best) and not any(one.fits and one.law.name == "none" for one in ranking):
+                found.append((max((one.z for one in own), default=0), on, by, rows, own))
     if not len(table):
-        return "There are no distances at which the pair force can be believed", ""
+        return "There are no distances at which the pair force can be believed", False, ""
     if not found:
-        span = _span(table["r"].min(), table["r"].max())
-        return f"No force between the particles is seen at distances {span}{LENGTH}", ""
-    _, on, by, rows, stretches = max(found, key=lambda one: one[0])
+        seen = span(table["r"].min(), table["r"].max(), r)
+        return f"No force between the particles is seen at distances {seen}", False, ""
+    _, on, by, rows, own = max(found, key=lambda one: one[0])
     who, verbs = "The particles", ("repel", "attract")
     if len(result.types) > 1:
         clearest = f"In the clearest of {len(found)} forces, type" if len(found) > 1 else "Type"
         who, verbs = f"{clearest} {result.types[by]}", ("repels", "attracts")
     whom = f"type {result.types[on]}" if len(result.types) > 1 else "one another"
-    acts = [
-        f"{verbs[one.sign > 0]} {'' if k else f'{whom} at distances '}"
-        f"{_span(one.start, one.end)}{LENGTH}"
-        for k, one in enumerate(stretches)
-    ]
+    acts = listed(
+        f"{verbs[bool(sign > 0)]} {'' if k else f'{whom} at distances '}{span(start, end, r)}"
+        for k, (_, sign, start, end) in enumerate(own)
+    )
     weak = f"{who} may act on {whom}, too weakly to show at any one distance"
-    return f"{who} {listed(acts)}{_well(rows)}" if acts else weak, _law(contents, on, by)
+    return f"{who} {acts}{_well(rows)}" if acts else weak, bool(acts), _law(contents, on, by)
+
+
+def _is_negligible(contents: Contents) -> bool:
+    """Whether the pair force is nothing beside the other terms, in the frame that was kept."""
+    result, table = contents.result, contents.believed("pair")
+    state = State(result.start, result.start_velocities)
+    sizes = {
+        name: np.sqrt((part.term.effect(state, part.coefficients).drift ** 2).sum(axis=1).mean())
+        for name, part in result.parts.items()
+    }
+    # That frame may hold no close pair, so one neighbour's strongest force counts too.
+    force = max(sizes.pop("pair"), table["lower"].max(), -table["upper"].min())
+    least = _NEGLIGIBLE * max(sizes.values(), default=0)
+    # Where there is noise, a force that rivals it shapes the structure even in a fast flow.
+    felt = result.sigma / result.dt**0.5 > least and table["potential"].abs().max() > _FELT
+    return bool(force < least and not felt)
 
 
 def _well(rows: pd.DataFrame) -> str:
@@ -145,7 +121,7 @@ def _well(rows: pd.DataFrame) -> str:
         return ""
     bottom = rows.loc[rows["potential"].idxmin()]
     error = (bottom["potential_upper"] - bottom["potential_lower"]) / (2 * Z_95)
-    if bottom["potential"] > -_CLEAR * error or bottom["r"] == rows["r"].min():
+    if bottom["potential"] > -CLEAR * error or bottom["r"] == rows["r"].min():
         return ""
     return f", with a well of {measured(-bottom['potential'], error)} kT"
 
@@ -161,48 +137,16 @@ def _law(contents: Contents, on: int, by: int) -> str:
     return "none of the laws that were tried fits this force"
 
 
-def _landscape(contents: Contents) -> str:
-    """A sentence on the potential of a field, for one type of particle."""
-    result, table = contents.result, contents.tables.get("field")
-    if table is None or len(result.types) > 1 or table["potential"].nunique() < 2:
-        return ""
-    lowest = table.loc[table["potential"].idxmin()]
-    place = ", ".join(f"{x} = {_number(lowest[x])}{LENGTH}" for x in "xyz"[: result.dim])
-    return (
-        f"The field's potential is lowest near {place}, and varies by "
-        f"{float(f'{table.potential.max():.2g}'):g} kT over the region seen"
-    )
-
-
-def _other_terms(contents: Contents) -> str:
-    result, acts = contents.result, []
-    if "alignment" in result.terms:
-        rows = _believed(result, contents.tables["alignment"])
-        groups = [
-            own for _, on in rows_of(result, rows, "on") for _, own in rows_of(result, on, "by")
-        ]
-        if found := [one for own in groups for one in _stretches(own, "r", "rate")]:
-            clearest = max(found, key=lambda one: one.z)
-            verb = "align with" if clearest.sign > 0 else "turn away from the heading of"
-            acts.append(f"{verb} neighbours at distances {_span(*clearest[1:3])}{LENGTH}")
-    if "propulsion" in result.terms:
-        curves = [
-            _stretches(own, "speed", "acceleration") for _, own in contents.by_type("propulsion")
-        ]
-        if driven := [one for curve in curves for one in curve if one.sign > 0]:
-            clearest = max(driven, key=lambda one: one.z)
-            acts.append(f"propel themselves at speeds {_span(*clearest[1:3])}{SPEED}")
-        elif any(curves):
-            acts.append("are slowed by friction")
-    if speeds := [
-        f"{_number(one.speed)}{SPEED}{f' (type {name})' * bool(name)}"
+def _other_terms(contents: Contents) -> list[Sentence]:
+    """Those that have something to say, the clear ones first."""
+    result = contents.result
+    speeds = listed(
+        f"{number(one.speed)}{SPEED}{f' (type {name})' * bool(name)}"
         for name, one in swimmers(result).items()
-    ]:
-        acts.append(f"swim at a speed of {listed(speeds)}")
-    if "field" in result.terms:
-        table, names = contents.tables["field"], "xyz"[: result.dim]
-        sure = sum(table[f"lower_{x}"] * table[f"upper_{x}"] > 0 for x in names)
-        # By chance, each component's band misses zero at one point in twenty.
-        felt = np.count_nonzero(sure) > 0.1 * result.dim * len(table)
-        acts.append("move in an external field" if felt else "may feel a weak external field")
-    return listed(acts)
+    )
+    said = [Sentence(f"swim at a speed of {speeds}" * bool(speeds))] + [
+        result.parts[name].term.sentence(contents.believed(name))
+        for name in dict.fromkeys([*TERMS, *result.terms])
+        if name in result.terms and name != "pair"
+    ]
+    return sorted((one for one in said if one.clause), key=lambda one: not one.clear)

@@ -14,14 +14,6 @@ from pairlearn.report.tables import write_table
 from pairlearn.runtime.atomic import PathLike, write_text
 from pairlearn.runtime.version import __version__
 
-# The files that only some fits have, by the term that they come with.
-_FILES = {
-    "pair": ("kernel.csv", "laws.csv"),
-    "field": ("field.csv", "field.png"),
-    "alignment": ("alignment.csv",),
-    "propulsion": ("propulsion.csv",),
-}
-
 
 def write_folder(
     contents: Contents, folder: PathLike, source: str, command: str | None = None
@@ -39,11 +31,17 @@ def write_folder(
             (target / name).unlink(missing_ok=True)
 
 
+def _stem(term: str) -> str:
+    return "kernel" if term == "pair" else term
+
+
 def _earlier_files(folder: Path) -> set[str]:
     """Those of an earlier fit, by its summary. A user's own field.csv is not ours to remove."""
     try:
         terms = json.loads((folder / "summary.json").read_bytes()).get("terms", ["pair"])
-        return {name for term in _FILES if term in terms for name in _FILES[term]}
+        named = {f"{_stem(term)}.{suffix}" for term in terms for suffix in ("csv", "png")}
+        named |= {"laws.csv"} if "pair" in terms else set()
+        return named & {path.name for path in folder.iterdir()}  # and so nothing outside it
     except (OSError, ValueError, TypeError, AttributeError):
         return set()
 
@@ -51,7 +49,7 @@ def _earlier_files(folder: Path) -> set[str]:
 def _write_files(contents: Contents, folder: Path, source: str, command: str | None) -> None:
     result = contents.result
     for term, table in contents.tables.items():
-        write_table(table, folder / _FILES.get(term, [f"{term}.csv"])[0])
+        write_table(table, folder / f"{_stem(term)}.csv")
     if contents.has_laws:
         write_table(contents.law_table(), folder / "laws.csv")
     save(result, folder / "kernel.npz")
@@ -59,7 +57,7 @@ def _write_files(contents: Contents, folder: Path, source: str, command: str | N
     summary |= {"finding": finding(contents), "verdict": verdict(result), "version": __version__}
     write_text(folder / "summary.json", json.dumps(summary, indent=2, allow_nan=False) + "\n")
     pictures = {term: Picture.of(term_panels(contents, term)) for term in result.terms}
-    (folder / "kernel.png").write_bytes(pictures[result.terms[0]].png())
-    if "field" in pictures:
-        (folder / "field.png").write_bytes(pictures["field"].png())
+    shown = {"kernel": pictures[result.terms[0]]} | {_stem(k): one for k, one in pictures.items()}
+    for stem, picture in shown.items():
+        (folder / f"{stem}.png").write_bytes(picture.png())
     write_text(folder / "report.html", page_of(contents, pictures, source, command))

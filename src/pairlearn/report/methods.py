@@ -1,17 +1,11 @@
 """A paragraph of methods, for the user's own paper."""
 
 from pairlearn.inference.result import Result
+from pairlearn.model.terms.wording import listed
 from pairlearn.model.units import LENGTH, TIME
 from pairlearn.report.contents import Contents
-from pairlearn.report.finding import listed
 from pairlearn.runtime.version import __version__
 
-_TERMS = {
-    "pair": "a central pair force",
-    "alignment": "an alignment with the neighbours' velocities",
-    "propulsion": "a propulsion that depends on the speed",
-    "field": "an external field",
-}
 _SCHEMES = {
     "euler": "least squares on single steps",
     "trapezoid": "the trapezoid rule, with each step's start as its instrument",
@@ -21,7 +15,7 @@ _SCHEMES = {
 def methods(contents: Contents) -> str:
     result = contents.result
     motion = "velocity (overdamped motion)" if result.order == 1 else "acceleration"
-    terms = listed([*(_TERMS.get(term, term) for term in result.terms), "noise"])
+    terms = listed([*(part.term.phrase for part in result.parts.values()), "noise"])
     scheme = _SCHEMES.get(result.scheme, "instrumental variables from earlier frames")
     tracks = "one track" if result.tracks == 1 else f"{result.tracks:,} tracks"
     sentences = [

@@ -9,12 +9,11 @@ import jinja2
 from pairlearn.inference.result import Result
 from pairlearn.model.units import LENGTH, NOISE, SPEED, TIME
 from pairlearn.report.contents import Contents, swimmers
-from pairlearn.report.figures import comparison_panels, track_panels
+from pairlearn.report.figures import comparison_panels, term_panels, track_panels
 from pairlearn.report.finding import finding, parameters, verdict
-from pairlearn.report.forces import kt_in_piconewtons
 from pairlearn.report.methods import methods, ranges
 from pairlearn.report.panels import Panel, Picture
-from pairlearn.report.potentials import no_potential
+from pairlearn.report.potentials import kt_in_piconewtons, no_potential
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -37,7 +36,7 @@ def page_of(
         verdict=verdict(result),
         facts=_facts(result),
         tracks=_cells(track_panels(result)),
-        terms={term: list(picture.cells()) for term, picture in pictures.items()},
+        terms=[(result.parts[term].term, list(one.cells())) for term, one in pictures.items()],
         comparisons=_cells(comparison_panels(result)),
         laws=_laws(contents) if contents.has_laws else None,
         no_potential=no_potential(result),
@@ -46,11 +45,11 @@ def page_of(
     )
 
 
-def card_of(contents: Contents, picture: Picture) -> str:
+def card_of(contents: Contents) -> str:
     """The finding and the terms, for a notebook."""
-    result = contents.result
+    result, cells = contents.result, _cells(term_panels(contents, *contents.result.terms))
     return _TEMPLATES.get_template("card.html.jinja").render(
-        result=result, finding=finding(contents), verdict=verdict(result), cells=picture.cells()
+        result=result, finding=finding(contents), verdict=verdict(result), cells=cells
     )
 
 

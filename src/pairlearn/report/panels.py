@@ -16,6 +16,8 @@ from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
 from pairlearn.model.checks import Floats
+from pairlearn.model.terms.views import Quantity
+from pairlearn.model.units import Units
 from pairlearn.report.style import WIDTH, house_style
 
 _CELL = WIDTH / 2, 2.7  # inches
@@ -91,6 +93,10 @@ def label(quantity: str, unit: str) -> str:
     return f"{quantity} ({literal(unit)})" if unit else quantity
 
 
+def label_of(quantity: Quantity, units: Units) -> str:
+    return label(quantity.label, units.of(*quantity.powers))
+
+
 def banded(
     axes: Axes, x: Floats, value: Floats, lower: Floats, upper: Floats, **style: Any
 ) -> None:
@@ -110,14 +116,6 @@ def zero_line(axes: Axes) -> None:
 def limit_to(axes: Axes, low: float, high: float) -> None:
     if high > low:
         axes.set_ylim(low - 0.12 * (high - low), high + 0.12 * (high - low))
-
-
-def usual_range(value: Floats, lower: Floats, upper: Floats) -> tuple[float, float]:
-    """Zero, the curve, and its band but for where that flares."""
-    if not len(value):
-        return 0, 0
-    low, high = float(np.quantile(lower, 0.1)), float(np.quantile(upper, 0.9))
-    return min(value.min(), low, 0), max(value.max(), high, 0)
 
 
 def legend(axes: Axes) -> None:

@@ -9,6 +9,8 @@ from pairlearn.model.neighbours import Neighbours, axes_of
 from pairlearn.model.state import State
 from pairlearn.model.terms.priors import Prior, smooth_curves
 from pairlearn.model.terms.radial import Radial
+from pairlearn.model.terms.views import Quantity, Table
+from pairlearn.model.terms.wording import Sentence, span, stretches
 from pairlearn.runtime.compiling import compiled
 
 _WANDER = 5.0  # g has no hard core, so its roughness varies less with r than a force's does
@@ -19,6 +21,8 @@ class Alignment(Radial):
 
     name = "alignment"
     uses_velocity = True
+    phrase = "an alignment with the neighbours' velocities"
+    quantity = Quantity("rate", "rate of alignment", (0, -1))
 
     def priors(self) -> list[Prior]:
         return smooth_curves(self.edges, self.types, _WANDER)
@@ -26,6 +30,19 @@ class Alignment(Radial):
     def vectors(self, state: State, near: Neighbours) -> Floats:
         assert state.velocities is not None
         return _relative(axes_of(state.frames), near.start, near.other, state.velocities)
+
+    def caption(self, order: int, thermal: bool) -> str:
+        return (
+            "The rate at which a particle takes on the velocity of one neighbour, "
+            "with its 95% band."
+        )
+
+    def sentence(self, table: Table) -> Sentence:
+        if not (found := stretches(table, self.variable, self.quantity)):
+            return Sentence("")
+        _, sign, start, end = max(found)
+        verb = "align with" if sign > 0 else "turn away from the heading of"
+        return Sentence(f"{verb} neighbours at distances {span(start, end, self.variable)}")
 
 
 @compiled

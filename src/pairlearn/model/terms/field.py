@@ -1,6 +1,6 @@
 """An external field F(x): traps, walls, gravity, a steady flow."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,14 +9,19 @@ from scipy import sparse
 
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.grid import Grid
+from pairlearn.model.noise import ByPosition
 from pairlearn.model.outline import Outline
 from pairlearn.model.state import State
 from pairlearn.model.terms.priors import Prior, integration, random_walk, together
 from pairlearn.model.terms.term import Effect, Features, Term
+from pairlearn.model.terms.views import Chart, Columns, Learned, Map, Quantity, Table, Vectors
+from pairlearn.model.terms.wording import Sentence, number
+from pairlearn.model.units import LENGTH
 
 _INTERVALS = {1: 64, 2: 14, 3: 5}  # of the grid along each axis, by the dimension
 # The wall's knots lie where these fractions of the rows are further out.
 _WALL_FRACTIONS = (0.0005, 0.002, 0.006, 0.015, 0.03, 0.055, 0.09, 0.14, 0.2, 0.28, 0.38, 0.5)
+_FEWEST_AT_NODE = 3  # rows, for it to be in the table
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +33,8 @@ class Field(Term):
     """
 
     name = "field"
+    title, phrase = "The external field", "an external field"
+    has_potential = True
 
     grid: Grid
     wall: Outline | None = None
@@ -113,6 +120,68 @@ class Field(Term):
     def priors(self) -> list[Prior]:
         walls = [] if self.depths is None else [_wall_prior(self.depths)] * 2 * self.dim
         return [together([prior] * self.dim + walls) for prior in self.grid.priors()]
+
+    def table(self, learned: Learned) -> Iterator[Columns]:
+        counts, energy, names = learned.tally[learned.on], learned.energy, "xyz"[: self.dim]
+        nodes = np.flatnonzero(counts >= max(min(_FEWEST_AT_NODE, counts.max()), 1))
+        x, rows = self.shown.points()[nodes], counts[nodes]
+        bands = np.array([learned.band(self.basis_at(x, axis)) for axis in range(self.dim)])
+        columns: Columns = dict(zip(names, x.T, strict=True))
+        for name, band in zip(names, bands, strict=True):
+            columns |= zip((f"drift_{name}", f"lower_{name}", f"upper_{name}"), band, strict=True)
+        # Diffusion that varies has a drift of its own, ∇D, which is no force.
+        varies = learned.profile if isinstance(learned.profile, ByPosition) else None
+        local, rises = (varies.at(x), varies.gradient(x)) if varies else (np.ones(len(x)), 0 * x.T)
+        potential = np.full(len(x), np.nan)
+        if energy and len(x):
+            slopes = -bands[:, 0] / (energy * local)
+            potential = self.shown.integral(nodes, slopes.T, rows) + np.log(local)
+            potential -= potential.min()
+        columns |= {"diffusion": learned.diffusion * local, "potential": potential}
+        columns["rows"] = rows.astype(int)
+        if kt := learned.piconewtons:
+            forces = kt * (bands / (energy or np.nan) - rises[:, None]) / local
+            keys = (f"force{end}_{name}_pN" for name in names for end in ("", "_lower", "_upper"))
+            columns |= zip(keys, np.concatenate(forces), strict=True)
+        yield columns
+
+    def figure(self, order: int) -> list[Chart]:
+        names, what = "xyz"[: self.dim], "drift" if order == 1 else "acceleration"
+        axes = tuple(Quantity(x, x if self.dim > 1 else "position", (1, 0)) for x in names)
+        drifts = tuple(
+            Quantity(f"drift_{x}", what, (1, -order), (f"lower_{x}", f"upper_{x}")) for x in names
+        )
+        scalars = (
+            Quantity("potential", "potential (kT)"),
+            Quantity("diffusion", "diffusion coefficient", (2, 1 - 2 * order)),
+        )
+        maps = (Map(f"The field's {one.column}", axes, one, self.shown.ticks) for one in scalars)
+        return [Vectors("The field", axes, drifts), *maps]
+
+    def caption(self, order: int, thermal: bool) -> str:
+        return (
+            f"The {'speed' if order == 1 else 'acceleration'} that a particle has because of where "
+            "it is: from walls, a trap, gravity or a flow."
+        ) + (
+            " An arrow is grey where its band holds zero. The curves follow the lines of the grid "
+            "that hold the most data. A field that circulates has no potential; one that is drawn "
+            "is that of the rest of it."
+        ) * (self.dim > 1)
+
+    def sentence(self, table: Table) -> Sentence:
+        names, remark = "xyz"[: self.dim], ""
+        if "on" not in table and table["potential"].nunique() > 1:
+            lowest = table.loc[table["potential"].idxmin()]
+            place = ", ".join(f"{x} = {number(lowest[x])}{LENGTH}" for x in names)
+            remark = (
+                f"The field's potential is lowest near {place}, and varies by "
+                f"{number(table['potential'].max(), 2)} kT over the region seen"
+            )
+        sure = sum(table[f"lower_{x}"] * table[f"upper_{x}"] > 0 for x in names)
+        # By chance, each component's band misses zero at one point in twenty.
+        felt = bool(np.count_nonzero(sure) > 0.1 * self.dim * len(table))
+        clause = "move in an external field" if felt else "may feel a weak external field"
+        return Sentence(clause, felt, remark)
 
     def stored(self) -> dict[str, Any]:
         if self.wall is None:

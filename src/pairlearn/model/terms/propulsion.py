@@ -1,6 +1,6 @@
 """Propulsion: h(|v|) v / |v|, which is friction where h is negative."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,8 @@ from pairlearn.model.grid import Grid
 from pairlearn.model.state import State
 from pairlearn.model.terms.priors import Prior, smooth_curves
 from pairlearn.model.terms.term import Effect, Features, Term
+from pairlearn.model.terms.views import Columns, Learned, Quantity, Table, supported
+from pairlearn.model.terms.wording import Sentence, span, stretches
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,12 +21,19 @@ class Propulsion(Term):
 
     name = "propulsion"
     uses_velocity = True
+    phrase = "a propulsion that depends on the speed"
+    variable = Quantity("speed", "speed", (1, -1))
+    quantity = Quantity("acceleration", "forward acceleration", (1, -2))
 
     speeds: Floats
 
     @property
     def size(self) -> int:
         return len(self.speeds)
+
+    @property
+    def middles(self) -> Floats:
+        return (self.speeds[1:] + self.speeds[:-1]) / 2
 
     @property
     def _line(self) -> Grid:
@@ -54,6 +63,24 @@ class Propulsion(Term):
 
     def priors(self) -> list[Prior]:
         return smooth_curves(self.speeds)
+
+    def table(self, learned: Learned) -> Iterator[Columns]:
+        speed, rows = self.middles, learned.tally[learned.on].astype(int)
+        value, lower, upper = (speed * one for one in learned.band(self.basis_at(speed)))
+        yield supported(rows, speed=speed, acceleration=value, lower=lower, upper=upper, rows=rows)
+
+    def caption(self, order: int, thermal: bool) -> str:
+        return (
+            "A particle's acceleration along its own heading, with its 95% band. "
+            "Negative is friction."
+        )
+
+    def sentence(self, table: Table) -> Sentence:
+        found = stretches(table, self.variable, self.quantity)
+        if not (driven := [one for one in found if one.sign > 0]):
+            return Sentence("are slowed by friction" * bool(found))
+        _, _, start, end = max(driven)
+        return Sentence(f"propel themselves at speeds {span(start, end, self.variable)}")
 
     def stored(self) -> dict[str, Any]:
         return {"speeds": self.speeds}

@@ -1,7 +1,7 @@
 """Terms of the form Σ_j g(r_ij) u_ij: a function of the distance, times a vector for each pair."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -15,6 +15,7 @@ from pairlearn.model.pieces import Partition, legendre_at, locate
 from pairlearn.model.state import State
 from pairlearn.model.terms.priors import Prior, smooth_curves
 from pairlearn.model.terms.term import Effect, Features, Term
+from pairlearn.model.terms.views import Columns, Learned, Quantity, supported
 from pairlearn.runtime.compiling import compiled
 from pairlearn.runtime.intrinsics import uint64
 
@@ -29,6 +30,9 @@ class Radial(Term):
     Its coefficients are its values at the edges, joined by straight lines. With a `degree`, they
     are instead a Legendre series on each interval, with jumps between, as in the paper.
     """
+
+    variable = Quantity("r", "distance", (1, 0))
+    quantity = Quantity("strength", "strength")
 
     edges: Floats
     types: int = 1
@@ -45,6 +49,10 @@ class Radial(Term):
     @property
     def intervals(self) -> int:
         return len(self.edges) - 1
+
+    @property
+    def middles(self) -> Floats:
+        return (self.edges[1:] + self.edges[:-1]) / 2
 
     @property
     def powers(self) -> tuple[int, ...]:
@@ -126,6 +134,20 @@ class Radial(Term):
     def own(self, tally: Floats) -> Floats:
         """Σ Δt r² P_m P_n on each interval: the paper's norm, or each neighbour with itself."""
         return tally[..., 1:].reshape(len(tally), -1, len(self.powers), len(self.powers))
+
+    def table(self, learned: Learned) -> Iterator[Columns]:
+        for by, seen in enumerate(self.pairs(learned.tally)[learned.on]):
+            pairs = np.ceil(seen / (2 if learned.on == by else 1)).astype(int)
+            if learned.joint and self.degree is None:
+                # Pairs that only graze an interval say nothing of its middle.
+                own = self.own(learned.tally)[learned.on].reshape(self.types, -1, 2, 2)[by]
+                pairs[np.abs(own[:, 0, 1]) > 0.7 * own[:, 0, 0]] = 0
+            yield {"by": by} | supported(pairs, r=self.middles, **self.columns(learned, by, pairs))
+
+    def columns(self, learned: Learned, by: int, pairs: Integers) -> Columns:
+        """Those that follow r in the table, at the middles of the intervals."""
+        band = learned.band(self.basis_at(self.middles, by))
+        return dict(zip(self.quantity.banded, band, strict=True), pairs=pairs)
 
     def stored(self) -> dict[str, Any]:
         degree = -1 if self.degree is None else self.degree

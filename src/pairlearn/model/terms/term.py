@@ -1,7 +1,7 @@
 """A term: one part of a particle's velocity or acceleration, linear in its coefficients."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -9,6 +9,8 @@ import numpy as np
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.state import State
 from pairlearn.model.terms.priors import Prior, independent
+from pairlearn.model.terms.views import Chart, Columns, Curve, Learned, Quantity, Table
+from pairlearn.model.terms.wording import Sentence, span, stretches
 
 
 class Features(NamedTuple):
@@ -45,16 +47,26 @@ class Effect(NamedTuple):
 class Term(ABC):
     """A term needs a `name`, a `size` and `features`. The rest has defaults.
 
-    Each type of particle has `size` coefficients of its own.
+    Each type of particle has `size` coefficients of its own. The report gets <name>.csv from
+    `table`, <name>.png from `figure`, and a clause of its finding from `sentence`.
     """
 
     name: ClassVar[str]
     uses_velocity: ClassVar[bool] = False
     known: ClassVar[dict[str, type["Term"]]] = {}
 
+    # The default table, figure and sentence are of `quantity` against `variable`.
+    variable: ClassVar[Quantity] = Quantity("index", "index")
+    quantity: ClassVar[Quantity] = Quantity("coefficient", "coefficient")
+    title: ClassVar[str]  # a heading
+    phrase: ClassVar[str]  # in the methods, after "the sum of"
+    has_potential: ClassVar[bool] = False
+
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
             Term.known[cls.name] = cls
+            cls.title = vars(cls).get("title", cls.name.capitalize())
+            cls.phrase = vars(cls).get("phrase", f"the term {cls.name}")
 
     @property
     @abstractmethod
@@ -88,6 +100,26 @@ class Term(ABC):
         places = state.frames.kind[row].astype(int) * self.size + features.column
         counts = np.bincount(places, durations[row] > 0, types * self.size)
         return counts.astype(float).reshape(types, -1)
+
+    def table(self, learned: Learned) -> Iterator[Columns]:
+        """The rows for one type of particle."""
+        band = zip(self.quantity.banded, learned.band(np.eye(self.size)), strict=True)
+        yield {self.variable.column: np.arange(self.size), **dict(band)}
+
+    def figure(self, order: int) -> list[Chart]:
+        return [Curve(f"{self.title} against {self.variable.label}", self.variable, self.quantity)]
+
+    def caption(self, order: int, thermal: bool) -> str:
+        return f"The {self.quantity.label} of {self.phrase}, with its 95% band."
+
+    def sentence(self, table: Table) -> Sentence:
+        """What the particles do, by those rows of the table that are to be believed."""
+        if not (found := stretches(table, self.variable, self.quantity)):
+            return Sentence(f"show no clear sign of {self.phrase}", clear=False)
+        _, sign, start, end = max(found)
+        what = f"{self.quantity.label} is {'positive' if sign > 0 else 'negative'}"
+        where = f"where the {self.variable.label} is {span(start, end, self.variable)}"
+        return Sentence(f"respond to {self.phrase} (its {what} {where})")
 
     def stored(self) -> dict[str, Any]:
         """The arrays from which `restored` makes this term again. Their names are a file format."""

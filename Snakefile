@@ -24,6 +24,7 @@ include: "workflow/rules/beyond.smk"
 include: "workflow/rules/split.smk"
 include: "workflow/rules/outside.smk"
 include: "workflow/rules/laboratory.smk"
+include: "workflow/rules/random_laboratory.smk"
 include: "workflow/rules/targets.smk"
 
 

@@ -132,6 +132,10 @@ laboratory:
   orders: { sizes: [16, 32, 64, 128, 256, 512], trials: 4 }
   laws: 12 # fits for each law of the catalogue
 
+# The target `random_laboratory`, with a job for each share of the worlds. Develop on the batch
+# `practice`: it shares no world with `reported`. `length` is a factor on each film's frames.
+random_laboratory: { worlds: 120, shares: 12, batch: reported, length: 1.0 }
+
 # The target `benchmark`. `release` is the commit that this one is timed beside.
 benchmark:
   { size: 1024, small_size: 32, repeats: 9, rows: 1000000, crowd: [10000, 200], neighbours: 1000,

@@ -189,6 +189,8 @@ def test_after_a_kill_the_next_run_finishes_with_the_same_numbers(finished, tmp_
         ("systems.opinion.gaps.curves.gaps", [501], "gaps.curves.gaps: a gap of 501"),
         ("systems.opinion.showcase.final_time", 2, "final_time"),
         ("systems.opinion.numbers.kernel", 6, "one number"),
+        ("random_laboratory.batch", "practise", "random_laboratory.batch"),
+        ("random_laboratory.shares", 0, "random_laboratory.shares"),
     ],
 )
 def test_a_bad_configuration_is_refused_by_name(place, value, cause, monkeypatch):
@@ -202,6 +204,23 @@ def test_a_bad_configuration_is_refused_by_name(place, value, cause, monkeypatch
     section[key] = value
     with pytest.raises(WorkflowError, match=cause):
         runs_from(config)
+
+
+def test_a_configuration_without_the_random_laboratory_gets_the_usual_one(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "workflow" / "scripts")
+    from _configuration import runs_from
+
+    config = yaml.safe_load((ROOT / "config.yaml").read_bytes())
+    usual = config.pop("random_laboratory")
+    assert runs_from(config)["paper"]["random_laboratory"] == usual
+
+
+def test_no_share_of_the_random_worlds_is_empty(tmp_path):
+    folder = copy_of_project(tmp_path)
+    with (folder / "tiny.yaml").open("a") as file:
+        file.write("random_laboratory: { worlds: 2, shares: 5 }\n")
+    output = run(folder, "random_laboratory", "--dry-run")
+    assert set(re.findall(r"share(\d+)\.csv", output)) == {"0", "1"}
 
 
 @pytest.mark.parametrize(

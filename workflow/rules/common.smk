@@ -128,3 +128,10 @@ def laboratory_settings(*keys):
 def laboratory_worlds(wildcards):
     worlds = setting("laboratory", "worlds")(wildcards)
     return [f"results/{wildcards.run}/data/laboratory/{world}.csv" for world in worlds]
+
+
+def random_shares(wildcards):
+    """A share past the last world would be empty."""
+    section = setting("random_laboratory")(wildcards)
+    shares = range(min(section["shares"], section["worlds"]))
+    return [f"results/{wildcards.run}/data/random_laboratory/share{share}.csv" for share in shares]

@@ -229,6 +229,12 @@ properties:
             uniqueItems: true
             items: { enum: [clean, blur, trap, inertia, "inertia, errors", school, "school, errors"] }
       orders: { <<: *section, required: [sizes, trials], properties: { sizes: *sizes, trials: *several } }
+  random_laboratory:
+    <<: *section
+    description: Each of `shares` is a job. `default` serves a config.yaml that lacks the section.
+    default: { worlds: 120, shares: 12, batch: reported, length: 1.0 }
+    required: [worlds, shares, batch, length]
+    properties: { worlds: *count, shares: *count, batch: { enum: [practice, reported] }, length: *positive }
   benchmark:
     <<: *section
     required: [size, small_size, repeats, rows, crowd, neighbours, release]

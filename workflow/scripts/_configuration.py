@@ -47,6 +47,9 @@ def _validator():
 
 
 def _checked(config):
+    for key, section in _validator().schema["properties"].items():
+        if "default" in section:
+            config.setdefault(key, copy.deepcopy(section["default"]))
     if isinstance(config.get("systems"), dict):
         config["systems"] = {k: v for k, v in config["systems"].items() if v is not None}
     if errors := sorted(map(_describe, _validator().iter_errors(config))):

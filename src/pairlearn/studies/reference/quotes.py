@@ -48,13 +48,18 @@ def environment(folder: Path, reference: Path) -> jinja2.Environment:
             return rows
         raise Unpublished(pattern)
 
+    def text(name: str) -> str:
+        if not (reference / name).exists():
+            raise Unpublished(name)
+        return (reference / name).read_text(encoding="utf-8").strip()
+
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(folder),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.globals |= {"table": table, "slope": slope}
+    templates.globals |= {"table": table, "text": text, "slope": slope}
     templates.filters |= {f.__name__: f for f in (about, between, geometric_mean)}
     templates.filters |= {f.__name__: f for f in (markdown, readable, tally)}
     return templates

@@ -10,13 +10,11 @@ from pairlearn.inference.contributions import Contribution
 from pairlearn.inference.equations.normal import NormalEquations
 from pairlearn.inference.equations.steps import Steps
 from pairlearn.inference.noise.faults import Faults
-from pairlearn.inference.noise.model import noise_of
 from pairlearn.inference.noise.residuals import Residuals, dynamics_of
-from pairlearn.inference.result import Check
-from pairlearn.inference.selection import evidence
+from pairlearn.inference.result import Z_95, Check
 from pairlearn.inference.selection.pilots import Pilot
 from pairlearn.inference.selection.plan import Plan
-from pairlearn.inference.selection.request import Request
+from pairlearn.inference.selection.rule import Selection, level_of
 from pairlearn.inference.selection.survey import Survey
 from pairlearn.inference.solving.solvers import Fitted, least_squares, smoothed, supported_intervals
 from pairlearn.model.checks import Floats
@@ -27,29 +25,18 @@ from pairlearn.model.units import SPEED, TIME
 
 _EXCERPT_ROWS = 30_000
 _FEWEST_STEPS = 500
-_SURE = 12.0  # the gain in log-likelihood of a field that more than the centre shows
 _NEAR = 0.25  # a pilot whose guess at the noise was further off is smoothed again
 _MOST_BAD = 0.02  # of the steps
 
 
-def conclude(survey: Survey, request: Request, plan: Plan, data: Contribution) -> Estimate:
+def conclude(survey: Survey, plan: Plan, data: Contribution) -> Estimate:
     equations = data.equations
     pilot, parts = _solved(survey, plan, equations)
-    noise, screen, order = pilot.noise, plan.design.screen, plan.design.scheme.order
+    noise, screen, order = pilot.noise, plan.specification.screen, plan.specification.scheme.order
     checks = _checks(plan, pilot, parts, data)
-    if request.names is None and order == 1 and list(parts) == ["pair"]:
-        trap = evidence.trap_behind(pilot)
-        if trap.clear:
-            checks.append(assumptions.no_hidden_trap(trap))
-        if trap.clear and checks[-1].verdict == "failed":
-            parts["pair"] = _allowing_for(trap, parts["pair"], equations.mean_particles)
-    elif (
-        plan.trap
-        and not plan.trap.seen
-        and "field" in parts
-        and parts["field"].log_bayes_factor < _SURE
-    ):
-        checks.append(assumptions.trap_in_doubt())
+    if plan.selection and "pair" in parts:
+        parts["pair"] = _covering(plan.selection, parts["pair"])
+        checks += assumptions.no_hidden_trap(plan.selection, pilot)
     start, velocities = _start(pilot.residuals.steps)
     last = max(int(survey.sample.start.searchsorted(_EXCERPT_ROWS)), 2)
     estimate = Estimate(
@@ -58,8 +45,8 @@ def conclude(survey: Survey, request: Request, plan: Plan, data: Contribution) -
             zip(survey.types, map(float, noise.sigmas * _ever_moves(pilot)), strict=True)
         ),
         localisation_noise=noise.position_error,
-        step_correlation=noise.correlation,
-        scheme=plan.design.scheme.name,
+        step_correlation=(*noise.correlations, 0.0)[0],
+        scheme=plan.specification.scheme.name,
         types=survey.types,
         checks=tuple(checks),
         notes=(*survey.notes, *plan.notes, *data.notes, *_findings(pilot)),
@@ -74,7 +61,10 @@ def conclude(survey: Survey, request: Request, plan: Plan, data: Contribution) -
         parts=parts,
         start=start,
         order=order,
-        swimming=noise.swimming,
+        swimming=next(filter(None, noise.swimming), None),
+        swimming_by_type={
+            k: one for k, one in zip(survey.types, noise.swimming, strict=True) if one
+        },
         bad_steps=data.bad_steps,
         stuck_tracks=data.stuck_tracks,
         held_out=refits.held_out_gains(pilot) if plan.tail is None else {},
@@ -96,7 +86,7 @@ def _solved(
     """The terms, and a fit to the sample whose residuals stand for theirs."""
     pilot = plan.pilot
     assumed = np.ones(equations.types) if pilot is None else pilot.variances
-    if plan.design.term("pair"):
+    if equations.terms[0].name == "pair":
         supported_intervals(equations, 0)  # which says so if there are no pairs
     if plan.tail is not None:
         parts: tuple[Fitted, ...] = (least_squares(equations, assumed, plan.tail, plan.head),)
@@ -105,16 +95,37 @@ def _solved(
     else:
         parts = smoothed(equations, assumed)
     if pilot is None:
-        residuals = Residuals.of(Steps.of(survey.sample, plan.design.scheme), dynamics_of(parts))
-        noise = noise_of(residuals, equations.types)
-        pilot = Pilot(
-            survey.sample, plan.design, Faults(), (equations,), assumed, parts, residuals, noise
+        residuals = Residuals.of(
+            Steps.of(survey.sample, plan.specification.scheme), dynamics_of(parts)
         )
-    widening = pilot.inflation if plan.tail is None and plan.design.scheme.order == 1 else 1
-    ratios = pilot.variances * widening / assumed
+        pilot = Pilot(
+            survey.sample,
+            plan.specification,
+            Faults(),
+            (equations,),
+            assumed,
+            parts,
+            residuals,
+            True,
+        )
+    ratios, parts = pilot.variances / assumed, _without_idle_force(survey, plan, parts)
     return pilot, {
         part.term.name: _with_interpolation_error(part.with_noise_times(ratios)) for part in parts
     }
+
+
+def _without_idle_force(
+    survey: Survey, plan: Plan, parts: tuple[Fitted, ...]
+) -> tuple[Fitted, ...]:
+    """The pair force stays in every model. If the rule would drop it, only its band is left."""
+    pair, exact = parts[0], plan.specification.exact
+    if pair.term.name != "pair" or plan.tail is not None:
+        return parts
+    level = level_of(sum(part.log_bayes_factor for part in parts), exact)
+    unseen = survey.is_whole and plan.selection and not plan.selection.best.ranges["pair"].cutoff
+    if unseen or (exact and pair.log_bayes_factor < level):
+        pair = replace(pair, coefficients=0 * pair.coefficients + pair.term.expected())
+    return pair, *parts[1:]
 
 
 def _with_interpolation_error(part: Fitted) -> Fitted:
@@ -135,7 +146,7 @@ def _checks(plan: Plan, pilot: Pilot, parts: dict[str, Fitted], data: Contributi
         cutoff = pair.term.cutoff
         checks += [
             sampling.frame_spacing(pilot, cutoff, smoothed=plan.tail is None),
-            sampling.conditioning(data.equations, plan.design.screen.unit is not None),
+            sampling.conditioning(data.equations, plan.specification.screen.unit is not None),
             sampling.loss_at_contact(pilot),
         ]
         checks += [sampling.range_of_force(pair, plan.cutoff)] if plan.cutoff else []
@@ -150,18 +161,27 @@ def _checks(plan: Plan, pilot: Pilot, parts: dict[str, Fitted], data: Contributi
             "the fit describes only their motion between jumps."
         ) + " Positions that wrap around need the box: give --box." * (not pilot.sample.box.any())
         checks.append(Check.of("many-bad-steps", True, finding))
-    if not pilot.residuals.deterministic:
+    if not plan.specification.exact:
         if pair is not None:
             checks += [assumptions.independent_noise(pilot), assumptions.central_force(pilot)]
-        checks += [assumptions.alike_particles(pilot), assumptions.no_field_left(pilot)]
+        sought = plan.selection and "field" in plan.selection.equations.slices
+        untried = not (sought or "field" in parts or plan.tail is not None or pilot.sample.dim > 3)
+        field = refits.with_a_field(pilot) if untried else assumptions.no_field_left(pilot)
+        checks += [assumptions.alike_particles(pilot), field]
     checks += [refits.halves(pilot), refits.half_rate(pilot)]
-    return [*checks, refits.longer_lag(pilot)] if plan.design.scheme.order == 2 else checks
+    return [*checks, refits.longer_lag(pilot)] if plan.specification.scheme.order == 2 else checks
 
 
-def _allowing_for(trap: evidence.Trap, pair: Fitted, particles: float) -> Fitted:
-    """A trap of stiffness k passes for a constant φ = k, so the band must hold φ less that."""
-    unknown = min(np.hypot(trap.stiffness, trap.error), 0.6 * trap.mimicked) / particles
-    return replace(pair, covariance=pair.covariance + unknown**2)
+def _covering(selection: Selection, pair: Fitted) -> Fitted:
+    """With a band that also holds what the models that are about as likely would say."""
+    coarse, covariance = selection.equations.terms[0], pair.covariance
+    assert isinstance(coarse, Radial) and isinstance(pair.term, Radial)
+    for rival in selection.rivals:
+        apart = (rival.means - selection.best.means)[:, : coarse.size]
+        each = [coarse.basis_at(pair.term.edges, by) @ apart.T for by in range(coarse.types)]
+        shift = np.vstack(each).T / Z_95
+        covariance = covariance + shift[:, :, None] * shift[:, None]
+    return replace(pair, covariance=covariance)
 
 
 def _ever_moves(pilot: Pilot) -> np.ndarray:
@@ -185,24 +205,24 @@ def _start(steps: Steps) -> tuple[Frames, Floats | None]:
 
 
 def _findings(pilot: Pilot) -> list[str]:
-    notes, noise, profile = [], pilot.noise, pilot.design.screen.profile
-    if pilot.design.scheme.order == 2:
+    notes, noise, profile = [], pilot.noise, pilot.specification.screen.profile
+    if pilot.specification.scheme.order == 2:
         notes.append("Order 2: the terms are accelerations.")
     if pilot.part("field") is not None:
         unseen = " It holds the mean pull of neighbours outside the picture." * bool(
-            pilot.design.screen.edge
+            pilot.specification.screen.edge
         )
         notes.append(f"There is an external field, which was fitted with the rest.{unseen}")
-    if noise.swimming:
+    for swimming in filter(None, noise.swimming):
         notes.append(
-            f"The particles swim, at a speed of {noise.swimming.speed:.3g}{SPEED}, and keep their "
-            f"heading for a time of {noise.swimming.time:.3g}{TIME}. "
+            f"The particles swim, at a speed of {swimming.speed:.3g}{SPEED}, and keep their "
+            f"heading for a time of {swimming.time:.3g}{TIME}. "
             "That was kept out of the force."
         )
     if profile:
         what = "position" if isinstance(profile, ByPosition) else "distance of the pair"
         notes.append(f"The noise varies with the {what}. The fit and the potential allow for that.")
-    if len(pilot.halves) > 1 and pilot.inflation > 1.2:
+    if not pilot.rough and pilot.inflation > 1.2:
         notes.append(
             "The residuals scatter more than independent noise would, so the bands were widened "
             f"{np.sqrt(pilot.inflation):.2g} times."

@@ -118,19 +118,18 @@ def learn(
         if survey.is_whole and plan.pilot and plan.tail is None:
             whole = Contribution.named(share, plan.pilot.equations, plan.pilot.faults)
         else:
-            whole = Contribution.of(share, survey.types, plan.design)
-        return finished(survey, request, plan, whole, calibration, formulas)
+            whole = Contribution.of(share, survey.types, plan.specification)
+        return finished(survey, plan, whole, calibration, formulas)
 
 
 def finished(
     survey: Survey,
-    request: Request,
     plan: Plan,
     whole: Contribution,
     calibration: Calibration,
     formulas: tuple[str, ...],
 ) -> Estimate:
-    estimate = calibration.labelled(conclude(survey, request, plan, whole))
+    estimate = calibration.labelled(conclude(survey, plan, whole))
     notes = (*estimate.notes, *filter(None, [no_potential(estimate)]))
     return replace(estimate, notes=notes, formulas=formulas)
 

@@ -28,7 +28,6 @@ Options = Mapping[str, Any]
 
 class _Planned(NamedTuple):
     survey: Survey
-    request: Request
     plan: Plan
     calibration: Calibration
     formulas: tuple[str, ...]
@@ -70,7 +69,7 @@ def plan_files(files: Sequence[PathLike], options: Options, plan_file: PathLike)
     with one_blas_thread():
         survey, plan = planned([partial(load, group) for group in groups], request)
     by_job = {str(group[0]): group for group in groups}
-    hand_over(_Planned(survey, request, plan, calibration, formulas, by_job), plan_file)
+    hand_over(_Planned(survey, plan, calibration, formulas, by_job), plan_file)
 
 
 def assemble_file(file: PathLike, options: Options, plan_file: PathLike, share: PathLike) -> None:
@@ -78,7 +77,7 @@ def assemble_file(file: PathLike, options: Options, plan_file: PathLike, share: 
     if not any(str(file) in map(str, group[1:]) for group in job.groups.values()):
         with one_blas_thread():
             data = job.calibration.share(_read(job.groups.get(str(file), [file]), options))
-            contribution = Contribution.of(data, job.survey.types, job.plan.design)
+            contribution = Contribution.of(data, job.survey.types, job.plan.specification)
     hand_over(contribution, share)
 
 
@@ -86,7 +85,7 @@ def solve_shares(
     plan_file: PathLike, shares: Sequence[PathLike], name: str, folder: PathLike
 ) -> None:
     with one_blas_thread():
-        survey, request, plan, calibration, formulas, _ = take_over(plan_file)
+        survey, plan, calibration, formulas, _ = take_over(plan_file)
         whole = reduce(add, filter(None, map(take_over, shares)))
-        estimate = finished(survey, request, plan, whole, calibration, formulas)
+        estimate = finished(survey, plan, whole, calibration, formulas)
     estimate.report(folder, name)

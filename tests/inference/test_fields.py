@@ -7,7 +7,6 @@ from experiments import brownian, codes, fluid, force, force_error, potential, p
 
 import pairlearn as pl
 from pairlearn.fitting import learn
-from pairlearn.model.outline import frontier
 
 
 def wall(x):
@@ -23,7 +22,7 @@ def test_clean_data_get_no_field_and_no_warning():
     covered = table.potential_lower.le(potential(table.r)) & table.potential_upper.ge(
         potential(table.r)
     )
-    assert covered.mean() > 0.7
+    assert covered.mean() > 0.9
     assert (table.potential_upper - table.potential_lower).max() < 0.6
 
 
@@ -43,15 +42,6 @@ def test_a_wall_that_a_droplet_seldom_touches_is_found():
     x = brownian(lambda x: pulls(x, law=droplet) + wall(x - [0.6, 0]), (4, 16, 2), 1200, side=3)
     assert np.mean(np.linalg.norm(x - [0.6, 0], axis=-1) > 3.5) < 0.04
     assert learn(pl.Trajectories(x, 0.01)).terms == ("pair", "field")
-
-
-def test_free_particles_at_the_frontier_are_not_pushed_back():
-    scores = []
-    for steps in np.random.default_rng(0).normal(size=(40, 2000, 5, 2)):
-        outer, normals = frontier((np.cumsum(steps, axis=0) - steps).reshape(-1, 2), 0.02)
-        scores.append(np.sum(steps.reshape(-1, 2)[outer] * normals) / np.sqrt(len(outer)))
-    assert abs(np.mean(scores)) < 0.5
-    assert 0.7 < np.std(scores) < 1.3
 
 
 def test_told_that_there_is_no_field_it_warns_of_one():

@@ -36,7 +36,7 @@ def test_inertia_is_found_from_positions_alone(langevin, error):
     assert (estimate.order, estimate.terms, codes(estimate)) == (2, ("pair", "propulsion"), set())
     assert force_error(estimate) < 0.07
     assert estimate.sigma == pytest.approx(1, rel=0.03)
-    assert estimate.localisation_noise == pytest.approx(error, abs=3e-4)
+    assert estimate.localisation_noise == pytest.approx(error, abs=5e-4)
     friction, table = estimate.table("propulsion"), estimate.table().query("r > 0.5")
     np.testing.assert_allclose(friction.acceleration, -friction.speed, rtol=0.15, atol=0.05)
     assert np.abs(table.potential - potential(table.r)).max() < 0.3

@@ -2,32 +2,35 @@
 
 import numpy as np
 
-from pairlearn.inference.noise.profiles import lone_pairs
+from pairlearn.inference.noise.flow import shared_noise
 from pairlearn.inference.result import Check
-from pairlearn.inference.selection import evidence
 from pairlearn.inference.selection.pilots import Pilot
+from pairlearn.inference.selection.rule import Selection
 from pairlearn.inference.statistics import Finding, between_cells, dots
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.dynamics import for_each_row
+from pairlearn.model.grid import Grid
 from pairlearn.model.noise import ByDistance
 from pairlearn.model.terms.pair import Pair
-from pairlearn.model.units import RATE
 
 _UNLIKE = 0.12  # the relative sd, from particle to particle, that matters
 _ACTS = 50.0  # the gain in log-likelihood of a force that is strong enough to show a size
-_ALIKE = (
-    "Only the motion of the particles' centre tells them apart, and the data show too little of "
-    "it. The bands allow for both. If you know, give the terms: pair, or pair and field."
-)
+_CELLS = {1: (3, 16), 2: (2, 8), 3: (2, 4)}  # intervals along an axis, coarse and fine
+_BLOCKS = 24  # of time
+_FIELD_LEFT = 0.01  # of the residuals' sd: a grid never fits a wall better than that
+_LONGER = 2.5  # times the range: an attraction that reaches so much further is another answer
+_DEEP = 0.15  # in kT
 
 
 def independent_noise(pilot: Pilot) -> Check:
-    shared = evidence.shared_noise(pilot.residuals)
-    if pilot.design.screen.flow:  # taking out the mean makes the rest anticorrelate
+    shared = shared_noise(pilot.residuals)
+    if pilot.specification.screen.flow:  # taking out the mean makes the rest anticorrelate
         size = shared.size + 1 / max(pilot.equations.mean_particles - 1, 1)
         shared = shared._replace(size=size, z=shared.z * size / (shared.size or 1))
     finding = f"Nearest neighbours' residuals have the correlation {shared.size:+.3f}."
-    modelled = isinstance(pilot.design.screen.profile, ByDistance) and lone_pairs(pilot.residuals)
+    modelled = (
+        isinstance(pilot.specification.screen.profile, ByDistance) and pilot.residuals.lone_pairs
+    )
     if modelled or not shared.beyond(0.04, 4 * np.sqrt(pilot.noise.widening)):
         return Check.of("coupled-noise", False, finding)
     return Check.of(
@@ -44,7 +47,7 @@ def alike_particles(pilot: Pilot) -> Check:
     residuals = pilot.residuals
     track, values = residuals.steps.chains[0], residuals.standard
     energy = dots(values, values)[:, None] / residuals.dim - 1
-    widening = 1 + 2 * sum(one**2 for one in pilot.noise.modelled)
+    widening = 1 + 2 * sum(one**2 for one in pilot.noise.correlations)
     noise = between_cells(track, energy, widening)
     response = _response_by_track(pilot, pilot.tested_drift)
     found = {"noise's variance": noise, "response to the fitted force": response}
@@ -80,7 +83,9 @@ def alike_particles(pilot: Pilot) -> Check:
 def _response_by_track(pilot: Pilot, drift: Floats) -> Finding:
     """The sd, from track to track, of the multiple of `drift` that the residuals hold."""
     residuals, steps = pilot.residuals, pilot.residuals.steps
-    drift = drift * np.sqrt(steps.weight * steps.duration / np.mean(residuals.fresh**2))[:, None]
+    drift = (
+        drift * np.sqrt(steps.weight * steps.duration / np.mean(residuals.innovations**2))[:, None]
+    )
     scores = dots(drift, residuals.standard)[:, None]
     found = between_cells(steps.chains[0], scores, pilot.noise.widening)
     return found._replace(size=found.size / (np.mean(dots(drift, drift)) or 1))
@@ -102,7 +107,9 @@ def central_force(pilot: Pilot) -> Check:
     values = values - radial[shell, None] * towards - values.mean(axis=0)
     found = between_cells(3 * _sector(towards) + shell, values, pilot.noise.widening)
     pair = pilot.residuals.forces.drifts[0].take(steps.instrument, axis=0)
-    usual = np.mean(dots(pair, pair) * steps.weight * steps.duration) / np.mean(residuals.fresh**2)
+    usual = np.mean(dots(pair, pair) * steps.weight * steps.duration) / np.mean(
+        residuals.innovations**2
+    )
     if not found.beyond(0.1 * np.sqrt(usual), 4.5):
         return Check.of("non-central-force", False, fine)
     size = f", by {found.size / np.sqrt(usual):.0%} of the fitted force" * bool(
@@ -125,10 +132,23 @@ def _sector(towards: Floats) -> Integers:
     return signs @ 3 ** np.arange(towards.shape[1])
 
 
+def _field_left(pilot: Pilot) -> Finding:
+    """How the residuals' mean varies with the position. Only a mean that lasts is counted."""
+    steps, values = pilot.residuals.steps, pilot.residuals.standard
+    x, found = steps.place, [Finding(0.0, 0.0)]
+    for intervals in _CELLS.get(values.shape[1], ()):
+        cells = Grid.over(x, steps.frames.box[0], intervals).nearest(x)
+        block = cells * _BLOCKS + np.arange(len(x)) * _BLOCKS // len(x)
+        sums = np.column_stack([np.bincount(block, axis) for axis in values.T]).astype(float)
+        used = np.flatnonzero(np.bincount(block))
+        size, z = between_cells(used // _BLOCKS, sums[used])
+        found.append(Finding(size * len(used) / len(x), z))
+    return max(found, key=lambda one: one.z)
+
+
 def no_field_left(pilot: Pilot) -> Check:
-    slow = pilot.inflation > 1.5 or evidence.shared_noise(pilot.residuals).beyond(0.04)
-    left, fitted = evidence.field_left(pilot, slow), pilot.part("field") is not None
-    if not left.beyond(0.0 if not fitted else 0.01, 5):
+    left, fitted = _field_left(pilot), pilot.part("field") is not None
+    if not left.beyond(_FIELD_LEFT * fitted, 5):
         return Check.of("unexplained-field", False, "The residuals do not depend on the position.")
     cause = "too sharp for the grid, or changes in time" if fitted else "not in the model"
     return Check.of(
@@ -139,18 +159,30 @@ def no_field_left(pilot: Pilot) -> Check:
     )
 
 
-def no_hidden_trap(trap: evidence.Trap) -> Check:
-    """`trap` mimics an attraction that is clearly there."""
-    if trap.mimicked > max(trap.stiffness, 0) + 2.5 * trap.error:
-        finding = "The particles' centre wanders freely, so their attraction is no trap."
-        return Check.of("trap-or-attraction", False, finding)
-    finding = (
-        f"The attraction at long range could as well be a trap of stiffness "
-        f"{trap.mimicked:.3g}{RATE}."
-    )
-    return Check.of("trap-or-attraction", True, f"{finding} {_ALIKE}")
-
-
-def trap_in_doubt() -> Check:
-    finding = "The trap could as well be an attraction of long range between the particles."
-    return Check.of("trap-or-attraction", True, f"{finding} {_ALIKE}")
+def no_hidden_trap(selection: Selection, pilot: Pilot) -> list[Check]:
+    """A harmonic trap pulls particles together as a constant φ would."""
+    best, pair = selection.best, selection.equations.terms[0]
+    assert isinstance(pair, Pair)
+    for rival in selection.rivals:
+        apart = (rival.means - best.means)[:, : pair.size].reshape(-1, len(pair.edges))
+        depth = (
+            2 * np.abs(np.trapezoid(apart * pair.edges, pair.edges)).max() / pilot.noise.sigma**2
+        )
+        trapped, free = sorted((best.ranges, rival.ranges), key=len, reverse=True)
+        if (
+            "field" in trapped.keys() - free
+            and free["pair"].cutoff > _LONGER * trapped["pair"].cutoff
+            and depth > _DEEP
+        ):
+            chosen, other = (
+                ("trap", "an attraction of long range")
+                if trapped is best.ranges
+                else ("attraction at long range", "a trap")
+            )
+            finding = (
+                f"The {chosen} could as well be {other}. Only the motion of the particles' centre "
+                "tells them apart, and the data show too little of it. The bands allow for both. "
+                "If you know, give the terms: pair, or pair and field."
+            )
+            return [Check.of("trap-or-attraction", True, finding)]
+    return []

@@ -6,21 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from pairlearn.inference.equations.assembly import assemble
+from pairlearn.inference.equations.assembly import assemble, assemble_parts
 from pairlearn.inference.equations.couples import FEW
-from pairlearn.inference.equations.filtering import steady_filter
 from pairlearn.inference.equations.normal import NormalEquations
 from pairlearn.inference.equations.schemes import Scheme
 from pairlearn.inference.equations.steps import Steps
 from pairlearn.inference.noise.faults import Faults
-from pairlearn.inference.noise.screening import Selection
+from pairlearn.inference.noise.screening import Screened
 from pairlearn.inference.result import Check
 from pairlearn.inference.selection.pilots import Pilot
+from pairlearn.inference.selection.rule import STRETCHES, select
 from pairlearn.inference.solving.solvers import Fitted, likelihood
 from pairlearn.inference.statistics import Finding, z_of
 from pairlearn.model.checks import Floats
 from pairlearn.model.frames import Frames
 from pairlearn.model.state import State
+from pairlearn.model.terms.field import Field
 from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.term import Features, Term
 
@@ -43,24 +44,37 @@ def halves(pilot: Pilot) -> Check:
 
 
 def half_rate(pilot: Pilot) -> Check:
-    scheme = pilot.design.scheme
+    scheme = pilot.specification.scheme
     if scheme.memory:
-        decay, gain = scheme.memory
-        slow = gain * (gain + (1 - decay**2) / decay) / max(decay * (1 - decay**2), 1e-12)
-        scheme = replace(scheme, memory=(decay**2, steady_filter(2 * slow, decay**2, 1)[0]))
+        scheme = replace(pilot.noise, dt=2 * pilot.noise.dt).applied_to(scheme)
     frames = pilot.faults.removed_from(pilot.sample).every_second()
     cause = "The frames are too far apart for this force, or the model is wrong at these times."
     return _refit(pilot, frames, scheme, "frame-rate", "when every second frame is used", cause)
 
 
 def longer_lag(pilot: Pilot) -> Check:
-    scheme = replace(pilot.design.scheme, lag=pilot.design.scheme.lag + 2)
+    scheme = replace(pilot.specification.scheme, lag=pilot.specification.scheme.lag + 2)
     cause = (
         "The noise is correlated over more frames than the scheme allows for, as tail beats and a "
         "tracker's smoothing make it. This is not yet an answer."
     )
     frames, when = pilot.faults.removed_from(pilot.sample), "with instruments two frames earlier"
     return _refit(pilot, frames, scheme, "instrument-lag", when, cause)
+
+
+def with_a_field(pilot: Pilot) -> Check:
+    """For a fit that was told to have none."""
+    sample, old = pilot.sample, pilot.specification
+    field = Field.over(pilot.residuals.steps.place, sample.box[0], coarse=True)
+    terms, screened = [*map(_Shapes.of, pilot.parts), field], Screened(old.screen, pilot.faults)
+    parts = assemble_parts(sample, terms, old.scheme, len(pilot.assumed), screened, STRETCHES)
+    if "field" not in select(list(parts), pilot.variances, ["field"], old.exact).best.ranges:
+        return Check.of("unexplained-field", False, "A field would explain no more.")
+    finding = (
+        "The motion depends on the position: there is a wall, a trap or a flow that is not in the "
+        "model. Part of it can pass for a pair force of long range."
+    )
+    return Check.of("unexplained-field", True, finding)
 
 
 def _refit(pilot: Pilot, frames: Frames, scheme: Scheme, code: str, when: str, cause: str) -> Check:
@@ -71,10 +85,10 @@ def _refit(pilot: Pilot, frames: Frames, scheme: Scheme, code: str, when: str, c
     if len(frames.kind) > _MOST_ROWS:  # runs of frames from all over, which are enough to tell
         run = np.arange(frames.n_frames) // max(frames.n_frames // 12, 16)
         frames = frames.select(run % 2 == 0)[0]
-    selection = Selection(pilot.design.screen, Faults())
+    selection = Screened(pilot.specification.screen, Faults())
     # Among few neighbours the whole term is assembled faster than its shapes are evaluated.
     few = len(pilot.parts) == 1 and frames.sizes.mean() <= FEW and not selection.touches(0, 0)
-    terms = pilot.design.terms if few else [*map(_Shapes.of, pilot.parts)]
+    terms = pilot.specification.terms if few else [*map(_Shapes.of, pilot.parts)]
     again = assemble(frames, terms, scheme, pilot.equations.types, selection)
     return _verdict(code, _change(pilot, pilot.equations, again, nested=True), when, cause)
 

@@ -19,6 +19,7 @@ _CODE = "simulation-differs"
 _LONGEST_RUN, _MOST_RUNS, _MOST_STEPS = 100, 64, 240
 _LOOKS = 4  # the frames of each run that are compared
 _GROUPS = 32
+_COMPARED = ("nearest neighbour", "displacement", "speed", "polarisation")
 _MATTERS = 0.12
 
 
@@ -160,10 +161,7 @@ def _judged(
         comparisons.append(Comparison("pair distance", edges, ours, theirs))
     if len(group) < 20:
         return Check(_CODE, "not tested", "Too few tracks last."), tuple(comparisons)
-    counts = np.bincount(group)
-    for name in ("nearest neighbour", "displacement", "speed", "polarisation"):
-        if name not in data[0]:
-            continue
+    for name in (name for name in _COMPARED if name in data[0]):
         seen, made = joined(name)
         edges = np.linspace(0, max(*np.quantile([seen, made], 0.995, axis=1), 1e-300), 31)
         densities = (np.histogram(one, edges)[0] / (len(one) * edges[1]) for one in (seen, made))
@@ -177,7 +175,7 @@ def _judged(
         if len(gaps) > 2 and abs(gaps.mean()) > max(4 * error, _MATTERS * scale):
             unit = {"speed": SPEED, "polarisation": ""}.get(name, LENGTH)
             differ.append(f"the mean {name} is {made.mean():.3g}{unit}, against {seen.mean():.3g}")
-    screen = pilot.design.screen
+    screen = pilot.specification.screen
     if screen.edge or screen.flow or pilot.faults.stuck is not None:
         lacks = "particles that enter the picture" if screen.edge else "flow or stuck particles"
         return Check(_CODE, "not tested", f"A simulation has no {lacks}."), tuple(comparisons)

@@ -4,8 +4,8 @@ import numpy as np
 
 from pairlearn.inference.equations.normal import NormalEquations
 from pairlearn.inference.result import Check
-from pairlearn.inference.selection.cutoffs import Cutoff, acts_near_end
 from pairlearn.inference.selection.pilots import Pilot
+from pairlearn.inference.selection.reach import Limit, Reach
 from pairlearn.inference.solving.solvers import Fitted
 from pairlearn.inference.statistics import SIGNIFICANT
 from pairlearn.model.terms.radial import Radial
@@ -15,14 +15,16 @@ _NOTICEABLE = 0.05  # a correlation of successive steps
 _FEWEST_PAIRS = 500
 _MOST_CHANGE = 0.45  # the part of its correlation that the force may lose over a step
 _LEAST_VISIBLE = 0.02
+_END = 0.8  # of the cutoff
+_NEGLIGIBLE = 0.005  # of the force's rms
 
 
 def step_correlation(pilot: Pilot) -> Check:
     """Errors in the positions, blur and persistence each leave their own mark."""
     noise = pilot.noise
-    first, second = noise.correlation, noise.correlations[1]
-    if pilot.design.scheme.order == 2:
-        part = 6 * noise.modelled[1] if noise.position_error else 0.0
+    first, second = (*noise.correlations, 0.0, 0.0)[:2]
+    if pilot.specification.scheme.order == 2:
+        part = 6 * second if noise.position_error else 0.0
         finding = (
             f"Errors in the positions, of sd {noise.position_error:.3g}{LENGTH}, make up "
             f"{part:.0%} of the variance of an acceleration."
@@ -38,7 +40,7 @@ def step_correlation(pilot: Pilot) -> Check:
         )
         return Check.of("localisation-noise", True, finding)
     # A shutter that is open for the whole frame gives 1/4, and nothing two steps apart.
-    if first > 0.3 or (first > _NOTICEABLE and second.beyond(first / 5)):
+    if noise.inertial or first > 0.3 or (first > _NOTICEABLE and second > first / 5):
         single = np.sqrt(pilot.residuals.energy.mean())
         finding = (
             f"Each step resembles the one before (correlation {first:+.2f}), for longer than blur "
@@ -54,7 +56,7 @@ def step_correlation(pilot: Pilot) -> Check:
             "The lagged scheme removes most of that bias, but finer detail is lost."
         )
         return Check.of("motion-blur", True, finding)
-    finding = f"Successive residuals have the correlation {noise.correlations[0].size:+.3f}."
+    finding = f"Successive residuals have the correlation {first:+.3f}."
     return Check.of("step-correlation", False, finding)
 
 
@@ -143,7 +145,7 @@ def _least_visible(equations: NormalEquations, on: int) -> float:
 def loss_at_contact(pilot: Pilot) -> Check:
     frames, nearest = pilot.sample, pilot.residuals.forces.nearest.distance
     watched = np.repeat(frames.step > 0, frames.sizes) & np.isfinite(nearest)
-    if edge := pilot.design.screen.edge:
+    if edge := pilot.specification.screen.edge:
         watched &= edge.inside(frames.positions)
     lost, nearest = frames.successor[watched] < 0, nearest[watched]
     for contact in np.quantile(nearest, [0.002, 0.01, 0.05]) if lost.any() else ():
@@ -161,27 +163,48 @@ def loss_at_contact(pilot: Pilot) -> Check:
                 "like repulsion. Do not believe the force near that distance."
             )
             step = np.sqrt(2 * np.mean(pilot.residuals.steps.response**2))
-            reach = contact + 2 * step * (pilot.design.scheme.order == 1)
+            reach = contact + 2 * step * (pilot.specification.scheme.order == 1)
             return Check.of("tracks-lost-at-contact", True, finding, (0.0, float(reach)))
     return Check.of(
         "tracks-lost-at-contact", False, "Close particles are lost no more than others."
     )
 
 
-def range_of_force(pair: Fitted, cutoff: Cutoff) -> Check:
+def _acts_near_end(part: Fitted) -> bool:
+    """Whether the pair force is clearly not zero in the last fifth of its range."""
+    term = part.term
+    assert isinstance(term, Radial)
+    r, pairs = (term.edges[1:] + term.edges[:-1]) / 2, term.pairs(part.tally)
+    for on, by in np.ndindex(pairs.shape[:2]):
+        basis, weights = term.basis_at(r, by), pairs[on, by] * (r > _END * term.cutoff)
+        if weights.any():
+            mean, drift = basis.T @ (weights * r / weights.sum()), basis @ part.coefficients[on] * r
+            error = np.sqrt(abs(mean @ part.covariance[on] @ mean))
+            least = _NEGLIGIBLE * np.sqrt(np.average(drift**2, weights=pairs[on, by]))
+            if (
+                abs(mean @ part.centre[on]) > SIGNIFICANT * error
+                and abs(mean @ part.coefficients[on]) > least
+            ):
+                return True
+    return False
+
+
+def range_of_force(pair: Fitted, cutoff: Reach) -> Check:
     r = cutoff.distance
-    if cutoff.holds_all:
+    if cutoff.limit is Limit.ALL:
         return Check.of("force-at-cutoff", False, "The cutoff takes in every pair.")
-    if not acts_near_end(pair):
+    if not _acts_near_end(pair):
         return Check.of(
             "force-at-cutoff", False, f"No force is seen near the cutoff, {r:.4g}{LENGTH}."
         )
     cure = (
-        "It is half the box: use a larger box" if "box" in cutoff.reason else "Try a larger cutoff"
+        "It is half the box: use a larger box"
+        if cutoff.limit is Limit.BOX
+        else "Try a larger cutoff"
     )
     finding = (
         f"A force still acts at the cutoff, {r:.4g}{LENGTH}. The pull of particles beyond it is "
         "missing, which can distort the force inside, and the potential's zero is arbitrary. "
         f"{cure}."
     )
-    return Check.of("force-at-cutoff", True, finding, (0.8 * r, r))
+    return Check.of("force-at-cutoff", True, finding, (_END * r, r))

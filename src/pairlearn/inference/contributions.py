@@ -7,8 +7,8 @@ import numpy as np
 from pairlearn.inference.equations.assembly import assemble
 from pairlearn.inference.equations.normal import NormalEquations
 from pairlearn.inference.noise.faults import Faults
-from pairlearn.inference.noise.screening import Selection
-from pairlearn.inference.selection.pilots import Design
+from pairlearn.inference.noise.screening import Screened
+from pairlearn.inference.selection.pilots import Specification
 from pairlearn.inference.selection.survey import Share
 from pairlearn.model.trajectories import name_of_row
 
@@ -25,11 +25,15 @@ class Contribution:
     first_stuck: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, share: Share, types: tuple[str, ...], design: Design) -> "Contribution":
+    def of(
+        cls, share: Share, types: tuple[str, ...], specification: Specification
+    ) -> "Contribution":
         frames = share.frames_with(types)
-        selection = Selection(design.screen, design.screen.faults(frames))
-        equations = assemble(frames, design.terms, design.scheme, len(types), selection)
-        return cls.named(share, equations, selection.faults)
+        screened = Screened(specification.screen, specification.screen.faults(frames))
+        equations = assemble(
+            frames, specification.terms, specification.scheme, len(types), screened
+        )
+        return cls.named(share, equations, screened.faults)
 
     @classmethod
     def named(cls, share: Share, equations: NormalEquations, faults: Faults) -> "Contribution":

@@ -1,4 +1,4 @@
-"""Small tests of significance, which make no assumption about the size of the noise."""
+"""The one level of evidence, and small tests that assume nothing about the size of the noise."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,10 @@ from scipy.special import chdtri
 
 from pairlearn.model.checks import Floats, Integers
 
-SIGNIFICANT = 4.0  # standard errors
+# The log Bayes factor that any part of a model must gain to be kept: odds of 400 to 1, or 3.5
+# standard errors for one number. A fit asks about ten such questions, so few fits err in any.
+LEVEL = 6.0
+SIGNIFICANT = float(np.sqrt(2 * LEVEL))
 
 
 class Finding(NamedTuple):
@@ -40,6 +43,11 @@ def z_of(chi_square: float, freedom: float) -> float:
     return float((np.cbrt(chi_square / freedom) - 1 + variance) / np.sqrt(variance))
 
 
+def beyond_chance(ratio: float, freedom: float) -> float:
+    """A ratio of a variance to the one expected; or 1, if chance gives it once in a hundred."""
+    return float(ratio) if ratio * freedom > chdtri(freedom, 0.01) else 1.0
+
+
 def between_cells(cells: Integers, values: Floats, widening: float = 1.0) -> Finding:
     """The rms of the cells' means of `values` (n, k), beyond what chance would give.
 
@@ -63,8 +71,8 @@ def rare_energy(dim: int, probability: float) -> float:
 
 def trimmed_variance(energy: Floats, dim: int) -> float:
     """The mean of `energy`, a mean square over `dim` axes, without its outliers."""
-    limit, variance = rare_energy(dim, 1e-7), float(energy.mean())
-    if energy.max() <= limit * variance:
+    limit, variance = rare_energy(dim, 1e-7), float(energy.sum() / max(len(energy), 1))
+    if energy.max(initial=0) <= limit * variance:
         return variance
     variance = float(np.quantile(energy, 0.9) / rare_energy(dim, 0.1)) or variance
     for _ in range(4):

@@ -7,6 +7,7 @@ import numpy as np
 
 from pairlearn.model.checks import Floats, Integers
 
+_ROUND = 0.035  # of the radius. A square's faces scatter by twice as much about a circle
 _REACH = 1.2  # how far a face is moved out, in lengths over which the points thin out there
 
 
@@ -31,6 +32,13 @@ class Outline(NamedTuple):
             offsets.append(edge + (_REACH * (edge - outer.mean()) if outside else 0))
         return cls(normals, np.array(offsets))
 
+    def rounded(self) -> "Outline":
+        """A circle or a sphere, if it is nearly one: few tracks come to any one face."""
+        basis = np.column_stack([self.normals, np.ones(len(self.normals))])
+        *_, radius = fit = np.linalg.lstsq(basis, self.offsets)[0]
+        is_round = np.std(self.offsets - basis @ fit) < _ROUND * radius
+        return self._replace(offsets=basis @ fit) if is_round else self
+
     def depth(self, x: Floats) -> tuple[Floats, Integers]:
         """Each point's distance inside its nearest face, and that face."""
         depth, face = np.empty(len(x)), np.empty(len(x), int)
@@ -49,26 +57,6 @@ class Outline(NamedTuple):
 
     def only(self, faces: np.ndarray) -> "Outline":
         return Outline(self.normals[faces], self.offsets[faces])
-
-
-def frontier(x: Floats, fraction: float) -> tuple[Integers, Floats]:
-    """The `fraction` of the points that come nearest to the outline of the earlier ones.
-
-    They are in order from the outermost, each with its outward normal. An outline of all the
-    points would know the future: whoever went furthest out must then have come back.
-    """
-    normals = _directions(x.shape[1])[:: min(x.shape[1], 2)].astype(np.float32)
-    x, block = (x - x[0]).astype(np.float32), int(np.clip(len(x) // 64, 1, 1024))
-    depth, offsets = np.empty(len(x), np.float32), [np.full(len(normals), -np.inf, np.float32)]
-    for at in range(0, len(x), block):
-        reach = normals @ x[at : at + block].T
-        depth[at : at + block] = (offsets[-1][:, None] - reach).min(axis=0)
-        offsets.append(np.maximum(offsets[-1], reach.max(axis=1)))
-    depth[:block] = np.inf
-    outer = np.argpartition(depth, count := int(fraction * len(x)))[:count]
-    outer = outer[np.argsort(depth[outer], kind="stable")]
-    faces = (np.array(offsets)[outer // block] - x[outer] @ normals.T).argmin(axis=1)
-    return outer, normals[faces].astype(float)
 
 
 def _directions(dim: int) -> Floats:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -82,11 +82,15 @@ def _mean_over(steps: Steps, part: Integers, base: int, root: Floats, moving: bo
 
 
 def _with_later_steps(steps: Steps, part: Integers, base: int, root: Floats) -> Stencil:
-    own = steps.instrument[part]
-    rows, weights, later = [own], [root], part
-    for correlation in steps.scheme.correlations:
+    scheme, own = steps.scheme, steps.instrument[part]
+    covariances: Any = (1, *scheme.correlations)
+    if scheme.covariances:
+        cubics = np.reshape(scheme.covariances, (-1, 3, 4))[steps.kind[part], : len(covariances)]
+        covariances = np.einsum("nkp,np->kn", cubics, steps.duration[part, None] ** -np.arange(4))
+    rows, weights, later = [own], [root * covariances[0]], part
+    for covariance in covariances[1:]:
         later = np.where(later < 0, -1, steps.following[later])
         rows.append(np.where(later < 0, own, steps.instrument[later]))
         size = np.sqrt(steps.weight[later] * steps.duration[later])
-        weights.append(np.where(later < 0, 0, 2 * correlation * size))
+        weights.append(np.where(later < 0, 0, 2 * covariance * size))
     return Stencil.of(np.column_stack(rows) - base, np.column_stack(weights))

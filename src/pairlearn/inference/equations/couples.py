@@ -78,9 +78,8 @@ def lags_of(scheme: Scheme) -> int:
 
 
 def suits(scheme: Scheme) -> bool:
-    return (
-        scheme.order == 1 and scheme.lag < 2 and len(scheme.correlations) < 2 and not scheme.memory
-    )
+    short = scheme.lag < 2 and len(scheme.correlations) < 2
+    return scheme.order == 1 and short and not (scheme.memory or scheme.covariances)
 
 
 def are_few(frames: Frames, frame: int, cutoff: float) -> bool:

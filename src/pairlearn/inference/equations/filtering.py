@@ -7,15 +7,15 @@ from pairlearn.model.checks import Floats, Integers
 from pairlearn.runtime.compiling import compiled
 
 
-def steady_filter(slow: float, decay: float, white: float) -> tuple[float, float]:
-    """The gain, and the innovations' variance, for white noise plus a slow part.
+def steady_filter(slow: float, decay: float) -> tuple[float, float]:
+    """The Kalman gain, and the innovations' variance, for unit white noise and a slow part.
 
     The slow part has the variance `slow`, and the correlation `decay` over one frame.
     """
-    fresh = slow * (1 - decay**2)
-    half = (fresh - white * (1 - decay**2)) / 2
-    unknown = half + np.sqrt(half**2 + fresh * white)  # the Riccati equation's root
-    return float(decay * unknown / (unknown + white)), float(unknown + white)
+    renewed = slow * (1 - decay**2)
+    half = (renewed - (1 - decay**2)) / 2
+    unknown = half + np.sqrt(half**2 + renewed)  # the Riccati equation's root
+    return float(decay * unknown / (unknown + 1)), float(unknown + 1)
 
 
 class Whitener:
@@ -33,13 +33,14 @@ class Whitener:
         there = steps.frames.successor[here].astype(np.int64)
         ring, flat = len(self._predicted), values.reshape(len(values), -1)
         slots = here.astype(np.int64) % ring, there % ring
-        _whiten(flat, *slots, steps.chains[1][chosen], *steps.scheme.memory, self._predicted)
+        memory = np.array(steps.scheme.memory)[steps.kind[chosen]]
+        _whiten(flat, *slots, steps.chains[1][chosen], memory, self._predicted)
 
 
 def settled(steps: Steps) -> np.ndarray:
     """The steps by which the filter knows the slow part, as far as the tracks' length allows."""
-    age = steps.chains[1]
-    return age >= min(2 * steps.scheme.settling, np.median(age) if len(age) else 0)
+    age, swims = steps.chains[1], np.array(steps.scheme.memory)[steps.kind, 1] > 0
+    return age >= swims * min(2 * steps.scheme.settling, np.median(age) if len(age) else 0)
 
 
 @compiled
@@ -48,12 +49,12 @@ def _whiten(
     here: Integers,
     there: Integers,
     age: Integers,
-    decay: float,
-    gain: float,
+    memory: Floats,
     predicted: Floats,
 ) -> None:
     for k in range(len(values)):
         row, now, then, known = values[k], predicted[here[k]], predicted[there[k]], age[k] > 0
+        decay, gain = memory[k, 0], memory[k, 1]
         for q in range(len(row)):
             expected = now[q] if known else 0.0
             row[q] -= expected

@@ -15,11 +15,14 @@ class Scheme:
     regressor: tuple[float, ...]  # the drift's weights on the frames that the response spans
     lag: int = 0  # how many frames before the first of those the instrument is taken
     correlations: tuple[float, ...] = ()  # of the noise in responses 1, 2, ... frames apart
-    # For noise with a slow part: that part's correlation over one frame, and the gain of the
-    # Kalman filter that predicts it. Every row is replaced by what the filter fails to predict.
-    memory: tuple[float, float] | None = None
+    # For noise with a slow part, and for each type: that part's correlation over one frame, and
+    # the gain of the Kalman filter that predicts it. Every row is replaced by its innovation.
+    memory: tuple[tuple[float, float], ...] = ()
     # At order 2, the steps that make an instrument's velocity. More of them average out errors.
     baseline: int = 1
+    # Where they differ by type or with Δt, the noise's covariances at the lags 0, 1 and 2 take the
+    # place of `correlations`: for each type and lag, the four coefficients of a cubic in 1 / Δt.
+    covariances: tuple[float, ...] = ()
 
     @property
     def order(self) -> int:
@@ -31,9 +34,14 @@ class Scheme:
         return self.lag + self.order
 
     @property
+    def form(self) -> tuple[object, ...]:
+        """Where the parts of an equation are taken, without the numbers of the noise."""
+        return self.name, self.regressor, self.lag, bool(self.memory), bool(self.covariances)
+
+    @property
     def settling(self) -> int:
         """The frames in which the filter forgets how it began, by a factor e."""
-        return round(1 / (1 - self.memory[0] + self.memory[1])) if self.memory else 0
+        return max((round(1 / (1 - decay + gain)) for decay, gain in self.memory), default=0)
 
     @property
     def least_squares(self) -> bool:

@@ -74,6 +74,11 @@ class Steps:
         return self.frames.positions.take(self.instrument, axis=0)
 
     @cached_property
+    def place(self) -> Floats:
+        """The `position`, with every periodic box stretched to the first."""
+        return self.frames.stretched_to(self.frames.box[0]).take(self.instrument, axis=0)
+
+    @cached_property
     def following(self) -> Integers:
         """For each step, the index of the same particle's next; −1 if there is none."""
         index = np.full(len(self.frames.kind) + 1, -1)
@@ -83,15 +88,25 @@ class Steps:
     @cached_property
     def chains(self) -> tuple[Integers, Integers]:
         """For each step, the number of its unbroken chain of steps, and how many precede it."""
-        track, age = np.full(len(self), -1), np.full(len(self), 0)
-        _follow(self.following, track, age)
-        return track, age
+        return chains_of(self.following)
+
+    def frame_means(self, values: Floats) -> tuple[Integers, Floats]:
+        """For each frame: how many responses begin in it, and the mean of `values` over those."""
+        counts = np.bincount(self.frame, minlength=self.frames.n_frames)
+        sums = np.column_stack([np.bincount(self.frame, axis, len(counts)) for axis in values.T])
+        return counts, sums / np.maximum(counts, 1)[:, None]
 
     def mean_over(self, values: Floats, uses_velocity: bool = False) -> Floats:
         """The scheme's weighted mean, over each step, of something that each row has."""
         weighted = zip(self.scheme.weights(uses_velocity), self.rows.T, strict=True)
         first, *others = (w * values.take(rows, axis=0) for w, rows in weighted if w)
         return sum(others, first)
+
+
+def chains_of(following: Integers) -> tuple[Integers, Integers]:
+    track, age = np.full(len(following), -1), np.full(len(following), 0)
+    _follow(following, track, age)
+    return track, age
 
 
 def _averaged(backward: Floats, successor: Integers, count: int) -> Floats:

@@ -1,6 +1,6 @@
-"""A tracker's faults: steps that no particle took, and particles that do not move."""
+"""A tracker's faults: steps that no particle took, which are the far tail of the noise."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,13 +14,17 @@ from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.dynamics import Dynamics, for_each_row
 from pairlearn.model.frames import Frames
 from pairlearn.model.neighbours import batches, nearest_image
-from pairlearn.model.noise import ByPosition
 from pairlearn.runtime.compiling import compiled
 from pairlearn.runtime.threads import thread_map
 
-_BLOCK = 32  # the steps over which a particle is judged to be stuck
-_CHANCE = 0.005  # of calling any step of clean data bad
-_CHANCE_AMONG_FAULTS = 2e-5  # for each step, once the tracker is known to err
+_FALSE_ALARM = 0.005  # the chance of calling any step of clean data bad
+_AMONG_FAULTS = 0.01  # where some steps are bad, so many good ones may be lost for each
+_MISFIT = 0.05  # with little noise, a fit's own error can leave this much of the motion's variance
+_RETURNS = 0.7  # after a false detection, the two steps add up to less than this of the longer
+# In a collision a particle flies nearly straight away from its neighbour, which recoils by a fair
+# part of that step and of the limit.
+_STRAIGHT, _RECOIL = 0.7, 0.35
+_CHANGED = 0.2  # the part of the faults that must differ, to be worth another fit
 _NONE = np.zeros(0, int)
 
 
@@ -55,66 +59,50 @@ class Faults(NamedTuple):
 
     def differ_from(self, other: "Faults") -> bool:
         stuck = [0 if one.stuck is None else int(one.stuck.sum()) for one in (self, other)]
-        changed = len(np.setxor1d(self.bad, other.bad))
-        return changed > 0.25 * len(other.bad) or abs(stuck[0] - stuck[1]) > 0.1 * stuck[1]
+        bad = len(np.setxor1d(self.bad, other.bad)) > _CHANGED * len(other.bad)
+        return bad or abs(stuck[0] - stuck[1]) > _CHANGED / 2 * stuck[1]
 
 
 @dataclass(frozen=True)
-class Judge:
+class FaultTest:
     """Tells faults from motion, by a pilot fit."""
 
     dynamics: Dynamics
     limits: Floats  # for each type, the mean square over Δt beyond which a residual is a fault
-    moves: Floats | None  # for each type, that of a free particle's step; None to seek none stuck
 
     @classmethod
     def of(
-        cls, residuals: Residuals, dynamics: Dynamics, rows: int, errs: bool, flows: bool
-    ) -> "Judge":
-        """For data of so many `rows`. `errs` says that the tracker is known to."""
-        dim, steps, variances, moves = residuals.dim, residuals.steps, [], []
-        weighted = dynamics.profile is not None
-        raw = steps.frames.increments()[steps.rows[:, 0]] if flows else steps.response
-        moved = dots(raw, raw) / (dim * steps.duration)
-        energy = residuals.energy if weighted else residuals.energy / steps.weight
-        for kind in range(len(dynamics.sigmas)):
-            own = residuals.of_kind(kind)
-            variance = trimmed_variance(energy[own], dim)
-            moves.append(variance)
-            if flows or variance < 0.5 * moved[own].mean():
-                # With little noise, the fit's own errors are the largest residuals.
-                usual = trimmed_variance(moved[own], dim)
-                variance = max(variance, usual if flows else 0, 0.05 * moved[own].mean())
-            variances.append(max(variance, 1e-300))
-        # A type that never moves has no noise of its own to be judged by.
-        moves = [one if one > 1e-12 * max(moves) else max(moves) for one in moves]
-        if dynamics.order == 2:
-            assert steps.backward is not None
-            speeds = np.mean(steps.backward[steps.instrument] ** 2, axis=1) * steps.duration
-            moves = [0.004 * speeds[residuals.of_kind(k)].mean() for k in range(len(moves))]
-        elif isinstance(dynamics.profile, ByPosition):  # where diffusion is slow, none seems free
-            moves = [variance * dynamics.profile.values.min() for variance in moves]
-        chance = max(_CHANCE / rows, _CHANCE_AMONG_FAULTS * errs)
-        limits = rare_energy(dim, chance) * np.array(variances)
-        return cls(dynamics, limits, None if residuals.deterministic else np.array(moves))
+        cls, residuals: Residuals, dynamics: Dynamics, rows: int, flows: bool, removed: int
+    ) -> "FaultTest":
+        """For data of so many `rows`, whose residuals already lack so many `removed` steps.
 
-    def without_stuck(self) -> "Judge":
-        return replace(self, moves=None)
+        Steps are tested with any flow still in them.
+        """
+        dim, steps, limits = residuals.dim, residuals.steps, []
+        raw = steps.frames.increments()[steps.rows[:, 0]] if flows else steps.response
+        raw = raw - raw.mean(axis=0)
+        moved = dots(raw, raw) / (dim * steps.duration)
+        energy = residuals.energy if dynamics.profile else residuals.energy / steps.weight
+        for own in map(residuals.of_kind, range(len(dynamics.sigmas))):
+            variance = trimmed_variance(energy[own], dim)
+            if flows or variance < moved[own].mean() / 2:
+                usual = trimmed_variance(moved[own], dim) * flows
+                variance = max(variance, usual, _MISFIT * moved[own].mean())
+            # The more steps are bad, the less it takes to believe it of another.
+            bad = np.sum(energy[own] > variance * rare_energy(dim, _FALSE_ALARM / rows))
+            chance = max(_FALSE_ALARM / rows, _AMONG_FAULTS * (bad + removed) / len(steps))
+            limits.append(rare_energy(dim, chance) * max(variance, 1e-300))
+        return cls(dynamics, np.array(limits))
 
     def faults(self, frames: Frames) -> Faults:
         """The verdict on a step depends on its own frames alone, so data can be judged in parts."""
         found = list(thread_map(lambda span: self._bad(frames, *span), _spans(frames)))
         found = [one for one in found if one]
-        stuck = None
-        if self.moves is not None:
-            stuck = np.zeros(len(frames.kind), np.bool_)
-            _mark_stuck(frames, self.moves, stuck)
-            stuck = stuck if stuck.any() else None
         if not found:
-            return Faults(stuck=stuck)
+            return Faults()
         bad, false, repaired = (np.concatenate([one[k] for one in found]) for k in range(3))
         false, first = np.unique(false, return_index=True)
-        return Faults(np.unique(bad), false, repaired[first], stuck)
+        return Faults(np.unique(bad), false, repaired[first])
 
     def _bad(self, whole: Frames, first: int, stop: int) -> Faults:
         """The drift is needed only in the few frames where a raw step is large."""
@@ -145,7 +133,9 @@ class Judge:
         limit = self.limits[steps.kind] * residuals.dim
         if profile := self.dynamics.profile:
             limit *= for_each_row(profile.variance, steps.frames)[steps.rows].max(axis=1)
-        length = np.minimum(*(np.linalg.norm(v, axis=1) for v in (residuals.left, residuals.moved)))
+        length = np.minimum(
+            *(np.linalg.norm(v, axis=1) for v in (residuals.values, residuals.responses))
+        )
         return length - allowed, np.sqrt(limit)
 
     def _second_order(self, steps: Steps) -> Integers:
@@ -154,14 +144,16 @@ class Judge:
 
     def _first_order(self, steps: Steps) -> tuple[Integers, Integers, Floats]:
         residuals = Residuals.of(steps, self.dynamics)
-        (excess, limit), moved = self._excess(residuals), residuals.moved
+        (excess, limit), moved = self._excess(residuals), residuals.responses
         # A false detection is a long step out, and straight back.
         out = np.flatnonzero(steps.following >= 0)
         back = steps.following[out]
         there, again = (np.linalg.norm(moved[own], axis=1) for own in (out, back))
         net = np.linalg.norm(moved[out] + moved[back], axis=1)
         longer = np.maximum(there, again)
-        spike = (longer > limit[out]) & (net < np.minimum(np.sqrt(2) * limit[out], 0.7 * longer))
+        spike = (longer > limit[out]) & (
+            net < np.minimum(np.sqrt(2) * limit[out], _RETURNS * longer)
+        )
         collided = _recoil(residuals, limit)
         out, back = (own[spike & ~collided[back]] for own in (out, back))
         bad = (excess > limit) & ~collided
@@ -174,13 +166,13 @@ def _recoil(residuals: Residuals, limit: Floats) -> np.ndarray:
     """The steps in which two nearest neighbours both fly apart: a collision, and no fault."""
     steps, nearest = residuals.steps, residuals.forces.nearest
     moved = np.zeros_like(steps.frames.positions)
-    moved[steps.instrument] = residuals.moved
+    moved[steps.instrument] = residuals.responses
     towards = nearest.offset[steps.instrument]
     towards /= np.maximum(nearest.distance[steps.instrument], 1e-300)[:, None]
     partner = moved[steps.instrument + nearest.shift[steps.instrument]]
-    own, other = -dots(residuals.moved, towards), dots(partner, towards)
-    along = own > 0.7 * np.linalg.norm(residuals.moved, axis=1)
-    return along & (other > np.maximum(0.3 * own, 0.4 * limit))
+    own, other = -dots(residuals.responses, towards), dots(partner, towards)
+    along = own > _STRAIGHT * np.linalg.norm(residuals.responses, axis=1)
+    return along & (other > _RECOIL * np.maximum(own, limit))
 
 
 def _spans(frames: Frames) -> list[tuple[int, int]]:
@@ -206,42 +198,3 @@ def _mark_large(frames: Frames, first: int, order: int, limits: Floats, marks: n
                     change = later / step[frame + 1] - change / step[frame]
                 square += change * change
             marks[frame - first] |= square > limits[kind[row]] * x.shape[1] * step[frame]
-
-
-@compiled
-def _mark_stuck(frames: Frames, moves: Floats, stuck: np.ndarray) -> None:
-    """Cut each track into blocks, and mark those that stay put and take small steps.
-
-    Steps alone would not do: errors in the positions make a stuck particle seem to move.
-    """
-    x, kind, successor, start, step, box = frames
-    dim, followed = x.shape[1], np.zeros(len(kind), np.bool_)
-    place, total = np.zeros(dim), np.zeros(dim)
-    for home in range(len(step)):
-        for first in range(start[home], start[home + 1]):
-            if followed[first]:
-                continue
-            row, frame = first, home
-            while successor[row] >= 0:
-                begin, count, energy, squares, time = row, 0, 0.0, 0.0, 0.0
-                for axis in range(dim):
-                    place[axis] = total[axis] = 0.0
-                while successor[row] >= 0 and count < _BLOCK:
-                    for axis in range(dim):
-                        apart = x[successor[row], axis] - x[row, axis]
-                        change = nearest_image(apart, box[frame, axis])
-                        place[axis] += change
-                        total[axis] += place[axis]
-                        energy, squares = energy + change**2, squares + place[axis] ** 2
-                    time, count = time + step[frame], count + 1
-                    row, frame = successor[row], frame + 1
-                    followed[row] = True
-                spread, free = squares / (count + 1), moves[kind[first]] * time * dim
-                for axis in range(dim):
-                    spread -= (total[axis] / (count + 1)) ** 2
-                # A free particle's spread is about free / 6. It does this once in 10⁸ times.
-                still = count >= 24 and energy < 0.4 * free and spread < 0.006 * dim * free
-                frozen = energy < 0.3 * free * 1e-9 ** (2 / (count * dim))
-                if (still and spread < 0.9 * energy / count) or frozen:
-                    for _ in range(count):
-                        stuck[begin], begin = True, successor[begin]

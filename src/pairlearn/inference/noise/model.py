@@ -1,241 +1,160 @@
-"""The noise, from the residuals: its size, and how it is correlated along a track.
-
-Three things correlate the steps of a Brownian particle, each in its own way. Errors of sd s in
-the positions give successive steps the covariance −s². An open shutter gives them a positive one.
-Neither reaches beyond the next step, and they cancel in the variance plus twice that covariance,
-which is σ² Δt. Swimming gives a small covariance that lasts for many steps.
-"""
+"""The noise of every type, and what follows from it: the lag, the equations' V, and the filter."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from pairlearn.inference.equations.filtering import steady_filter
 from pairlearn.inference.equations.schemes import Scheme
-from pairlearn.inference.noise.residuals import Residuals
-from pairlearn.inference.statistics import SIGNIFICANT, Finding, dots, mean_of
-from pairlearn.model.checks import Floats, Integers
+from pairlearn.inference.equations.steps import Steps
+from pairlearn.inference.noise.likelihood import LAGS, POWERS, TypeNoise, fit_noise
+from pairlearn.inference.noise.spectra import periodograms
+from pairlearn.inference.statistics import dots, rare_energy, trimmed_variance
+from pairlearn.model.checks import Floats
 from pairlearn.model.noise import Swimming
 
-PERSISTENT = 0.1  # a correlation of successive steps, above which σ comes from longer spans
-_WINDOW = 8  # the frames over which a velocity is averaged, to see past errors in the positions
+_FLOOR = 1e-10  # of the response's mean square: what the smoother's arithmetic can resolve
+_TAIL = 1e-7  # a residual rarer than this is shortened, so that a few cannot shape the spectrum
+# Where errors swamp it, σ² is still taken to be this part of a residual's variance, by the order.
+# With none, V would be singular.
+_LEAST_DIFFUSION = {1: 0.1, 2: 1e-4}
+_BRIEF = 3.0  # frames: a velocity that is forgotten sooner cannot be told from blur
+_UNEVEN = 0.1  # the relative sd of Δt from which V takes each step's own
 
 
 @dataclass(frozen=True)
 class Noise:
-    variances: Floats  # for each type, of one residual: what the normal equations need
-    sigmas: Floats  # for each type
-    sigma: float  # of all together
-    position_error: float  # its sd, net of what blur hides
-    correlations: tuple[Finding, ...]  # of residuals 1, 2, 3 and 4 frames apart
-    modelled: tuple[float, ...]  # the correlations that a scheme should allow for
-    swimming: Swimming | None = None
-    memory: tuple[float, float] | None = None  # of the filter that takes the swimming out
+    types: tuple[TypeNoise, ...]
+    shares: Floats  # of the steps, for each type
+    order: int
+    dt: float  # the usual step
+    uneven: bool = False
+    inertial: bool = False  # whether a slow velocity moves a particle further than diffusion does
+
+    @classmethod
+    def of(cls, values: Floats, steps: Steps, types: int, exact: bool = False) -> "Noise":
+        """From residuals over √Δt. Those of `exact` data are the fit's own error, and no noise."""
+        order, dim, dt = steps.scheme.order, values.shape[1], float(np.median(steps.duration[::7]))
+        floor = max(_FLOOR * np.mean(steps.response**2 * steps.weight[:, None]) / dt, 1e-300)
+        energy, counts = dots(values, values) / dim, np.bincount(steps.kind, minlength=types)
+        whole = np.bincount(steps.kind, energy, types) / np.maximum(counts, 1)
+        whole = np.maximum(np.where(counts, whole, energy.mean()), floor)
+        found, inertial = [_white(variance, dim, order) for variance in whole], np.zeros(types)
+        if not exact:
+            limits = [trimmed_variance(energy[steps.kind == k], dim) for k in range(types)]
+            kept = np.minimum(energy, rare_energy(dim, _TAIL) * np.take(limits, steps.kind))
+            bulk = np.bincount(steps.kind, kept, types) / np.maximum(counts, 1)
+            # The tails count in the noise's size, though not in its shape.
+            scale = kept / (energy + 1e-300) * np.take(whole / np.maximum(bulk, floor), steps.kind)
+            for k, data in periodograms(values * np.sqrt(scale)[:, None], steps, dt).items():
+                found[k] = fit_noise(data, order, dt, floor, slow=order == 1)
+                inertial[k] = found[k].velocity * dt > found[k].diffusion
+                if found[k].time < _BRIEF * dt:
+                    found[k] = found[k].as_diffusion(dt)
+                elif inertial[k]:  # that is no swimming: σ then stands for it, as well as it can
+                    found[k] = fit_noise(data, order, dt, floor, slow=False)
+        shares, uneven = counts / counts.sum(), steps.duration.std() > _UNEVEN * dt
+        return cls(tuple(found), shares, order, dt, bool(uneven), bool(shares @ inertial > 0.5))
+
+    @cached_property
+    def _polynomials(self) -> Floats:
+        """(types, LAGS, POWERS), for V."""
+        each = np.array([one.covariances for one in self.types])
+        least = _LEAST_DIFFUSION[self.order] * each[:, 0] @ self.dt ** -np.arange(POWERS)
+        each[:, 0, 0] += np.maximum(least - self.sigmas**2, 0)
+        return each
+
+    @cached_property
+    def covariances(self) -> Floats:
+        """(types, LAGS) at the usual step."""
+        return self._polynomials @ self.dt ** -np.arange(POWERS)
 
     @property
-    def correlation(self) -> float:
-        """Of successive residuals. One that chance explains counts as none."""
-        first = self.correlations[0]
-        return float(np.clip(first.size, -1, 1)) if abs(first.z) > SIGNIFICANT else 0.0
+    def variances(self) -> Floats:
+        return np.maximum(self.covariances[:, 0], 1e-300)
+
+    @property
+    def long_run(self) -> Floats:
+        """The variance of a sum of residuals, for each one that it holds."""
+        return np.maximum(2 * self.covariances.sum(axis=1) - self.covariances[:, 0], 1e-300)
+
+    @cached_property
+    def correlations(self) -> tuple[float, ...]:
+        """Of residuals 1 and 2 frames apart, as far as there are any, and of all types together."""
+        pooled = self.shares @ self.covariances
+        return tuple(map(float, np.trim_zeros(pooled[1:] / max(pooled[0], 1e-300), "b")))
 
     @property
     def widening(self) -> float:
         """A bound on the factor by which the correlations raise the variance of a sum."""
-        return max(1 + 2 * sum(self.modelled), 1) if self.memory is None else 1
+        return max(1 + 2 * sum(self.correlations), 1)
+
+    @property
+    def sigmas(self) -> Floats:
+        return np.sqrt([one.diffusion for one in self.types])
+
+    @property
+    def sigma(self) -> float:
+        return float(np.sqrt(self.shares @ self.sigmas**2))
+
+    @property
+    def position_error(self) -> float:
+        return float(np.sqrt(max(self.shares @ [one.errors.mean() for one in self.types], 0)))
+
+    @property
+    def swimming(self) -> tuple[Swimming | None, ...]:
+        return tuple(
+            Swimming(float(np.sqrt(one.velocity * len(one.errors))), one.time)
+            if one.velocity
+            else None
+            for one in self.types
+        )
+
+    @property
+    def lag(self) -> int:
+        """How far back an instrument must be taken, to share no noise with the response."""
+        if self.order == 1:
+            return len(self.correlations)
+        return int(any(one.covariances[:, 1:].any() for one in self.types))
+
+    def _filters(self) -> list[tuple[float, float, float]]:
+        """For each type: the slow velocity's decay, the Kalman gain, and the innovation's variance
+        over that of the white noise."""
+        decays = [np.exp(-self.dt / one.time) * bool(one.velocity) for one in self.types]
+        return [
+            (float(decay), *steady_filter(one.velocity * self.dt / white, decay))
+            for one, decay, white in zip(self.types, decays, self.long_run, strict=True)
+        ]
 
     def applied_to(self, scheme: Scheme) -> Scheme:
         if scheme.name == "euler":
             return scheme
-        if scheme.order == 2:
+        scheme = replace(scheme, memory=(), covariances=())
+        if any(self.swimming):
+            memory = tuple((decay, gain) for decay, gain, _ in self._filters())
+            return replace(scheme, correlations=(), memory=memory)
+        scheme = replace(scheme, correlations=self.correlations)
+        if self.order == 2:
             # The errors' part in a velocity falls with the square of its baseline, and the
             # velocity's own change grows in proportion to it.
-            errors = self.modelled[-1] / (1 + 2 * sum(self.modelled)) * (self.position_error > 0)
-            scheme = replace(scheme, baseline=int(np.clip(2.2 * np.cbrt(6 * errors), 1, 10)))
-        return replace(
-            scheme, correlations=() if self.memory else self.modelled, memory=self.memory
-        )
+            errors = 6 * self.position_error**2 / self.dt**3 / (self.shares @ self.long_run)
+            scheme = replace(scheme, baseline=int(np.clip(2.2 * np.cbrt(errors), 1, 10)))
+        if self.lag and (self.uneven or len(self.types) > 1):
+            each = self._polynomials / self.variances_under(scheme)[:, None, None]
+            scheme = replace(scheme, covariances=tuple(each.ravel().tolist()))
+        return scheme
+
+    def variances_under(self, scheme: Scheme) -> Floats:
+        """For each type, the factor that makes V right, if it was assembled under `scheme`."""
+        if scheme.memory:  # V then lacks the correlations, so take the worse end of the spectrum
+            return np.maximum(self.variances, self.long_run) * [f[2] for f in self._filters()]
+        if scheme.correlations:
+            return self.long_run / (1 + 2 * sum(scheme.correlations))
+        return self.variances
 
 
-def noise_of(residuals: Residuals, types: int, swimming: bool = False) -> Noise:
-    """With `swimming`, a slow part is fitted too."""
-    left, following = residuals.left, residuals.steps.following
-    # The floor keeps noiseless data within what the smoother's arithmetic can resolve.
-    floor = max(1e-10 * np.mean(residuals.moved**2), 1e-300)
-    chosen = [*map(residuals.of_kind, range(types)), slice(None)][: 1 if types == 1 else None]
-    variances = np.array([max(residuals.energy[own].mean(), floor) for own in chosen])
-    correlations = correlogram(left, following)
-    if residuals.deterministic and residuals.steps.scheme.order == 1:
-        sigmas, none = np.sqrt(variances), (Finding(0.0, 0.0),) * 4
-        return Noise(variances[:types], sigmas[:types], float(sigmas[-1]), 0.0, none, ())
-    dt = float(residuals.steps.duration.mean())
-    if residuals.steps.scheme.order == 2:
-        return _second_order(residuals, chosen, variances, correlations, dt, types)
-
-    overlap = np.where(following < 0, np.nan, dots(left, left.take(following, axis=0)))
-    covariances = np.array([_significant_mean(overlap[own]) for own in chosen]) / residuals.dim
-    diffusive = np.maximum(variances + 2 * covariances, 0.01 * variances)
-    first = covariances[-1] / variances[-1]
-    slow, decay = _slow_part(left, following) if swimming else (0.0, 0.0)
-    if swimming and slow > 0:
-        slow = min(slow, 0.3 * diffusive[-1])
-        sigmas = np.sqrt(diffusive * (1 - (1 + 2 * decay) * slow / diffusive[-1]))
-        gain, fresh = steady_filter(slow, decay, sigmas[-1] ** 2)
-        swim = Swimming(float(np.sqrt(slow * residuals.dim / dt)), float(-dt / np.log(decay)))
-        rest = Finding(correlations[0].size - slow / variances[-1], correlations[0].z)
-        rest = rest._replace(z=rest.z * rest.size / (correlations[0].size or 1))
-        error = float(np.sqrt(-rest.size * variances[-1] * dt)) if rest.z < -3 else 0.0
-        variances = np.maximum(variances, sigmas**2) * fresh / (sigmas[-1] ** 2 + slow)
-        found = (rest, *(Finding(0.0, 0.0),) * 3)
-        return Noise(
-            variances[:types],
-            sigmas[:types],
-            float(sigmas[-1]),
-            error,
-            found,
-            (),
-            swim,
-            (decay, gain),
-        )
-    if first >= PERSISTENT and correlations[1].z > SIGNIFICANT:
-        diffusive = np.maximum(diffusive, [_long_run(left, following, own) for own in chosen])
-    reach = 1 + (correlations[0].beyond(0.05) and correlations[1].beyond(0.04))
-    modelled = tuple(one.size for one in correlations[:reach] if abs(one.z) > 3)
-    if len(modelled) == 1:
-        modelled = (float(np.clip(modelled[0], -0.45, 0.45)),)
-    elif modelled and _least_power(modelled) < 0.05:
-        modelled = tuple(one * 0.95 / (1 - _least_power(modelled)) for one in modelled)
-    sigmas, error = np.sqrt(diffusive), float(np.sqrt(max(0, -covariances[-1]) * dt))
-    return Noise(
-        variances[:types], sigmas[:types], float(sigmas[-1]), error, correlations, modelled
-    )
-
-
-def correlogram(values: Floats, following: Integers) -> tuple[Finding, ...]:
-    """The correlation of `values` with those 1 to 4 steps later."""
-    variance, found, later = np.mean(values**2) * values.shape[1] or 1, [], following
-    for _ in range(4):
-        one = mean_of(dots(values, values.take(later, axis=0))[later >= 0])
-        found.append(one._replace(size=float(one.size / variance)))
-        later = np.where(later < 0, -1, following.take(later))
-    return tuple(found)
-
-
-def _least_power(correlations: tuple[float, ...]) -> float:
-    """The lowest point of the spectrum, which no real noise has below zero."""
-    angles = np.outer(np.linspace(0, np.pi, 50), np.arange(1, len(correlations) + 1))
-    return float(np.min(1 + 2 * np.cos(angles) @ correlations))
-
-
-def _significant_mean(terms: Floats) -> float:
-    found = mean_of(terms[~np.isnan(terms)])
-    return found.size if abs(found.z) > 3 else 0.0
-
-
-def _doubled(sums: Floats, jump: Integers) -> tuple[Floats, Integers]:
-    """From sums over n steps and the index n steps on, the same for 2n. NaN where tracks end."""
-    ended = jump < 0
-    twice = sums + sums.take(jump, axis=0)
-    twice[ended] = np.nan
-    return twice, np.where(ended, -1, jump.take(jump))
-
-
-def under_triangle(values: Floats, following: Integers, width: int) -> Floats:
-    """Sums over each step and the next ones, with weights that rise to `width`, a power of 2."""
-    for _ in range(2):
-        jump = following
-        for _ in range(width.bit_length() - 1):
-            values, jump = _doubled(values, jump)
-    return values
-
-
-def later_overlaps(values: Floats, following: Integers, octaves: int) -> list[Floats]:
-    """For n = 2, 4, 8, ...: each step's product with the mean of those n to 2n − 1 later."""
-    sums, jump, overlaps = values, following, []
-    for octave in range(1, octaves + 1):
-        sums, jump = _doubled(sums, jump)
-        products = dots(values, sums.take(jump, axis=0)) / (2**octave * values.shape[1])
-        overlaps.append(np.where(jump < 0, np.nan, products))
-    return overlaps
-
-
-def persistence(values: Floats, following: Integers) -> Finding:
-    """The correlation of steps 4 to 15 frames apart, summed over those lags."""
-    _, near, far = later_overlaps(values, following, 3)
-    total = 4 * near + 8 * np.nan_to_num(far)
-    found = mean_of(total[~np.isnan(total)])
-    return found._replace(size=found.size / (np.mean(values**2) or 1))
-
-
-def _slow_part(values: Floats, following: Integers) -> tuple[float, float]:
-    """a and λ, such that steps k ≥ 2 frames apart have the covariance a λᵏ."""
-    found = [mean_of(one[~np.isnan(one)]) for one in later_overlaps(values, following, 7)]
-    decays = np.exp(-1 / np.geomspace(1.5, 3000, 400))
-    shapes = np.array(
-        [np.mean(decays[:, None] ** np.arange(2**k, 2 ** (k + 1)), 1) for k in range(1, 8)]
-    )
-    sizes, z = np.array(found).T
-    weights = (z / np.where(sizes == 0, np.inf, sizes)) ** 2
-    fits, norms = (weights * sizes) @ shapes, weights @ shapes**2
-    best = np.argmax(fits * np.abs(fits) / norms)
-    return float(fits[best] / norms[best]), float(decays[best])
-
-
-def _long_run(values: Floats, following: Integers, chosen: Integers | slice) -> float:
-    """The growth of the summed residuals from 2 steps to 10; zero if tracks are too short."""
-    at: Integers = np.arange(len(values))[chosen]
-    walked, spread = values[at], []
-    for _ in range(9):
-        at = following[at]
-        at, walked = at[at >= 0], walked[at >= 0]
-        if len(at) < 100:
-            return 0.0
-        walked = walked + values[at]
-        spread.append(np.mean(walked**2))
-    return float(np.polyfit(np.arange(len(spread)), spread, 1)[0])
-
-
-def _second_order(
-    residuals: Residuals,
-    chosen: list[Integers | slice],
-    variances: Floats,
-    correlations: tuple[Finding, ...],
-    dt: float,
-    types: int,
-) -> Noise:
-    """Second differences have the covariances σ² (2/3, 1/6, 0) + (s² / Δt³)(6, −4, 1).
-
-    Summed under a triangle, nearly all of the second part cancels, which tells the two apart.
-    """
-    following, width, sums = residuals.steps.following, _WINDOW, residuals.left
-    while width > 1 and np.mean(residuals.steps.chains[1] >= 2 * width) < 0.3:
-        width //= 2
-    sums = under_triangle(sums, following, width)
-    triangle = np.convolve(np.ones(width), np.ones(width))
-    power = triangle @ np.convolve(triangle, [1 / 6, 2 / 3, 1 / 6])[1:-1]
-    slow = np.array([_mean_square(sums[own]) or _mean_square(sums) for own in chosen])
-    diffusive = np.maximum((slow - variances) / max(power - 2 / 3, 1e-300), 1e-4 * variances)
-    if width == 1:
-        diffusive = 1.5 * variances
-    errors = np.maximum(variances - 2 / 3 * diffusive, 0) / 6
-    if correlations[1].z < 3 and correlations[0].size > 0.2:  # then there are none
-        errors, diffusive = 0 * errors, np.maximum(diffusive, 1.5 * variances)
-        diffusive = np.where(diffusive < 1.65 * variances, 1.5 * variances, diffusive)
-    total = 2 / 3 * diffusive + 6 * errors
-    modelled = (diffusive[-1] / 6 - 4 * errors[-1]) / total[-1], errors[-1] / total[-1]
-    # Every type's equations assume those correlations; its variance makes up its own σ².
-    variances, sigmas = diffusive / (1 + 2 * sum(modelled)), np.sqrt(diffusive)
-    if residuals.deterministic:  # the weights were relative, and σ is not
-        sigmas = sigmas * [np.sqrt(np.mean(1 / residuals.steps.weight[own])) for own in chosen]
-    return Noise(
-        variances[:types],
-        sigmas[:types],
-        float(sigmas[-1]),
-        float(np.sqrt(errors[-1] * dt**3)),
-        correlations,
-        tuple(map(float, modelled[: 1 + bool(errors[-1])])),
-    )
-
-
-def _mean_square(values: Floats) -> float:
-    known = values[~np.isnan(values)]
-    return float(np.mean(known**2)) if known.size else 0.0
+def _white(variance: float, dim: int, order: int) -> TypeNoise:
+    covariances = np.zeros((LAGS, POWERS))
+    covariances[:2, 0] = variance, variance / 4 * (order - 1)
+    return TypeNoise(variance * (1 + order) / 2, np.zeros(dim), covariances)

@@ -7,7 +7,7 @@ import numpy as np
 from pairlearn.inference.noise.model import Noise
 from pairlearn.inference.noise.residuals import Residuals
 from pairlearn.inference.solving.smoothing import Smooth, smooth
-from pairlearn.inference.statistics import between_cells, dots
+from pairlearn.inference.statistics import SIGNIFICANT, between_cells, dots
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.grid import Grid
 from pairlearn.model.noise import ByDistance, ByPosition, Profile
@@ -15,33 +15,34 @@ from pairlearn.model.noise import ByDistance, ByPosition, Profile
 _INTERVALS = {1: 32, 2: 10, 3: 5}
 _CELLS = {1: 10, 2: 4, 3: 2}
 _MATTERS = 0.06  # the rms of the relative change in the diffusion coefficient
-_LEAST = 0.02
+_LEAST = 0.02  # of the mean diffusion coefficient: a smaller one would get too much weight
+_FEWEST_STEPS = 2000  # with fewer, a variance is not known to `_MATTERS` in even a few cells
+_SQUARES = 1.5  # the factor by which a correlation of 1/2 raises the variance of a sum of squares
 
 
-def lone_pairs(residuals: Residuals) -> bool:
-    """Whether nearly every particle has one neighbour, and the next is much further away."""
-    nearest = residuals.forces.nearest
-    return bool(np.mean(nearest.second >= 3 * nearest.distance) > 0.9)
-
-
-def profile_of(residuals: Residuals, noise: Noise) -> Profile | None:
+def profile_of(residuals: Residuals, noise: Noise, old: Profile | None) -> Profile | None:
     """None if the noise is the same everywhere, as far as the residuals show."""
+    new = _profile(residuals, noise)
+    return old if old and new and _alike(new, old, residuals) else new
+
+
+def _profile(residuals: Residuals, noise: Noise) -> Profile | None:
     steps = residuals.steps
-    if residuals.deterministic or steps.scheme.order == 2 or len(steps) < 2000:
+    if len(steps) < _FEWEST_STEPS:
         return None
     values = residuals.standard / np.sqrt(steps.weight)[:, None]
     values /= np.sqrt(np.mean(values**2))
-    correlated = bool(noise.modelled)
-    if lone_pairs(residuals) and (found := _by_distance(residuals, values, correlated)):
+    correlated = bool(noise.correlations)
+    if residuals.lone_pairs and (found := _by_distance(residuals, values, correlated)):
         return found
     return _by_position(residuals, values, correlated) if residuals.dim <= 3 else None
 
 
-def alike(first: Profile, second: Profile, residuals: Residuals) -> bool:
+def _alike(first: Profile, second: Profile, residuals: Residuals) -> bool:
     """Whether they differ too little, where the particles are, to be worth another fit."""
     steps = residuals.steps
     if isinstance(first, ByPosition) and isinstance(second, ByPosition):
-        ratio = first.at(steps.position[::8]) / second.at(steps.position[::8])
+        ratio = first.at(steps.place[::8]) / second.at(steps.place[::8])
     elif isinstance(first, ByDistance) and isinstance(second, ByDistance):
         r = residuals.forces.nearest.distance[steps.instrument]
         ratio = first.at(r)[0] / second.at(r)[0]
@@ -58,16 +59,18 @@ def _diffusion(values: Floats, following: Integers, correlated: bool) -> Floats:
 
 def _by_position(residuals: Residuals, values: Floats, correlated: bool) -> ByPosition | None:
     steps, dim = residuals.steps, residuals.dim
-    x, box, energy = steps.position, steps.frames.box[0], dots(values, values) / dim
+    x, box, energy = steps.place, steps.frames.box[0], dots(values, values) / dim
     cells = Grid.over(x, box, _CELLS[dim]).nearest(x)
-    if not between_cells(cells, energy[:, None] - 1, 1.5).beyond(_MATTERS):
+    if not between_cells(cells, energy[:, None] - 1, _SQUARES).beyond(_MATTERS):
         return None
     # Slow particles that stay in one place are not a slow place.
     track = steps.chains[0]
     own = energy / np.maximum(np.bincount(track, energy) / np.bincount(track), 1e-300)[track]
-    within = between_cells(cells, own[:, None] - 1, 1.5)
+    within = between_cells(cells, own[:, None] - 1, _SQUARES)
     local = energy / (np.bincount(cells, energy) / np.maximum(np.bincount(cells), 1))[cells]
-    if within.z < 4 and between_cells(track, local[:, None] - 1, 1.5).beyond(2 * _MATTERS):
+    if within.z < SIGNIFICANT and between_cells(track, local[:, None] - 1, _SQUARES).beyond(
+        2 * _MATTERS
+    ):
         return None
     grid = Grid.over(x, box, min(_INTERVALS[dim], max(3, int((len(x) / 100) ** (1 / dim)))))
     basis, target = grid.interpolation(x), _diffusion(values, steps.following, correlated)
@@ -78,13 +81,11 @@ def _by_position(residuals: Residuals, values: Floats, correlated: bool) -> ByPo
 
 def _by_distance(residuals: Residuals, values: Floats, correlated: bool) -> ByDistance | None:
     steps, nearest = residuals.steps, residuals.forces.nearest
-    step_of_row = np.full(len(nearest.shift), -1)
-    step_of_row[steps.instrument] = np.arange(len(steps))
-    partner = step_of_row[steps.instrument + nearest.shift[steps.instrument]]
+    partner = residuals.partner
     r = nearest.distance[steps.instrument]
     paired = np.isfinite(r) & (r > 0) & (partner >= 0)
     first = paired & (partner > np.arange(len(steps)))
-    if first.sum() < 1000:
+    if first.sum() < _FEWEST_STEPS / 2:
         return None
     axis = nearest.offset[steps.instrument] / np.where(paired, r, np.inf)[:, None]
     apart = (values[partner] - values) * paired[:, None] / np.sqrt(2)
@@ -96,7 +97,7 @@ def _by_distance(residuals: Residuals, values: Floats, correlated: bool) -> ByDi
     if residuals.dim == 1:
         across = along
     cells, both = Grid.over(r, np.zeros(1), 8).nearest(r), np.column_stack([along, across]) - 1
-    if not between_cells(cells, both, 1.5).beyond(_MATTERS):
+    if not between_cells(cells, both, _SQUARES).beyond(_MATTERS):
         return None
     grid = Grid.over(r, np.zeros(1), 24)
     basis, energy = grid.interpolation(r), dots(apart, apart)[first] / residuals.dim

@@ -17,7 +17,7 @@ from pairlearn.model.spacing import Nearest, nearest_of
 from pairlearn.model.state import State
 from pairlearn.model.terms.radial import Radial
 
-_DETERMINISTIC = 0.05  # the part of the motion that the drift may leave unexplained
+_LONE, _NEARLY_ALL = 3.0, 0.9  # a second neighbour so many times further off leaves a pair alone
 
 
 def dynamics_of(parts: Sequence[Fitted], order: int = 1) -> Dynamics:
@@ -37,7 +37,7 @@ class Forces(NamedTuple):
     @classmethod
     def of(cls, dynamics: Dynamics, steps: Steps) -> "Forces":
         terms = dynamics.terms
-        cutoff = next((term.cutoff for term in terms if isinstance(term, Radial)), None)
+        cutoff = max((term.cutoff for term in terms if isinstance(term, Radial)), default=None)
 
         def look(state: State) -> tuple[np.ndarray, ...]:
             effects = [
@@ -85,34 +85,48 @@ class Residuals:
         return np.sqrt(self.steps.weight / self.steps.duration)[:, None]
 
     @cached_property
-    def moved(self) -> Floats:
+    def responses(self) -> Floats:
         """The response over √Δt, weighted so that its noise has one size throughout."""
         return self.steps.response * self._scale
 
     @cached_property
-    def left(self) -> Floats:
-        """The part of `moved` that the drift does not explain."""
-        return self.moved - self.forces.over(self.steps) * (
+    def values(self) -> Floats:
+        """The part of `responses` that the drift does not explain."""
+        return self.responses - self.forces.over(self.steps) * (
             self._scale * self.steps.duration[:, None]
         )
 
     @cached_property
-    def fresh(self) -> Floats:
-        """The part of `left` that the scheme's filter, if it has one, does not predict."""
+    def innovations(self) -> Floats:
+        """The part of `values` that the scheme's filter, if it has one, does not predict."""
         if not self.steps.scheme.memory:
-            return self.left
-        Whitener(self.steps, self.dim)(np.arange(len(self.steps)), values := self.left.copy())
+            return self.values
+        Whitener(self.steps, self.dim)(np.arange(len(self.steps)), values := self.values.copy())
         return values
 
     @cached_property
     def energy(self) -> Floats:
-        """The mean square of `left` over the axes."""
-        return dots(self.left, self.left) / self.dim
+        """The mean square of `values` over the axes."""
+        return dots(self.values, self.values) / self.dim
+
+    @property
+    def unexplained(self) -> float:
+        """The part of the responses' variance that the drift leaves."""
+        return float(self.energy.mean() / (self.responses.var(axis=0).mean() + 1e-300))
 
     @cached_property
-    def deterministic(self) -> bool:
-        """Whether the drift explains nearly all motion, leaving its own error rather than noise."""
-        return bool(self.energy.mean() <= _DETERMINISTIC * np.mean(self.moved**2))
+    def partner(self) -> Integers:
+        """For each step, that of the nearest neighbour; −1 if it has none."""
+        rows, step_of_row = self.steps.instrument, np.full(len(self.steps.frames.kind), -1)
+        step_of_row[rows] = np.arange(len(rows))
+        shift = self.forces.nearest.shift.take(rows)
+        return np.where(shift, step_of_row.take(rows + shift), -1)
+
+    @cached_property
+    def lone_pairs(self) -> bool:
+        """Whether nearly every particle has one neighbour, and the next is much further away."""
+        nearest = self.forces.nearest
+        return bool(np.mean(nearest.second >= _LONE * nearest.distance) > _NEARLY_ALL)
 
     @cached_property
     def kinds(self) -> list[Integers | slice]:
@@ -126,9 +140,9 @@ class Residuals:
 
     @cached_property
     def standard(self) -> Floats:
-        """`fresh`, over the root of its mean square for each type."""
-        values = self.fresh.copy()
+        """`innovations`, over the root of its mean square for each type."""
+        values = self.innovations.copy()
         for chosen in self.kinds:
             if len(self.kinds) == 1 or not isinstance(chosen, slice):
-                values[chosen] /= np.sqrt(np.mean(self.fresh[chosen] ** 2)) or 1
+                values[chosen] /= np.sqrt(np.mean(self.innovations[chosen] ** 2)) or 1
         return values

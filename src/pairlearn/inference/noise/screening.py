@@ -2,37 +2,41 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from pairlearn.inference.equations.schemes import TRAPEZOID, Scheme
 from pairlearn.inference.equations.steps import Steps
 from pairlearn.inference.noise.edges import Edge
-from pairlearn.inference.noise.faults import Faults, Judge
-from pairlearn.inference.noise.residuals import Residuals
+from pairlearn.inference.noise.faults import Faults, FaultTest
+from pairlearn.inference.noise.flow import Flow
+from pairlearn.inference.noise.stuck import StuckTest
 from pairlearn.inference.statistics import dots
-from pairlearn.model.dynamics import Dynamics, for_each_row
+from pairlearn.model.dynamics import for_each_row
 from pairlearn.model.frames import Frames
 from pairlearn.model.noise import Profile
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Screen:
     """What pilot fits found out about the data. It treats any part of them alike."""
 
-    judge: Judge | None = None
+    test: FaultTest | None = None
+    stuck: StuckTest | None = None
     edge: Edge | None = None
-    flow: Dynamics | None = None  # what is left of a frame's mean step after this drift is flow
+    flow: Flow | None = None
     profile: Profile | None = None
     # Without noise, a fit's error grows with the force. This mean square of the response, over
     # Δt, then gets the weight 1, and a larger one less.
     unit: float | None = None
 
+    def __eq__(self, other: object) -> bool:
+        return all(mine is vars(other)[name] for name, mine in vars(self).items())
+
     def faults(self, frames: Frames) -> Faults:
-        return self.judge.faults(frames) if self.judge else Faults()
+        faults = self.test.faults(frames) if self.test else Faults()
+        return faults._replace(stuck=self.stuck.marks(frames)) if self.stuck else faults
 
 
 @dataclass(frozen=True)
-class Selection:
+class Screened:
     """A screen, with the faults that it found in one part of the data."""
 
     screen: Screen
@@ -53,18 +57,9 @@ class Selection:
         if screen.unit:
             energy = dots(steps.response, steps.response) / (frames.dim * steps.duration)
             steps = replace(steps, weight=screen.unit / (energy + screen.unit))
-        return self._without_flow(steps, screen.flow) if screen.flow and len(steps) else steps
+        if screen.flow and len(steps):
+            return screen.flow.removed_from(steps, self._inside(Steps.of(frames, TRAPEZOID)))
+        return steps
 
     def _inside(self, steps: Steps) -> Steps:
         return steps.where(self.screen.edge.inside(steps.position)) if self.screen.edge else steps
-
-    def _without_flow(self, steps: Steps, dynamics: Dynamics) -> Steps:
-        frames = steps.frames
-        every = self._inside(Steps.of(frames, TRAPEZOID))
-        left = Residuals.of(every, dynamics).left * np.sqrt(every.duration)[:, None]
-        counts = np.bincount(every.frame, minlength=frames.n_frames)
-        flow = np.column_stack([np.bincount(every.frame, axis, len(counts)) for axis in left.T])
-        steps = steps.where(counts[steps.frame] > 1)
-        count = counts[steps.frame]
-        response = steps.response - flow[steps.frame] / count[:, None]
-        return replace(steps, response=response, weight=steps.weight * count / (count - 1))

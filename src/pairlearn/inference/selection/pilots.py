@@ -1,125 +1,111 @@
-"""A pilot fit: one design, tried on the sample."""
+"""A pilot fit: one specification, tried on a sample."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from pairlearn.inference.equations.assembly import assemble_parts
 from pairlearn.inference.equations.normal import NormalEquations, total
 from pairlearn.inference.equations.schemes import Scheme
-from pairlearn.inference.equations.steps import Steps
 from pairlearn.inference.noise.faults import Faults
-from pairlearn.inference.noise.model import Noise, noise_of
+from pairlearn.inference.noise.model import Noise
 from pairlearn.inference.noise.residuals import Residuals, dynamics_of
-from pairlearn.inference.noise.screening import Screen, Selection
+from pairlearn.inference.noise.screening import Screen, Screened
 from pairlearn.inference.solving.solvers import Fitted, smoothed
-from pairlearn.inference.statistics import Finding, dots
+from pairlearn.inference.statistics import beyond_chance, dots
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.model.dynamics import Dynamics
 from pairlearn.model.frames import Frames
-from pairlearn.model.noise import ByDistance, ByPosition, Profile
-from pairlearn.model.terms.pair import Pair
 from pairlearn.model.terms.term import Term
+
+_CORRELATED = 0.03  # less than this biases a force too little to change what is selected
+_MISJUDGED = np.log(2)  # a fit that assumed a noise so far off was smoothed wrongly
 
 
 @dataclass(frozen=True)
-class Design:
+class Specification:
     """All that the parts of a fit must agree on."""
 
     terms: tuple[Term, ...]
     scheme: Scheme
     screen: Screen = field(default_factory=Screen)
+    exact: bool = False  # whether the data have no noise
 
     def __str__(self) -> str:
         screens = [name for name, value in vars(self.screen).items() if value is not None]
-        return f"{[term.name for term in self.terms]}, {self.scheme}, {screens}"
+        return f"{[term.name for term in self.terms]}, {screens}, {self.scheme}"
 
-    def term(self, name: str) -> Term | None:
-        return next((term for term in self.terms if term.name == name), None)
+    @property
+    def form(self) -> tuple[object, ...]:
+        """Of the noise, without its numbers."""
+        parts = vars(self.screen).values()
+        correlated = abs(sum(self.scheme.correlations)) > _CORRELATED and self.scheme.lag
+        return correlated, bool(self.scheme.memory), *(part is None for part in parts)
 
-    def with_terms(self, *new: Term) -> "Design":
-        """Each replaces the term of its name, or joins the others."""
-        terms = {term.name: term for term in (*self.terms, *new)}
-        return replace(self, terms=tuple(terms.values()))
 
-    def with_profile(self, profile: Profile | None, sigma: float, dim: int) -> "Design":
-        """Noise that varies weights the steps. If it does so by position, so does the mobility."""
-        design, mobility = self, profile if isinstance(profile, ByPosition) else None
-        if isinstance(pair := self.term("pair"), Pair):
-            unforced, r = None, pair.edges + 1e-9 * pair.cutoff
-            if isinstance(profile, ByDistance):
-                unforced = sigma**2 * profile.spurious(r, dim) / np.maximum(r, r[2])
-            design = self.with_terms(replace(pair, mobility=mobility, unforced=unforced))
-        return design.screened(profile=profile)
+class Trial(NamedTuple):
+    """What the next fit is to assume. Its terms are still the last one's."""
 
-    def screened(self, **changes: object) -> "Design":
-        return replace(self, screen=replace(self.screen, **changes))  # type: ignore[arg-type]
+    specification: Specification
+    faults: Faults = Faults()  # in the sample
+    variances: Floats = np.ones(1)
+    sigma: float = 0.0
+
+    def differs_from(self, other: "Trial") -> bool:
+        """Whether the rule might select otherwise."""
+        misjudged = (np.log(other.variances / self.variances) > _MISJUDGED).any()
+        return bool(misjudged) or self.specification.form != other.specification.form
 
 
 @dataclass(frozen=True)
 class Pilot:
     sample: Frames
-    design: Design
+    specification: Specification
     faults: Faults
     halves: tuple[NormalEquations, ...]  # of the earlier frames and the later
     assumed: Floats  # the noise's variance, for each type, that `parts` were fitted with
     parts: tuple[Fitted, ...]
     residuals: Residuals
-    noise: Noise
-    findings: dict[str, Finding] = field(default_factory=dict, init=False)  # to ask only once
+    rough: bool = False  # if so, it is good for its residuals alone
 
     @classmethod
     def fit(
-        cls, sample: Frames, design: Design, faults: Faults, variances: Floats | None, types: int
+        cls,
+        sample: Frames,
+        specification: Specification,
+        types: int,
+        faults: Faults | None = None,
+        variances: Floats | None = None,
+        rough: bool = False,
     ) -> "Pilot":
         """`variances` are a guess at the noise's. The default is those of the raw responses."""
-        selection = Selection(design.screen, faults)
-        steps = selection.steps(sample, design.scheme)
-        if not len(steps):
-            count = design.scheme.span + design.scheme.order
-            raise InputError(f"the scheme {design.scheme.name} needs tracks of {count} frames")
+        scheme, screen = specification.scheme, specification.screen
+        screened = Screened(screen, faults := screen.faults(sample) if faults is None else faults)
+        if not len(steps := screened.steps(sample, scheme)):
+            count = scheme.span + scheme.order
+            raise InputError(f"the scheme {scheme.name} needs tracks of {count} frames")
         if variances is None:
             raw = np.mean(steps.weight * dots(steps.response, steps.response) / steps.duration)
             variances = np.full(types, max(raw / sample.dim, 1e-300))
-        halves = tuple(assemble_parts(sample, design.terms, design.scheme, types, selection, 2))
-        return cls._solved(sample, design, faults, halves, variances, steps)
-
-    @classmethod
-    def _solved(
-        cls,
-        sample: Frames,
-        design: Design,
-        faults: Faults,
-        halves: tuple[NormalEquations, ...],
-        variances: Floats,
-        steps: Steps,
-    ) -> "Pilot":
-        equations, scheme = total(halves), design.scheme
+        halves = tuple(assemble_parts(sample, specification.terms, scheme, types, screened, 2))
         for _ in range(4):
-            parts = smoothed(equations, variances)
+            parts = smoothed(total(halves), variances, rough)
             residuals = Residuals.of(steps, dynamics_of(parts, scheme.order))
-            noise = noise_of(residuals, len(variances), swimming=scheme.memory is not None)
-            pilot = cls(sample, design, faults, halves, variances, parts, residuals, noise)
-            # With far less noise than was assumed, the fit was smoothed too much.
-            if (np.abs(np.log(pilot.variances / variances)) < np.log(2)).all():
+            pilot = cls(sample, specification, faults, halves, variances, parts, residuals, rough)
+            if (np.abs(np.log(pilot.variances / variances)) < _MISJUDGED).all():
                 break
             variances = pilot.variances
         return pilot
 
-    def only(self, names: Iterable[str]) -> "Pilot":
-        """The same fit with fewer terms, which needs no new assembly."""
-        halves = tuple(half.only(names) for half in self.halves)
-        design, steps = replace(self.design, terms=halves[0].terms), self.residuals.steps
-        return self._solved(self.sample, design, self.faults, halves, self.variances, steps)
-
     def part(self, name: str) -> Fitted | None:
         return next((part for part in self.parts if part.term.name == name), None)
 
-    @property
-    def selection(self) -> Selection:
-        return Selection(self.design.screen, self.faults)
+    @cached_property
+    def noise(self) -> Noise:
+        residuals, exact = self.residuals, self.specification.exact
+        return Noise.of(residuals.values, residuals.steps, len(self.assumed), exact)
 
     @cached_property
     def equations(self) -> NormalEquations:
@@ -128,20 +114,16 @@ class Pilot:
     @property
     def dynamics(self) -> Dynamics:
         return replace(
-            dynamics_of(self.parts, self.design.scheme.order),
+            dynamics_of(self.parts, self.specification.scheme.order),
             sigmas=self.noise.sigmas,
-            profile=self.design.screen.profile,
-            swimming=self.noise.swimming,
+            profile=self.specification.screen.profile,
         )
 
     @cached_property
     def variances(self) -> Floats:
         """The noise's, such that the equations' V is right for the scheme as it was assembled."""
-        scheme, noise = self.design.scheme, self.noise
-        if scheme.order == 1:
-            return noise.variances
-        power = (1 + 2 * sum(noise.modelled)) / (1 + 2 * sum(scheme.correlations))
-        return noise.variances * power * self.inflation
+        modelled = self.noise.variances_under(self.specification.scheme)
+        return modelled if self.rough else modelled * self.inflation
 
     @cached_property
     def tested_drift(self) -> Floats:
@@ -163,11 +145,12 @@ class Pilot:
         Tail beats, neighbours that are shaken together and noise that grows with the force all
         show in the scatter of the equations' sums from one block of frames to the next.
         """
-        steps, noise = self.residuals.steps, self.noise
+        steps = self.residuals.steps
+        sd = np.sqrt(self.noise.variances_under(steps.scheme)[steps.kind])
         length = max(8, min(32, steps.frames.n_frames // 12), steps.frames.n_frames // 400)
         tested = self.tested_drift * np.sqrt(steps.weight * steps.duration)[:, None]
-        tested /= np.sqrt(noise.variances[steps.kind])[:, None]
-        scores = dots(tested, self.residuals.fresh) / np.sqrt(noise.variances[steps.kind])
+        tested /= sd[:, None]
+        scores = dots(tested, self.residuals.innovations) / sd
         # Triangular blocks have no sharp ends, at which errors in the positions would not cancel.
         place = steps.frame / length
         block, late = place.astype(int), place % 1
@@ -175,10 +158,9 @@ class Pilot:
         sums = np.bincount(block, scores * (1 - late), count)
         sums += np.bincount(block + 1, scores * late, count)
         expected, later = 0.0, np.arange(len(steps))
-        for lag, correlation in enumerate((0.5, *noise.modelled)):
+        for lag, correlation in enumerate((0.5, *steps.scheme.correlations)):
             overlap = 2 / 3 - (lag / length) ** 2 + (lag / length) ** 3 / 2
             products = dots(tested, tested[later])[later >= 0]
             expected += 2 * correlation * overlap * products.sum()
             later = np.where(later < 0, -1, steps.following[later])
-        ratio = sums @ sums / expected if expected > 0 else 1.0
-        return float(ratio) if ratio > 1 + 2.5 * np.sqrt(2 / count) else 1.0
+        return beyond_chance(float(sums @ sums / expected), count) if expected > 0 else 1.0

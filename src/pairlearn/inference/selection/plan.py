@@ -1,53 +1,42 @@
-"""The plan of a fit, and the order in which its questions are asked."""
+"""The plan of a fit: all that is decided on the sample, before the whole data are read."""
 
 import logging
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from pairlearn.inference.equations.schemes import (
-    EULER,
-    TRAPEZOID,
-)
-from pairlearn.inference.planning.data import (
-    judge_for,
-    revise_edge,
-    revise_faults,
-    revise_flow,
-    revise_profile,
-)
-from pairlearn.inference.planning.model import drop_idle_terms, revise_cutoff, revise_field
-from pairlearn.inference.planning.order import first_pilot
-from pairlearn.inference.planning.planner import Planner, is_plain
-from pairlearn.inference.planning.scheme import revise_scheme
-from pairlearn.inference.selection.cutoffs import (
-    Cutoff,
-    inside_box,
-    widest,
-)
-from pairlearn.inference.selection.evidence import Trap
-from pairlearn.inference.selection.pilots import Design, Pilot
+from pairlearn.inference.equations.schemes import EULER
+from pairlearn.inference.noise.screening import Screen
+from pairlearn.inference.selection.candidates import Candidates
+from pairlearn.inference.selection.order import first_pilot, is_exact
+from pairlearn.inference.selection.pilots import Pilot, Specification
+from pairlearn.inference.selection.reach import Limit, Reach, first_reach, inside_box, widest
 from pairlearn.inference.selection.request import Request
-from pairlearn.inference.selection.survey import Survey
+from pairlearn.inference.selection.revising import Reviser
+from pairlearn.inference.selection.rule import Selection
+from pairlearn.inference.selection.scheme import Euler, why
+from pairlearn.inference.selection.search import Search
+from pairlearn.inference.selection.survey import Survey, subsample_of
 from pairlearn.inference.solving.bases import partition_edges, tail_pairs
 from pairlearn.model.checks import InputError
 from pairlearn.model.frames import Frames
 from pairlearn.model.spacing import distances_within
 from pairlearn.model.terms.pair import Pair
+from pairlearn.model.terms.radial import Radial
 from pairlearn.model.units import LENGTH
 
 _LOG = logging.getLogger("pairlearn")
-_MOST_PILOTS = 12
+_REPEATS = 2  # of one form of the noise: by then its numbers only go back and forth
 
 
 class Plan(NamedTuple):
-    design: Design
+    specification: Specification
     pilot: Pilot | None  # None for the paper's estimator, which decides nothing
     tail: float | None = None  # the pairs that least squares leaves out; None for a smoothed fit
-    cutoff: Cutoff | None = None
+    cutoff: Reach | None = None
     notes: tuple[str, ...] = ()
     head: float = 0  # like `tail`, for the first intervals
-    trap: Trap | None = None  # one that was taken for a field, and not for an attraction
+    selection: Selection | None = None
 
 
 def make_plan(
@@ -61,7 +50,7 @@ def make_plan(
     if sample.sizes.max() < 2 and {"pair", "alignment"} & set(request.names or ()):
         raise InputError("a pair force needs two particles in one frame, and there is only one")
     if basis is None:
-        return _planned(Planner(survey, request, larger_sample))
+        return _planned(survey, request, larger_sample)
     if basis.span is not None and request.cutoff is not None:
         raise InputError("give either the basis's span or a cutoff, not both")
     low, high = basis.span or (0.0, request.cutoff or widest(whole or sample))
@@ -70,63 +59,74 @@ def make_plan(
     tail, head = (tail_pairs(k, survey.rows / survey.tracks - 1) for k in (basis.tail, basis.head))
     terms = (Pair(edges, len(survey.types), basis.degree),)
     if request.scheme == "euler":
-        return Plan(Design(terms, EULER), None, tail, head=head)
-    plan = _planned(Planner(survey, replace(request, cutoff=edges[-1]), larger_sample))
-    return plan._replace(
-        design=replace(plan.design, terms=terms), tail=tail, head=head, cutoff=None
+        return Plan(Specification(terms, EULER), None, tail, head=head)
+    plan = _planned(survey, replace(request, cutoff=edges[-1]), larger_sample)
+    specification = replace(plan.specification, terms=terms)
+    return plan._replace(specification=specification, tail=tail, head=head, cutoff=None)
+
+
+def _planned(survey: Survey, request: Request, more: Callable[[], Frames] | None) -> Plan:
+    sample, subsample = survey.sample, subsample_of(survey.sample)
+    if not sample.increments().any():
+        raise InputError("no particle ever moves: there is nothing to learn from")
+    candidates = Candidates(sample, subsample, request, len(survey.types), is_exact(subsample))
+    reviser = Reviser(survey, request, candidates.exact, more)
+    reach = first_reach(sample, request.cutoff, candidates.radial)
+    pilot = first_pilot(candidates, reach, Screen(stuck=reviser.stuck(False)))
+    search = Search(replace(candidates, order=pilot.specification.scheme.order), reach, survey.rows)
+    pilot = _settled(pilot, reviser, search)
+    specification, cutoff = pilot.specification, None
+    if ends := [term.cutoff for term in specification.terms if isinstance(term, Radial)]:
+        shorter = max(ends) < search.reach.distance
+        cutoff = Reach(max(ends), Limit.RANGE) if shorter else search.reach
+    notes = _notes(specification, cutoff)
+    if request.scheme == "auto":
+        reason = why(specification, reviser.euler or Euler.WILL_NOT)
+        notes.append(f"Scheme {specification.scheme.name}: {reason}.")
+    # Even a clean sample leaves the rest of the data to be judged.
+    screen = replace(
+        specification.screen, test=specification.screen.test or reviser.fault_test(pilot)
     )
+    specification = replace(specification, screen=screen)
+    return Plan(specification, pilot, None, cutoff, tuple(notes), 0, search.selection)
 
 
-def _planned(planner: Planner) -> Plan:
-    stages = (
-        (revise_faults, revise_edge),
-        (revise_flow, revise_cutoff, revise_field, revise_profile),
-        (revise_scheme,),
-    )
-    planner.pilot = first_pilot(planner)
-    for _ in range(_MOST_PILOTS):
-        for stage in stages:
-            design = planner.pilot.design
-            for revise in stage:
-                design = revise(planner, design)
-            if design is not planner.pilot.design:
-                if (
-                    design.scheme == EULER
-                    and planner.request.scheme == "auto"
-                    and not is_plain(design)
-                ):
-                    design = replace(design, scheme=TRAPEZOID)
-                _LOG.debug("pilot: %s", design)
-                planner.pilot = planner.fit(design, planner.pilot)
-                break
-        else:
-            if not drop_idle_terms(planner):
-                break
-    design = planner.pilot.design
-    if not planner.request.basis:
-        # Even a clean sample leaves the rest of the data to be judged.
-        judge = design.screen.judge or judge_for(planner, planner.faults)
-        stuck = planner.faults.stuck is not None
-        design = design.screened(judge=judge if stuck else judge.without_stuck())
-    return Plan(design, planner.pilot, None, planner.cutoff, _notes(planner), trap=planner.trap)
-
-
-def _notes(planner: Planner) -> tuple[str, ...]:
-    design, notes = planner.pilot.design, []
-    if planner.cutoff:
-        given = planner.cutoff.reason == "as given"
-        notes.append(
-            f"Cutoff {planner.cutoff.distance:.4g}{LENGTH}{',' if given else ':'} "
-            f"{planner.cutoff.reason}."
+def _settled(pilot: Pilot, reviser: Reviser, search: Search) -> Pilot:
+    """Revise the noise, select a model under it, and fit that, until the noise stays as it is."""
+    tried: list[object] = []
+    selected = trial = reviser.after(pilot)
+    ranges = search.ranges(trial)
+    while True:
+        terms = search.candidates.terms(ranges, trial, coarse=False)
+        wanted = reviser.cheapest(replace(trial.specification, terms=terms))
+        _LOG.debug("pilot: %s", wanted)
+        pilot = Pilot.fit(
+            reviser.sample, wanted, len(trial.variances), trial.faults, trial.variances
         )
-    if design.screen.flow:
+        tried.append((wanted.form, wanted.scheme.form))
+        trial = reviser.after(pilot)
+        new = trial.specification
+        if tried.count((new.form, new.scheme.form)) >= _REPEATS:
+            return pilot
+        if search.widens(pilot, trial) or trial.differs_from(selected):
+            selected, ranges = trial, search.ranges(trial)
+        elif new == wanted:
+            return pilot
+
+
+def _notes(specification: Specification, cutoff: Reach | None) -> list[str]:
+    notes, screen = [], specification.screen
+    if cutoff:
+        mark, reason = ",:"[cutoff.limit is not Limit.GIVEN], cutoff.limit.value
+        notes.append(
+            f"Cutoff {cutoff.distance:.4g}{LENGTH}{mark} {reason.format(cutoff.neighbours)}."
+        )
+    if screen.flow:
         notes.append("The particles share a flow, which was removed frame by frame.")
-    if edge := design.screen.edge:
+    if screen.edge:
         notes.append(
             f"Tracks begin and end at the edge of the picture. Particles within "
-            f"{edge.margin:.3g}{LENGTH} of it count as neighbours, but their own steps are "
+            f"{screen.edge.margin:.3g}{LENGTH} of it count as neighbours, but their own steps are "
             "not fitted."
         )
-    if planner.request.scheme == "auto":
-        notes.append(f"Scheme {design.scheme.name}: {planner.why_scheme}.")
-    return tuple(notes)
+    return notes

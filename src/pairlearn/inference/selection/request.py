@@ -6,10 +6,8 @@ from dataclasses import dataclass
 from pairlearn.inference.equations.schemes import SCHEMES
 from pairlearn.inference.solving.bases import PiecewisePolynomial
 from pairlearn.model.checks import InputError, positive
+from pairlearn.model.terms.catalogue import TERMS
 from pairlearn.model.terms.term import Term
-
-TERMS = ("pair", "alignment", "propulsion", "field")
-_OF_VELOCITY = {"alignment", "propulsion"}
 
 
 @dataclass(frozen=True)
@@ -30,21 +28,15 @@ class Request:
         order: int | None = None,
         terms: str | Sequence[str | Term] | None = None,
     ) -> "Request":
-        if basis is not None and not isinstance(basis, PiecewisePolynomial):
-            hint = f"; for a scheme, write scheme={basis!r}" if isinstance(basis, str) else ""
-            raise InputError(f"basis must be a PiecewisePolynomial or None; got {basis!r}{hint}")
-        if not isinstance(scheme, str) or scheme not in (*SCHEMES, "auto"):
-            raise InputError(f"scheme must be auto, {', '.join(SCHEMES)}; got {scheme!r}")
-        if isinstance(order, bool) or not any(
-            order is k or str(order) == str(k) for k in (None, 1, 2)
-        ):
-            raise InputError(f"order must be 1 or 2; got {order!r}")
+        _check_kinds(basis, scheme, order)
         order, (names, others) = order and int(order), _terms(terms)
         if basis is not None:
             if others or names not in (None, ("pair",)):
                 raise InputError("a basis is for the pair force alone: leave out it or the terms")
             names = ("pair",)
-        moving = _OF_VELOCITY & set(names or ()) or any(term.uses_velocity for term in others)
+        moving = any(TERMS[k].uses_velocity for k in names or ()) or any(
+            t.uses_velocity for t in others
+        )
         if moving and order == 1:
             raise InputError("alignment and propulsion need order 2")
         if basis is not None or scheme != "auto":
@@ -59,6 +51,16 @@ class Request:
 
     def demands(self, name: str) -> bool:
         return self.names is not None and name in self.names
+
+
+def _check_kinds(basis: object, scheme: object, order: object) -> None:
+    if basis is not None and not isinstance(basis, PiecewisePolynomial):
+        hint = f"; for a scheme, write scheme={basis!r}" if isinstance(basis, str) else ""
+        raise InputError(f"basis must be a PiecewisePolynomial or None; got {basis!r}{hint}")
+    if not isinstance(scheme, str) or scheme not in (*SCHEMES, "auto"):
+        raise InputError(f"scheme must be auto, {', '.join(SCHEMES)}; got {scheme!r}")
+    if isinstance(order, bool) or not any(order is k or str(order) == str(k) for k in (None, 1, 2)):
+        raise InputError(f"order must be 1 or 2; got {order!r}")
 
 
 def _terms(terms: object) -> tuple[tuple[str, ...] | None, tuple[Term, ...]]:

@@ -79,13 +79,13 @@ def survey_of(shares: Sequence[Callable[[], Share]], sample_rows: int = SAMPLE_R
     return Survey(sample, types, trajectories, tracks, n_frames, rows, dt, tuple(notes), units)
 
 
-def glimpse_of(sample: Frames) -> Frames:
+def subsample_of(sample: Frames) -> Frames:
     """An eighth of a full sample, for first guesses."""
     runs = _runs(sample.n_frames, len(sample.kind), SAMPLE_ROWS // 8)
     if runs[0, 1] == sample.n_frames and len(runs) == 1:
         return sample
-    glimpse = concatenate([sample.window(first, stop) for first, stop in runs])
-    return glimpse if (glimpse.successor >= 0).any() else sample
+    subsample = concatenate([sample.window(first, stop) for first, stop in runs])
+    return subsample if (subsample.successor >= 0).any() else sample
 
 
 def _runs(frames: int, rows: int, sample_rows: int) -> np.ndarray:

@@ -5,6 +5,7 @@ prior with unknown variances. Those variances are set to their most probable val
 offers several priors, the fits are averaged, each weighted by its evidence. See docs/beyond.md.
 """
 
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,15 +13,16 @@ from scipy import sparse
 from scipy.linalg import lapack
 from scipy.special import expit
 
+from pairlearn.inference.statistics import LEVEL
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.model.terms.priors import Prior
 
 _LONGEST_STEP = 4.0
-_NEGLIGIBLE_GAIN = 0.01  # in log-evidence
+_NEGLIGIBLE = 0.01  # in log-evidence
 _MOST_ITERATIONS = 60
-# Variances that are chosen to suit pure noise gain up to about this much. The estimate is averaged
-# with "no such term", which gets even odds at this gain. The band is not.
-_CHANCE_GAIN = 4.0
+_ROUGHER = 1.3  # the least by which a band raises the log-variances
+_PLAUSIBLE = 4.0  # how far a log-variance could as well have been from where it is
+_RIDGE = 1e-3  # a weak prior precision on each log-variance, which bounds flat directions
 
 
 class Smooth(NamedTuple):
@@ -48,6 +50,11 @@ class _Posterior(NamedTuple):
         full.flat[:: len(full) + 1] = lower.diagonal()
         return full
 
+    def of(self, modes: Floats) -> tuple[Floats, Floats]:
+        """The mean and the covariance of the coefficients."""
+        root = modes * self.sd
+        return root @ self.mean, root @ self.covariance() @ root.T
+
 
 class _Likelihood:
     """What the data say of the amplitudes, which `modes` turns into coefficients."""
@@ -58,6 +65,11 @@ class _Likelihood:
         unit = np.median(informed) if informed.size else 1.0
         self.information, self.score = information, score
         self.modes, self.gram = modes / np.sqrt(unit), gram / unit
+
+    def without(self, amplitudes: np.ndarray) -> "_Likelihood":
+        fewer, kept = copy(self), ~amplitudes
+        fewer.modes, fewer.gram = self.modes * kept, self.gram * np.outer(kept, kept)
+        return fewer
 
     def posterior(self, log_variances: Floats) -> _Posterior | None:
         """None if the variances are so large that rounding spoils the matrix."""
@@ -76,49 +88,68 @@ class _Likelihood:
         return _Posterior(fit, cholesky, mean, sd)
 
 
-def smooth(information: Floats, score: Floats, priors: list[Prior], wary: bool = False) -> Smooth:
-    """Maximise aᵀ score − aᵀ information a / 2, less the penalty.
-
-    A `wary` band takes variances that are larger than the most probable ones.
-    """
+def smooth(information: Floats, score: Floats, priors: list[Prior]) -> Smooth:
+    """Maximise aᵀ score − aᵀ information a / 2, less the penalty."""
     if not (np.isfinite(information).all() and np.isfinite(score).all()):
         raise InputError("the sums overflow: rescale the positions or the times")
-    fits, evidence = zip(*(_fit(information, score, prior, wary) for prior in priors), strict=True)
+    fits, evidence = zip(*(_fit(information, score, prior) for prior in priors), strict=True)
     weights = np.exp(np.array(evidence) - max(evidence))
     weights /= weights.sum()
-    means, centres, covariances = (np.array([fit[k] for fit in fits]) for k in range(3))
-    apart = centres - weights @ centres
-    disagreement = (apart.T * weights) @ apart
+    centre, covariance = _mixed([(fit.centre, fit.covariance) for fit in fits], weights)
     best = fits[int(np.argmax(weights))]
-    return best._replace(
-        mean=weights @ means * expit(best.log_bayes_factor - _CHANCE_GAIN),
-        centre=weights @ centres,
-        covariance=np.tensordot(weights, covariances, 1) + disagreement,
-    )
+    # The estimate is averaged with "no such term", at the odds of the one level. The band is not.
+    mean = weights @ [fit.mean for fit in fits] * expit(best.log_bayes_factor - LEVEL)
+    return best._replace(mean=mean, centre=centre, covariance=covariance)
 
 
-def _fit(information: Floats, score: Floats, prior: Prior, wary: bool) -> tuple[Smooth, float]:
+def _mixed(normals: list[tuple[Floats, Floats]], weights: Floats) -> tuple[Floats, Floats]:
+    """The mean and the covariance of a mixture."""
+    centres, covariances = map(np.array, zip(*normals, strict=True))
+    apart = centres - weights @ centres
+    return weights @ centres, np.tensordot(weights, covariances, 1) + (apart.T * weights) @ apart
+
+
+def most_probable(information: Floats, score: Floats, prior: Prior) -> tuple[Floats, float]:
+    """A root of the prior's most probable covariance, and the log of its Occam factor.
+
+    That is what the evidence loses when the variances are integrated over, and not chosen.
+    """
     data = _Likelihood(information, score, prior.modes)
-    log_variances, best, log_evidence = _most_probable(data, prior)
+    log_variances, best, fisher = _most_probable(data, prior)
+    theta = log_variances[np.unique(prior.groups, return_index=True)[1]]
+    before = prior.walk + np.eye(len(theta)) / _PLAUSIBLE**2
+    occam = np.linalg.slogdet(before + fisher)[1] - np.linalg.slogdet(before)[1]
+    return data.modes * best.sd, float(-(theta @ prior.walk @ theta + occam) / 2)
 
-    rougher = 0.0
-    if wary:  # k amplitudes give the logarithm of their variance a standard error of √(2 / k)
-        learnt = len(best.sd) - best.covariance().trace()
-        rougher = max(1.0, 2 * np.sqrt(2 / max(learnt, 1.5)))
+
+def _fit(information: Floats, score: Floats, prior: Prior) -> tuple[Smooth, float]:
+    data = _Likelihood(information, score, prior.modes)
+    tight = data.without(prior.free) if prior.pinned else data
+    log_variances, best, fisher = _most_probable(tight, prior)
+    theta = log_variances[np.unique(prior.groups, return_index=True)[1]]
+    curvature = np.linalg.slogdet(fisher + prior.walk + _RIDGE * np.eye(len(theta)))[1]
+    log_evidence = best.log_likelihood - (theta @ prior.walk @ theta + curvature) / 2  # Laplace's
+
+    # The most probable variances are too small for a band, which takes two standard errors more.
+    # k amplitudes give the logarithm of their variance a standard error of √(2 / k).
+    freedom = len(best.sd) - best.covariance().trace()
+    rougher = max(_ROUGHER, 2 * np.sqrt(2 / max(freedom, 1.5)))
     # The band does not trust a pull to zero: it leaves the prior's `free` amplitudes free.
     wide = np.maximum(np.log(1e6 / np.maximum(data.gram.diagonal(), 1e-6)), log_variances)
     loose = data.posterior(np.where(prior.free, wide, log_variances + rougher)) or best
-    root, loose_root = data.modes * best.sd, data.modes * loose.sd
-    covariance = loose_root @ loose.covariance() @ loose_root.T
-    mean, centre = root @ best.mean, loose_root @ loose.mean
+    root, loose_root = tight.modes * best.sd, data.modes * loose.sd
+    mean, (centre, covariance) = root @ best.mean, loose.of(data.modes)
+    if prior.pinned:  # a force that ends before the cutoff is as likely as one that does not
+        ended = (tight.posterior(log_variances + rougher) or best).of(tight.modes)
+        centre, covariance = _mixed([(centre, covariance), ended], np.full(2, 0.5))
     fit = Smooth(
         mean, centre, covariance, root, loose_root, best.log_likelihood, score, information
     )
     return fit, log_evidence + prior.log_normaliser
 
 
-def _most_probable(data: _Likelihood, prior: Prior) -> tuple[Floats, _Posterior, float]:
-    """Each amplitude's log-variance by Fisher scoring, their posterior, and Laplace's evidence."""
+def _most_probable(data: _Likelihood, prior: Prior) -> tuple[Floats, _Posterior, Floats]:
+    """Each amplitude's log-variance by Fisher scoring, the posterior, and their information."""
     walk, groups = prior.walk, prior.groups
     tied = len(walk) < len(groups)
     members = sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))
@@ -133,20 +164,19 @@ def _most_probable(data: _Likelihood, prior: Prior) -> tuple[Floats, _Posterior,
     while current is None:
         level -= 10
         value, theta, current = judge(np.full(len(walk), level))
-    identity, ridge = np.eye(len(groups)), 1e-3 * np.eye(len(walk))  # it bounds flat directions
+    identity, ridge = np.eye(len(groups)), _RIDGE * np.eye(len(walk))
     for _ in range(_MOST_ITERATIONS):
-        learnt = identity - current.covariance()
-        gradient = (current.mean**2 - learnt.diagonal()) / 2
+        resolution = identity - current.covariance()
+        gradient = (current.mean**2 - resolution.diagonal()) / 2
         # The mean of the expected and the average information.
-        curvature = learnt * (learnt + np.outer(current.mean, current.mean)) / 4
+        curvature = resolution * (resolution + np.outer(current.mean, current.mean)) / 4
         if tied:
             gradient, curvature = members @ gradient, members @ (members @ curvature).T
-        curvature += walk + ridge
-        step = np.linalg.solve(curvature, gradient - walk @ theta)
+        step = np.linalg.solve(curvature + walk + ridge, gradient - walk @ theta)
         step /= max(1, np.abs(step).max() / _LONGEST_STEP)
         tries = (judge(theta + step / 2**halvings) for halvings in range(8))
         better, new_theta, found = next((t for t in tries if t[0] > value), (value, theta, current))
-        gain, value, theta, current = better - value, better, new_theta, found or current
-        if gain < _NEGLIGIBLE_GAIN:
+        rise, value, theta, current = better - value, better, new_theta, found or current
+        if rise < _NEGLIGIBLE:
             break
-    return theta[groups], current, value - np.linalg.slogdet(curvature)[1] / 2
+    return theta[groups], current, curvature

@@ -1,5 +1,6 @@
 """From normal equations to coefficients: the paper's least squares, or a smoothed fit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,14 +9,12 @@ from scipy.linalg import block_diag, lapack
 from pairlearn.inference.equations.normal import NormalEquations
 from pairlearn.inference.solving.smoothing import Smooth, smooth
 from pairlearn.model.checks import Floats, InputError
+from pairlearn.model.terms.priors import Prior
 from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.term import Term
 
 _RANK_TOLERANCE = 1e-11
 _LARGEST_TAIL = 0.05
-_FEWEST_KNOTS = 12
-_BULK = 0.9  # of the pairs
-_NEARLY = 6.0  # a loss of log-likelihood
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,13 +75,20 @@ def least_squares(
     )
 
 
-def smoothed(equations: NormalEquations, variances: Floats) -> tuple[Fitted, ...]:
-    """Every term under its own prior. `variances` are those of the noise, for each type."""
+def smoothed(
+    equations: NormalEquations, variances: Floats, rough: bool = False
+) -> tuple[Fitted, ...]:
+    """Every term under its own prior. `variances` are those of the noise, for each type.
+
+    A `rough` fit tries only the middle one of a term's priors.
+    """
+    priors = [term.priors() for term in equations.terms]
+    priors = [[own[len(own) // 2]] for own in priors] if rough else priors
     fits, expected = [], [term.expected() for term in equations.terms]
     for on in range(equations.types):
         information, score = (one / variances[on] for one in likelihood(equations, on))
         about = _smooth_blocks(
-            equations, information, score - information @ np.concatenate(expected)
+            equations, priors, information, score - information @ np.concatenate(expected)
         )
         fits.append(
             [
@@ -108,78 +114,66 @@ def smoothed(equations: NormalEquations, variances: Floats) -> tuple[Fitted, ...
     )
 
 
-def _smooth_blocks(equations: NormalEquations, information: Floats, score: Floats) -> list[Smooth]:
+def _smooth_blocks(
+    equations: NormalEquations, priors: list[list[Prior]], information: Floats, score: Floats
+) -> list[Smooth]:
     """Each term in turn, from the last, with the others integrated out.
 
     A term that is not yet fitted is left free. So the first term, which comes last, sees the
     others under their own priors, and every band holds the uncertainty of all the terms.
     """
-    slices, every = list(equations.slices.values()), np.arange(len(score))
+    slices = list(equations.slices.values())
     if len(slices) == 1:
-        return [smooth(information, score, equations.terms[0].priors())]
-    seen = information.diagonal() > 0
-    free = 1e3 * seen / np.sqrt(np.where(seen, information.diagonal(), 1))
-    roots, fits = [np.diag(free[at]) for at in slices], list[Smooth]()
+        return [smooth(information, score, priors[0])]
+    roots, fits = [free_root(information[at, at]) for at in slices], list[Smooth]()
     for k, own in reversed(list(enumerate(slices))):
-        others, root = np.delete(every, own), block_diag(*roots[:k], *roots[k + 1 :])
-        whiten = _whitening(information[np.ix_(others, others)], root)
-        shared = whiten @ information[others, own]
-        marginal = information[own, own] - shared.T @ shared
-        rest = score[own] - shared.T @ (whiten @ score[others])
-        # Among several terms, the most probable variances are too small for a band.
-        fits.insert(0, smooth(marginal, rest, equations.terms[k].priors(), wary=True))
+        others = [(at, roots[j]) for j, at in enumerate(slices) if j != k]
+        alone = marginal(information, score, own, others)
+        fits.insert(0, smooth(*alone, priors[k]))
         roots[k] = fits[0].loose_root
-    if isinstance(term := equations.terms[0], Radial):
-        fits[0] = _without_idle_tail(term, equations.tallies[0], fits[0])
     # Where two terms can stand in for each other, their estimates must still add up.
     first, later = slices[0], slice(slices[0].stop, None)
     # Only a term of the distance has a far end to pull to zero.
     pulled = [isinstance(term, Radial) for term in equations.terms]
     roots = [fit.root if pulled[k] else fit.loose_root for k, fit in enumerate(fits)]
-    whiten = _whitening(information[later, later], block_diag(*roots[1:]))
-    left = score[later] - information[later, first] @ fits[0].mean
-    means = np.append(fits[0].mean, whiten.T @ (whiten @ left))
+    whiten = whitening(information[later, later], block_diag(*roots[1:]))
+    rest = score[later] - information[later, first] @ fits[0].mean
+    means = np.append(fits[0].mean, whiten.T @ (whiten @ rest))
     return [fit._replace(mean=means[at]) for fit, at in zip(fits, slices, strict=True)]
 
 
-def _without_idle_tail(term: Radial, tally: Floats, fit: Smooth) -> Smooth:
-    """The estimate ends where its band last excludes zero, if that fits nearly as well.
-
-    Another term can stand in for a force of long range, so the far end is barely known. Left to
-    follow the noise, it would shift the whole potential. The band keeps that uncertainty, and
-    spans both fits.
-    """
-    clear = fit.centre**2 > 9 * fit.covariance.diagonal()
-    # The furthest pairs are at opposite walls, and take up whatever the field gets wrong there.
-    pairs = term.pairs(tally).sum(axis=(0, 1)).cumsum()
-    bulk = int(pairs.searchsorted(_BULK * pairs[-1]))
-    last = np.flatnonzero(clear.reshape(term.types, -1)[:, :bulk].any(axis=0)).max(initial=0)
-    count = max(int(term.edges.searchsorted(1.3 * term.edges[last])), _FEWEST_KNOTS)
-    if count >= term.intervals:
-        return fit
-    kept = np.flatnonzero(np.arange(term.size) % len(term.edges) < count)
-    priors = replace(term, edges=term.edges[:count]).priors()
-    short = smooth(fit.information[np.ix_(kept, kept)], fit.score[kept], priors)
-    beyond = clear.reshape(term.types, -1)[:, bulk:].any() and count < bulk
-    if short.log_bayes_factor < fit.log_bayes_factor - _NEARLY and not beyond:
-        return fit
-    mean = np.zeros(term.size)
-    mean[kept] = short.mean
-    half = (fit.centre - mean) / 2
-    return fit._replace(
-        mean=mean, centre=mean + half, covariance=fit.covariance + np.outer(half, half)
-    )
+def free_root(information: Floats) -> Floats:
+    """That of a prior which is a thousand times wider than the data's own errors."""
+    seen = information.diagonal() > 0
+    return np.diag(1e3 * seen / np.sqrt(np.where(seen, information.diagonal(), 1)))
 
 
-def _whitening(information: Floats, root: Floats) -> Floats:
+def marginal(
+    information: Floats, score: Floats, own: slice, others: Sequence[tuple[slice, Floats]]
+) -> tuple[Floats, Floats]:
+    """The likelihood of the coefficients `own`, with `others` integrated out under their roots."""
+    if not sum(root.shape[1] for _, root in others):
+        return information[own, own], score[own]
+    at, root = np.r_[*(at for at, _ in others)], block_diag(*(root for _, root in others))
+    whiten = whitening(information[np.ix_(at, at)], root)
+    shared = whiten @ information[at, own]
+    return information[own, own] - shared.T @ shared, score[own] - shared.T @ (whiten @ score[at])
+
+
+def whitening(information: Floats, root: Floats) -> Floats:
     """W, such that Wᵀ W is the posterior covariance under the prior covariance root @ root.T."""
+    return factorised(information, root)[0]
+
+
+def factorised(information: Floats, root: Floats) -> tuple[Floats, Floats]:
+    """`whitening`, and the diagonal of the Cholesky factor of the amplitudes' precision."""
     gram = root.T @ information @ root
     ridge = 0.0
     while True:
         precision = gram + np.diag(1 + ridge * np.abs(gram.diagonal()))
         cholesky, failed = lapack.dpotrf(precision, lower=True)
         if not failed:
-            return lapack.dtrtrs(cholesky, root.T, lower=True)[0]
+            return lapack.dtrtrs(cholesky, root.T, lower=True)[0], cholesky.diagonal()
         if ridge > 1:
             raise InputError("the sums overflow: rescale the positions or the times")
         ridge = max(100 * ridge, 1e-13)  # rounding spoiled the matrix

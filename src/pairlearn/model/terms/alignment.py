@@ -7,13 +7,10 @@ import numpy as np
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.neighbours import Neighbours, axes_of
 from pairlearn.model.state import State
-from pairlearn.model.terms.priors import Prior, smooth_curves
 from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.views import Quantity, Table
 from pairlearn.model.terms.wording import Sentence, span, stretches
 from pairlearn.runtime.compiling import compiled
-
-_WANDER = 5.0  # g has no hard core, so its roughness varies less with r than a force's does
 
 
 class Alignment(Radial):
@@ -21,11 +18,9 @@ class Alignment(Radial):
 
     name = "alignment"
     uses_velocity = True
+    wander = 5.0  # g has no hard core, so its roughness varies less with r than a force's does
     phrase = "an alignment with the neighbours' velocities"
     quantity = Quantity("rate", "rate of alignment", (0, -1))
-
-    def priors(self) -> list[Prior]:
-        return smooth_curves(self.edges, self.types, _WANDER)
 
     def vectors(self, state: State, near: Neighbours) -> Floats:
         assert state.velocities is not None

@@ -7,18 +7,20 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pairlearn.model.checks import Floats, Integers
+from pairlearn.model.checks import Floats, InputError, Integers
 from pairlearn.model.grid import Grid
 from pairlearn.model.noise import ByPosition
 from pairlearn.model.outline import Outline
 from pairlearn.model.state import State
-from pairlearn.model.terms.priors import Prior, integration, random_walk, together
+from pairlearn.model.terms.ground import Ground
+from pairlearn.model.terms.priors import Prior, integration, random_walk, together, with_mode
 from pairlearn.model.terms.term import Effect, Features, Term
 from pairlearn.model.terms.views import Chart, Columns, Learned, Map, Quantity, Table, Vectors
 from pairlearn.model.terms.wording import Sentence, number
 from pairlearn.model.units import LENGTH
 
 _INTERVALS = {1: 64, 2: 14, 3: 5}  # of the grid along each axis, by the dimension
+_COARSE = {1: 24, 2: 7, 3: 3}
 # The wall's knots lie where these fractions of the rows are further out.
 _WALL_FRACTIONS = (0.0005, 0.002, 0.006, 0.015, 0.03, 0.055, 0.09, 0.14, 0.2, 0.28, 0.38, 0.5)
 _FEWEST_AT_NODE = 3  # rows, for it to be in the table
@@ -33,6 +35,7 @@ class Field(Term):
     """
 
     name = "field"
+    levels = 0.25  # many experiments have one
     title, phrase = "The external field", "an external field"
     has_potential = True
 
@@ -41,14 +44,24 @@ class Field(Term):
     depths: Floats | None = None
 
     @classmethod
-    def over(cls, x: Floats, box: Floats, walls: bool = True) -> "Field":
+    def candidate(cls, ground: Ground) -> "Field":
+        if len(ground.box) not in _INTERVALS:
+            raise InputError("a field can be fitted in up to 3 dimensions")
+        return cls.over(ground.positions, ground.box, coarse=ground.coarse)
+
+    @classmethod
+    def over(cls, x: Floats, box: Floats, walls: bool = True, coarse: bool = False) -> "Field":
         """For particles seen at the points `x`."""
         dim = len(box)
         affordable = max(2, int((len(x) / 30) ** (1 / dim)))
-        grid = Grid.over(x, box, max(min(_INTERVALS[dim], affordable), 4 if dim < 3 else 3))
+        grid = Grid.over(
+            x,
+            box,
+            max(min((_COARSE if coarse else _INTERVALS)[dim], affordable), 4 if dim < 3 else 3),
+        )
         if dim == 1 or box.all() or not walls:
             return cls(grid)
-        wall = Outline.around(x, box, outside=0.001)
+        wall = Outline.around(x, box, outside=0.001).rounded()
         depths = np.quantile(wall.depth(x[:: len(x) // 50_000 + 1])[0], _WALL_FRACTIONS)
         return cls(grid, wall, depths) if (np.diff(depths) > 0).all() else cls(grid)
 
@@ -59,6 +72,11 @@ class Field(Term):
     @property
     def size(self) -> int:
         return self.dim * (self.grid.size + (0 if self.depths is None else 2 * len(self.depths)))
+
+    @property
+    def doubtful(self) -> np.ndarray:
+        """Whoever went furthest out came back, wall or no wall."""
+        return np.arange(self.size) >= self.dim * self.grid.size
 
     @property
     def shown(self) -> Grid:
@@ -119,7 +137,14 @@ class Field(Term):
 
     def priors(self) -> list[Prior]:
         walls = [] if self.depths is None else [_wall_prior(self.depths)] * 2 * self.dim
-        return [together([prior] * self.dim + walls) for prior in self.grid.priors()]
+        priors = [together([prior] * self.dim + walls) for prior in self.grid.priors()]
+        if self.dim == 1 or all(self.grid.periodic):
+            return priors
+        # A round trap is one number, as is the attraction that can imitate it.
+        x = self.grid.points() * ~np.array(self.grid.periodic)
+        trap = np.zeros(self.size)
+        trap[: x.size] = (x - x.mean(axis=0)).T.ravel() / x.std(axis=0).max()
+        return [with_mode(prior, trap) for prior in priors]
 
     def table(self, learned: Learned) -> Iterator[Columns]:
         counts, energy, names = learned.tally[learned.on], learned.energy, "xyz"[: self.dim]

@@ -10,10 +10,12 @@ from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.neighbours import Neighbours
 from pairlearn.model.noise import ByDistance, ByPosition
 from pairlearn.model.state import State
+from pairlearn.model.terms.ground import Ground
 from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.views import Band, Chart, Columns, Curve, Learned, Quantity, usual_range
 from pairlearn.model.terms.wording import Z_95
 
+_INTERVALS, _COARSE = 128, 48
 _CORE = 4  # a core is drawn to so many times the depth of the well
 _POTENTIAL = Quantity("potential", "potential (kT)", ends=("potential_lower", "potential_upper"))
 
@@ -33,6 +35,16 @@ class Pair(Radial):
 
     mobility: ByPosition | None = None
     unforced: Floats | None = None  # φ / N at the edges if there is no force, where that is not 0
+
+    @classmethod
+    def candidate(cls, ground: Ground) -> "Pair":
+        count = _COARSE if ground.coarse else _INTERVALS // ground.order  # accelerations show less
+        knots = ground.knots(_INTERVALS * ground.order if ground.exact else count)
+        profile, unforced, r = ground.profile, None, knots + 1e-9 * knots[-1]
+        if isinstance(profile, ByDistance):
+            unforced = ground.sigma**2 * profile.spurious(r, len(ground.box)) / np.maximum(r, r[2])
+        mobility = profile if isinstance(profile, ByPosition) else None
+        return cls(knots, ground.types, None, mobility, unforced, fades=ground.fades)
 
     def expected(self) -> Floats:
         if self.unforced is None or self.degree is not None:

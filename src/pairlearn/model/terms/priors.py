@@ -7,7 +7,7 @@ from scipy.linalg import block_diag
 
 from pairlearn.model.checks import Floats, Integers
 
-_WANDER = 16.0  # the prior sd of the change in log-variance from the first knot to the last
+WANDER = 16.0  # the prior sd of the change in log-variance from the first knot to the last
 _END_WANDER = 3.0  # the same, from one to the next of the value and derivatives at the last knot
 
 
@@ -24,6 +24,9 @@ class Prior(NamedTuple):
     log_normaliser: float  # of the walk's density, which matters when priors are compared
     free: np.ndarray  # (amplitudes,) those that a band must not assume to be small
     levels: Floats  # the common log-variances from which the search may start
+    pinned: bool = (
+        False  # whether the estimate, though not its band, leaves the `free` ones at zero
+    )
 
 
 def independent(size: int) -> Prior:
@@ -32,7 +35,7 @@ def independent(size: int) -> Prior:
     return Prior(np.eye(size), np.zeros(size, int), np.zeros((1, 1)), 0.0, every, levels)
 
 
-def smooth_curves(knots: Floats, curves: int = 1, wander: float = _WANDER) -> list[Prior]:
+def smooth_curves(knots: Floats, curves: int = 1, wander: float = WANDER) -> list[Prior]:
     """Values at `knots` whose first, second or third derivative is white noise.
 
     The noise has a variance of its own at each knot, so a curve can be sharp in one place and
@@ -67,6 +70,12 @@ def random_walk(sd: Floats) -> tuple[Floats, float]:
     """The precision matrix of a walk whose steps have these sd, and its log-normaliser."""
     steps = np.diff(np.eye(len(sd) + 1), axis=0) / sd[:, None]
     return steps.T @ steps, -float(np.log(sd).sum())
+
+
+def with_mode(prior: Prior, mode: Floats) -> Prior:
+    """One more amplitude, with a variance of its own."""
+    both = together([prior, independent(1)])
+    return both._replace(modes=np.column_stack([prior.modes, mode]))
 
 
 def together(priors: list[Prior]) -> Prior:

@@ -9,6 +9,7 @@ import numpy as np
 from pairlearn.model.checks import Floats
 from pairlearn.model.grid import Grid
 from pairlearn.model.state import State
+from pairlearn.model.terms.ground import Ground
 from pairlearn.model.terms.priors import Prior, smooth_curves
 from pairlearn.model.terms.term import Effect, Features, Term
 from pairlearn.model.terms.views import Columns, Learned, Quantity, Table, supported
@@ -26,6 +27,10 @@ class Propulsion(Term):
     quantity = Quantity("acceleration", "forward acceleration", (1, -2))
 
     speeds: Floats
+
+    @classmethod
+    def candidate(cls, ground: Ground) -> "Propulsion":
+        return cls(Grid.over(ground.speeds[:, None], np.zeros(1), 16).knots[0])
 
     @property
     def size(self) -> int:

@@ -2,9 +2,9 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +13,8 @@ from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.neighbours import Neighbours, axes_of
 from pairlearn.model.pieces import Partition, legendre_at, locate
 from pairlearn.model.state import State
-from pairlearn.model.terms.priors import Prior, smooth_curves
+from pairlearn.model.terms.ground import Ground
+from pairlearn.model.terms.priors import WANDER, Prior, smooth_curves
 from pairlearn.model.terms.term import Effect, Features, Term
 from pairlearn.model.terms.views import Columns, Learned, Quantity, supported
 from pairlearn.runtime.compiling import compiled
@@ -37,6 +38,12 @@ class Radial(Term):
     edges: Floats
     types: int = 1
     degree: int | None = None
+    fades: bool = field(default=False, kw_only=True)  # whether g is known to end before the cutoff
+    wander: ClassVar[float] = WANDER
+
+    @classmethod
+    def candidate(cls, ground: Ground) -> Self:
+        return cls(ground.knots(20), ground.types, fades=ground.fades)
 
     @abstractmethod
     def vectors(self, state: State, near: Neighbours) -> Floats:
@@ -90,7 +97,8 @@ class Radial(Term):
         return sparse.csr_array(entries, (len(r), self.to_pieces.shape[0])) @ self.to_pieces
 
     def priors(self) -> list[Prior]:
-        return smooth_curves(self.edges, self.types)
+        priors = smooth_curves(self.edges, self.types, self.wander)
+        return [prior._replace(pinned=self.fades) for prior in priors]
 
     def features(self, state: State) -> Features:
         near, cells, values = self._located(state)

@@ -8,6 +8,7 @@ import numpy as np
 
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.state import State
+from pairlearn.model.terms.ground import Ground
 from pairlearn.model.terms.priors import Prior, independent
 from pairlearn.model.terms.views import Chart, Columns, Curve, Learned, Quantity, Table
 from pairlearn.model.terms.wording import Sentence, span, stretches
@@ -53,6 +54,7 @@ class Term(ABC):
 
     name: ClassVar[str]
     uses_velocity: ClassVar[bool] = False
+    levels: ClassVar[float] = 1.0  # of evidence, that it must gain to be selected
     known: ClassVar[dict[str, type["Term"]]] = {}
 
     # The default table, figure and sentence are of `quantity` against `variable`.
@@ -68,12 +70,22 @@ class Term(ABC):
             cls.title = vars(cls).get("title", cls.name.capitalize())
             cls.phrase = vars(cls).get("phrase", f"the term {cls.name}")
 
+    @classmethod
+    def candidate(cls, ground: Ground) -> "Term":
+        """The term, laid out for some data."""
+        return cls()
+
     @property
     @abstractmethod
     def size(self) -> int: ...
 
     @abstractmethod
     def features(self, state: State) -> Features: ...
+
+    @property
+    def doubtful(self) -> np.ndarray:
+        """The coefficients that were placed by looking at the data, and so fit them too easily."""
+        return np.zeros(self.size, bool)
 
     def priors(self) -> list[Prior]:
         """What is expected of the coefficients. The fits under several priors are averaged."""

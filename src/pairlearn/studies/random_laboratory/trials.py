@@ -27,7 +27,8 @@ _DESCRIBED = (
 
 def random_trials(share: str, settings: Mapping[str, Any], seed: int) -> pd.DataFrame:
     """A row for each fit of this `share` of the worlds."""
-    rows = []
+    rows, warm = [], World.drawn(seed, "practice", 0, 0.05)
+    trial(warm, recorded(warm, film(warm)))  # so that no timed fit pays for loading its code
     for number in range(int(share), settings["worlds"], settings["shares"]):
         world = World.drawn(seed, settings["batch"], number, settings["length"])
         rows += [{"world": number} | row for row in trial(world, recorded(world, film(world)))]
@@ -64,7 +65,7 @@ def measured(estimate: Estimate, world: World, places: pd.DataFrame) -> Row:
     )
     weights, outer = curves["pairs"], curves[curves["outer"]]
     row["force_coverage"] = np.average(curves["drift_miss"] <= 0, weights=weights)
-    if outer["potential_error"].notna().any():
+    if outer["potential_error"].notna().all():
         row["potential_coverage"] = np.average(curves["potential_miss"] <= 0, weights=weights)
         row |= outer[["potential_error", "potential_width", "potential_miss"]].max().to_dict()
     return row

@@ -1,30 +1,43 @@
 """How far the fit must look for neighbours."""
 
+from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
 
 from pairlearn.inference.selection.pilots import Pilot
-from pairlearn.inference.solving.solvers import Fitted
-from pairlearn.inference.statistics import z_of
+from pairlearn.inference.statistics import SIGNIFICANT, z_of
 from pairlearn.model.checks import Floats, InputError, Integers
 from pairlearn.model.frames import Frames
 from pairlearn.model.neighbours import axes_of, nearest_image
 from pairlearn.model.spacing import largest_distance, reach_of
-from pairlearn.model.terms.radial import Radial
 from pairlearn.runtime.compiling import compiled
 from pairlearn.runtime.intrinsics import uint64
 
-_FIRST_NEIGHBOURS = 20  # for each dimension
+_FIRST_NEIGHBOURS, _NEAR_NEIGHBOURS = 20, 5  # for each dimension
+_NEAR_STEPS = 10  # a force of a shorter range is hardly seen
+_MOST_NEIGHBOURS = 320  # that the reach grows to, unless the whole crowd pulls
 _MOST_PAIRS = 1e7  # in one frame, whose list of neighbours must fit in memory
+_SMALL, _CHEAP = 24, 100  # particles: with so few, every pair costs nothing, or little
 _SHELLS = 4
 
 
-class Cutoff(NamedTuple):
+class Limit(Enum):
+    GIVEN = "as given"
+    RANGE = "no force is seen near it or beyond"
+    NEIGHBOURS = "it takes in {:.0f} neighbours"
+    BOX = "half the box"
+    ALL = "the largest distance in a sample"
+
+
+class Reach(NamedTuple):
     distance: float
-    reason: str
-    neighbours: float | None = None  # those that it takes in; None if it cannot grow
-    holds_all: bool = False  # whether no pair is further apart
+    limit: Limit
+    neighbours: float = 0  # that it takes in, if they are its limit
+
+    @property
+    def can_grow(self) -> bool:
+        return 0 < self.neighbours < _MOST_NEIGHBOURS
 
 
 def half_box(frames: Frames) -> float:
@@ -46,40 +59,36 @@ def widest(frames: Frames) -> float:
     return largest * (1 + 1e-12)
 
 
-def taking_in(frames: Frames, neighbours: float | None = None) -> Cutoff:
-    """The cutoff within which a particle has so many neighbours, or as many as can be had."""
-    most = max(_MOST_PAIRS / frames.sizes.max(), 320)
-    wanted = min(neighbours or _FIRST_NEIGHBOURS * min(frames.dim, 3), most)
-    if (reach := reach_of(frames, wanted)) < half_box(frames):
-        return Cutoff(
-            reach, f"it takes in {wanted:.0f} neighbours", wanted if wanted < most else None
-        )
-    if frames.box.any():
-        return Cutoff(widest(frames), "half the box")
-    return Cutoff(widest(frames), "the largest distance in a sample", holds_all=True)
+def taking_in(frames: Frames, neighbours: float) -> Reach:
+    """Within which a particle has so many neighbours, or as many as can be had."""
+    wanted = min(neighbours, max(_MOST_PAIRS / frames.sizes.max(), _MOST_NEIGHBOURS))
+    if (distance := reach_of(frames, wanted)) < half_box(frames):
+        return Reach(distance, Limit.NEIGHBOURS, wanted)
+    return Reach(widest(frames), Limit.BOX if frames.box.any() else Limit.ALL)
 
 
-def acts_near_end(part: Fitted) -> bool:
-    """Whether the term is clearly not zero in the last fifth of its range."""
-    term = part.term
-    assert isinstance(term, Radial)
-    r, size = (term.edges[1:] + term.edges[:-1]) / 2, []
-    pairs, scale = term.pairs(part.tally), r if term.name == "pair" else np.ones(len(r))
-    for on, by in np.ndindex(pairs.shape[:2]):
-        basis, weights = term.basis_at(r, by), pairs[on, by] * (r > 0.8 * term.cutoff)
-        if weights.any():
-            mean = basis.T @ (weights * scale / weights.sum())
-            rms = np.sqrt(
-                np.average((basis @ part.coefficients[on] * scale) ** 2, None, pairs[on, by])
-            )
-            clear = abs(mean @ part.centre[on]) > 3.5 * np.sqrt(
-                abs(mean @ part.covariance[on] @ mean)
-            )
-            size.append(clear and abs(mean @ part.coefficients[on]) > 0.005 * rms)
-    return any(size)
+def is_small(frames: Frames) -> bool:
+    return frames.sizes.max() <= _SMALL and not frames.box.any()
 
 
-def acts_from_afar(pilot: Pilot, cutoff: Cutoff) -> bool:
+def first_reach(frames: Frames, cutoff: float | None, paired: bool) -> Reach:
+    if cutoff is not None or not paired:
+        return Reach(inside_box(frames, cutoff or 0.0) if paired else 0.0, Limit.GIVEN)
+    cheap = frames.sizes.max() <= _CHEAP and not frames.box.any()
+    return taking_in(frames, np.inf if cheap else _FIRST_NEIGHBOURS * min(frames.dim, 3))
+
+
+def nearby(frames: Frames, reach: Reach) -> Reach:
+    """Where most forces would act."""
+    if reach.limit is Limit.GIVEN or is_small(frames):
+        return reach
+    near = taking_in(frames, _NEAR_NEIGHBOURS * min(frames.dim, 3))
+    step = np.median(np.linalg.norm(frames.increments()[frames.successor >= 0], axis=1))
+    near = near._replace(distance=max(near.distance, _NEAR_STEPS * float(step)))
+    return min(reach, near, key=lambda one: one.distance)
+
+
+def acts_from_afar(pilot: Pilot, cutoff: Reach) -> bool:
     """Whether the residuals follow the pull of particles beyond the cutoff.
 
     Among many particles a long-range force is spread so thinly that nothing shows at the cutoff.
@@ -88,7 +97,7 @@ def acts_from_afar(pilot: Pilot, cutoff: Cutoff) -> bool:
     frames, count = steps.frames, steps.frames.sizes.max()
     box = frames.box[0]
     span = half_box(frames) if box.any() else np.linalg.norm(np.ptp(frames.positions, axis=0))
-    if cutoff.neighbours is None or span < 1.3 * cutoff.distance:
+    if not cutoff.neighbours or span < 1.3 * cutoff.distance:
         return False
     affordable = max(len(steps) * cutoff.neighbours, 4e6) / count
     spread = (np.arange(int(affordable)) * 0.6180339887 % 1 * len(steps)).astype(int)
@@ -101,7 +110,7 @@ def acts_from_afar(pilot: Pilot, cutoff: Cutoff) -> bool:
     scores = np.einsum("nkd,nd->nk", pulls[:, 1:-1], pilot.residuals.standard[chosen])
     total = scores.sum(axis=0)
     chi_square = total @ np.linalg.pinv(scores.T @ scores, 1e-12, hermitian=True) @ total
-    return z_of(chi_square / pilot.noise.widening, _SHELLS) > 3.5
+    return z_of(chi_square / pilot.noise.widening, _SHELLS) > SIGNIFICANT
 
 
 @compiled

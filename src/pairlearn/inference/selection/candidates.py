@@ -1,0 +1,89 @@
+"""The terms that a fit may have, laid out for its data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+
+import numpy as np
+
+from pairlearn.inference.equations.schemes import NUMEROV
+from pairlearn.inference.equations.steps import Steps
+from pairlearn.inference.selection.pilots import Trial
+from pairlearn.inference.selection.reach import Limit, Reach
+from pairlearn.inference.selection.request import Request
+from pairlearn.inference.solving.bases import spline_knots
+from pairlearn.model.checks import Floats, InputError
+from pairlearn.model.frames import Frames
+from pairlearn.model.spacing import distances_within
+from pairlearn.model.terms.catalogue import TERMS
+from pairlearn.model.terms.ground import Ground
+from pairlearn.model.terms.radial import Radial
+from pairlearn.model.terms.term import Term
+
+_COARSE_ROWS = 40_000
+Ranges = Mapping[str, Reach]  # of the terms of a model. Only a radial term heeds its own
+
+
+@dataclass(frozen=True)
+class Candidates:
+    sample: Frames
+    subsample: Frames
+    request: Request
+    types: int
+    exact: bool
+    order: int = 1
+    _distances: dict[tuple[float, bool], Floats] = field(default_factory=dict)
+
+    @cached_property
+    def names(self) -> list[str]:
+        request, paired = self.request, self.sample.sizes.max() > 1
+        return [
+            name
+            for name, kind in TERMS.items()
+            if request.allows(name)
+            and (self.order == 2 or not kind.uses_velocity)
+            and (paired or not issubclass(kind, Radial))
+            and (name != "field" or self.sample.dim <= 3 or request.demands(name) or not paired)
+        ]
+
+    @property
+    def optional(self) -> list[str]:
+        """The pair force is what was asked for, so it stays even if it is zero."""
+        return [name for name in self.names if name != "pair" and self.request.names is None]
+
+    @property
+    def radial(self) -> bool:
+        return any(issubclass(TERMS[name], Radial) for name in self.names)
+
+    def within(self, reach: Reach) -> Ranges:
+        return dict.fromkeys(self.names, reach)
+
+    def terms(self, ranges: Ranges, trial: Trial, coarse: bool) -> tuple[Term, ...]:
+        """`coarse` terms have enough detail to show whether they are needed, and how far."""
+        screen, speeds = trial.specification.screen, np.zeros(0)
+        rows = np.flatnonzero(trial.faults.removed_from(self.sample).successor >= 0)
+        if coarse and len(rows) > _COARSE_ROWS:
+            rows = np.random.default_rng(0).choice(rows, _COARSE_ROWS, replace=False)
+        x = self.sample.stretched_to(self.sample.box[0])[rows]
+        if self.order == 2:
+            steps = Steps.of(self.subsample if coarse else self.sample, NUMEROV)
+            assert steps.central is not None
+            speeds = np.linalg.norm(steps.central[steps.rows[:, 1]], axis=1)
+        x, box = x[screen.edge.inside(x)] if screen.edge else x, self.sample.box[0]
+        rest = self.types, self.order, self.exact, coarse, screen.profile, trial.sigma
+        made = []
+        for name, (cutoff, limit, _) in ranges.items():
+            knots, fades = partial(self._knots, cutoff, coarse), limit is Limit.RANGE
+            made.append(TERMS[name].candidate(Ground(x, box, speeds, knots, fades, *rest)))
+        return (*made, *self.request.others)
+
+    def _knots(self, cutoff: float, coarse: bool, intervals: int) -> Floats:
+        if (key := (cutoff, coarse and not self.exact)) not in self._distances:
+            frames = self.subsample if key[1] else self.sample
+            self._distances[key] = distances_within(frames, cutoff)[0]
+        if not (distances := self._distances[key]).any():
+            if key[1]:
+                return self._knots(cutoff, False, intervals)
+            raise InputError(f"no pairs within r = {cutoff:g}: use a larger cutoff")
+        count = round(intervals / np.sqrt(self.types))
+        return spline_knots(distances, cutoff, count, self.exact and self.order == 2)

@@ -1,0 +1,216 @@
+"""The one rule of selection: the model with the largest evidence, less a level for each part.
+
+All the candidates are assembled together, so every smaller model is a block of the same equations.
+"""
+
+import logging
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from pairlearn.inference.equations.normal import NormalEquations, total
+from pairlearn.inference.solving.smoothing import most_probable
+from pairlearn.inference.solving.solvers import (
+    factorised,
+    free_root,
+    likelihood,
+    marginal,
+    whitening,
+)
+from pairlearn.inference.statistics import LEVEL, beyond_chance
+from pairlearn.model.checks import Floats
+from pairlearn.model.terms.radial import Radial
+
+_LOG = logging.getLogger("pairlearn")
+STRETCHES = 6  # of time, whose equations show how far the noise scatters them
+# A range costs so many levels for each factor e beyond the closest 1% of the pairs, and one at
+# most. So of a trap and the far attraction that imitates it, the trap is taken.
+_FAR, _CLOSE = 0.4, 0.01
+# A cutoff is the range that is seen, times _MARGIN + _WEAK / √evidence: of a weak force only the
+# core is seen, and its tail still adds up in the potential.
+_MARGIN, _WEAK = 1.15, 17.0
+_MISFIT = 1e-4  # without noise, a term can gain this part of all the evidence from others' misfit
+
+Data = tuple[Floats, Floats]  # the information and the score
+Roots = dict[str, tuple[Floats, float]]  # for each term, as `most_probable` gives them
+
+
+class Range(NamedTuple):
+    cutoff: float  # zero for a term that is not radial, or not seen
+    cost: float = 0.0  # in log evidence
+
+
+class Model(NamedTuple):
+    merit: float  # its log evidence, less the levels
+    ranges: dict[str, Range]  # by the term's name
+    means: Floats  # (types, size), with zeros for the terms that it lacks
+    roots: list[Roots]  # for each type
+
+    @property
+    def cutoff(self) -> float:
+        return max(one.cutoff for one in self.ranges.values())
+
+
+class Selection(NamedTuple):
+    equations: NormalEquations
+    best: Model
+    rivals: list[Model]  # about as likely, with one term more or less
+
+
+def level_of(evidence: float, exact: bool) -> float:
+    """What a term must gain, in a model that has so much `evidence` in all."""
+    return max(LEVEL, _MISFIT * evidence * exact)
+
+
+def select(
+    parts: Sequence[NormalEquations], variances: Floats, optional: Collection[str], exact: bool
+) -> Selection:
+    """`parts` are the equations of successive stretches of time."""
+    equations = total(parts)
+    levels = {term.name: term.levels for term in equations.terms if term.name in optional}
+    rule = _Rule(equations, variances, levels, exact)
+    best = rule.whole()
+    if (dispersion := _dispersion(parts, variances, best)) > 1:
+        # That is known only roughly, so no term is let in cheaply.
+        rule = _Rule(equations, variances * dispersion, dict.fromkeys(levels, 1.0), exact)
+        best = rule.whole()
+    others: list[Model] = []
+    while len(best.ranges) > 1 and (names := [name for name in optional if name in best.ranges]):
+        fewer = sorted((rule.without(name, best) for name in names), key=lambda one: -one.merit)
+        if fewer[0].merit < best.merit:
+            others += fewer
+            break
+        others, best = [best], fewer[0]
+    return Selection(equations, best, [m for m in others if m.merit > best.merit - LEVEL])
+
+
+class _Rule:
+    def __init__(
+        self, equations: NormalEquations, variances: Floats, levels: dict[str, float], exact: bool
+    ) -> None:
+        self.terms = {term.name: term for term in equations.terms}
+        self.radial = {name: t for name, t in self.terms.items() if isinstance(t, Radial)}
+        # The middle one of a term's priors stands for them all.
+        self.priors = {name: (p := t.priors())[len(p) // 2] for name, t in self.terms.items()}
+        self.slices, self.levels, self.exact = equations.slices, levels, exact
+        self.costs = {
+            term.name: _cost_of_range(term, tally)
+            for term, tally in zip(equations.terms, equations.tallies, strict=True)
+            if isinstance(term, Radial)
+        }
+        self.expected = np.concatenate([term.expected() for term in equations.terms])
+        self.data = []
+        for on, variance in enumerate(variances):
+            information, score = likelihood(equations, on)
+            self.data.append(
+                (information / variance, (score - information @ self.expected) / variance)
+            )
+
+    def whole(self) -> Model:
+        """The radial terms go first, with the others free: a trap then goes to the field."""
+        free = [
+            {name: (free_root(information[at, at]), 0.0) for name, at in self.slices.items()}
+            for information, _ in self.data
+        ]
+        return self._fitted(free, {}, [*self.terms, *list(self.radial)[: len(self.terms) - 1]])
+
+    def without(self, name: str, model: Model) -> Model:
+        """The radial terms may then take on what it explained."""
+        roots = [{k: root for k, root in own.items() if k != name} for own in model.roots]
+        ranges = {k: model.ranges[k] for k in roots[0]}
+        return self._fitted(roots, ranges, [k for k in roots[0] if k in self.radial])
+
+    def _alone(self, on: int, name: str, roots: Roots) -> Data:
+        others = [(self.slices[k], root) for k, (root, _) in roots.items() if k != name]
+        return marginal(*self.data[on], self.slices[name], others)
+
+    def _fitted(self, roots: list[Roots], ranges: dict[str, Range], sweep: Sequence[str]) -> Model:
+        for name in sweep:
+            ranges[name] = self._refit(name, roots)
+        evidence, means = 0.0, np.zeros((len(roots), len(self.expected)))
+        for on, own in enumerate(roots):
+            at, root = np.r_[*map(self.slices.get, own)], block_diag(*(r for r, _ in own.values()))
+            information, score = self.data[on][0][np.ix_(at, at)], self.data[on][1][at]
+            gains, whiten = _gains(information, score, root)
+            evidence += gains.sum() + sum(occam for _, occam in own.values())
+            means[on, at] = self.expected[at] + whiten.T @ (whiten @ score)
+        cost = level_of(evidence, self.exact) * sum(self.levels.get(name, 0) for name in ranges)
+        cost += sum(one.cost for one in ranges.values())
+        _LOG.debug("log evidence %.1f, less %.1f, for %s", evidence, cost, ranges)
+        return Model(evidence - cost, ranges, means, roots)
+
+    def _refit(self, name: str, roots: list[Roots]) -> Range:
+        """Set the term's `roots` to the most probable, given the others'."""
+        alone = [self._alone(on, name, own) for on, own in enumerate(roots)]
+        term, prior, cost = self.terms[name], self.priors[name], 0.0
+        found = [most_probable(*data, prior) for data in alone]
+        if (doubtful := prior.modes[term.doubtful].any(axis=0)).any():  # they cost a level more
+            plain = [
+                most_probable(*data, prior._replace(modes=prior.modes * ~doubtful))
+                for data in alone
+            ]
+            needed = _evidence(alone, found) > _evidence(alone, plain) + LEVEL
+            found, cost = (found, LEVEL) if needed else (plain, 0.0)
+        for own, root in zip(roots, found, strict=True):
+            own[name] = root
+        if not isinstance(term, Radial):
+            return Range(0.0, cost)
+        return Range(term.cutoff) if self.exact else self._shorten(term, alone, roots)
+
+    def _shorten(self, term: Radial, alone: list[Data], roots: list[Roots]) -> Range:
+        """Cut the term's `roots` to its range."""
+        name = term.name
+        # The prior's mode k ends at the knot k + 1, so each range has the modes of a shorter one.
+        knot, costs = np.arange(term.size) % len(term.edges), self.costs[name]
+        outwards = np.argsort(knot, kind="stable")
+        each = zip(alone, (own[name][0][:, outwards] for own in roots), strict=True)
+        gains = np.sum([_gains(*data, root)[0] for data, root in each], axis=0)
+        evidence = np.append(0, np.cumsum(np.bincount(knot[outwards], gains)))
+        best = max(evidence[np.argmax(evidence - costs)], LEVEL)
+        needed = int(np.argmax(evidence >= best - LEVEL))
+        seen = term.edges[min(needed, term.intervals)] * (needed > 0)
+        cutoff = min(seen * (_MARGIN + _WEAK / np.sqrt(best)), term.cutoff)
+        for own in roots:
+            own[name] = own[name][0] * (term.edges[knot] <= cutoff) * (needed > 0), own[name][1]
+        return Range(float(cutoff), float(costs[needed]))
+
+
+def _cost_of_range(term: Radial, tally: Floats) -> Floats:
+    """For no mode, one, and so on."""
+    within = np.append(0, term.pairs(tally).sum(axis=(0, 1)).cumsum())
+    close = term.edges[max(within.searchsorted(_CLOSE * within[-1]), 1)]
+    levels = _FAR * np.log(np.maximum(np.append(term.edges, term.cutoff) / close, 1))
+    return LEVEL * np.minimum(levels, 1)
+
+
+def _evidence(alone: list[Data], roots: list[tuple[Floats, float]]) -> float:
+    each = zip(alone, roots, strict=True)
+    return sum(_gains(*data, root)[0].sum() + occam for data, (root, occam) in each)
+
+
+def _gains(information: Floats, score: Floats, root: Floats) -> tuple[Floats, Floats]:
+    """What each column of `root` adds to the log evidence of those before it, and `whitening`."""
+    whiten, diagonal = factorised(information, root)
+    return (whiten @ score) ** 2 / 2 - np.log(diagonal), whiten
+
+
+def _dispersion(parts: Sequence[NormalEquations], variances: Floats, model: Model) -> float:
+    """How much more the parts differ than the noise explains, in the term where they do most.
+
+    Motion that neighbours share for a while would otherwise pass for a field.
+    """
+    ratios = [1.0]
+    for name, at in parts[0].slices.items() if len(parts) > 2 else ():
+        seen = expected = square = 0.0
+        for on, variance in enumerate(variances):
+            covariance = sum(part.covariance[on, at, at] for part in parts) / variance
+            whiten = whitening(covariance, model.roots[on][name][0])
+            left = [p.vector[on, at] - p.matrix[on, at] @ model.means[on] for p in parts]
+            seen += len(parts) * np.var(left @ whiten.T / variance, axis=0, ddof=1).sum()
+            resolution = whiten @ covariance @ whiten.T
+            expected, square = expected + resolution.trace(), square + np.sum(resolution**2)
+        if square > 0:
+            ratios.append(beyond_chance(seen / expected, (len(parts) - 1) * expected**2 / square))
+    return max(ratios)

@@ -1,0 +1,79 @@
+"""The rule, applied to the sample within a reach that grows until it holds the forces."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pairlearn.inference.equations.assembly import assemble_parts
+from pairlearn.inference.equations.schemes import EULER, TRAPEZOID
+from pairlearn.inference.noise.faults import Faults
+from pairlearn.inference.noise.screening import Screened
+from pairlearn.inference.selection.candidates import Candidates, Ranges
+from pairlearn.inference.selection.pilots import Pilot, Trial
+from pairlearn.inference.selection.reach import (
+    Limit,
+    Reach,
+    acts_from_afar,
+    is_small,
+    nearby,
+    taking_in,
+)
+from pairlearn.inference.selection.rule import STRETCHES, Selection, select
+from pairlearn.model.frames import Frames
+
+_PAIRS = 2e7  # that a look at every pair of a crowd may cost
+
+
+@dataclass
+class Search:
+    candidates: Candidates
+    reach: Reach
+    rows: int  # of all the data
+    selection: Selection | None = None  # the latest
+
+    def ranges(self, trial: Trial) -> Ranges:
+        candidates, sample = self.candidates, self.candidates.sample
+        given = self.reach.limit is Limit.GIVEN
+        if given and not candidates.optional:
+            return candidates.within(self.reach)
+        while True:
+            self.selection = self._select(trial, sample, trial.faults, self.reach)
+            best = self.selection.best
+            if not self.reach.can_grow or best.cutoff < self.reach.distance:
+                break
+            self.reach = taking_in(sample, 2 * self.reach.neighbours)
+        # More data show more of a tail. A force that is not seen is bounded where most would act.
+        more, near = (self.rows / len(sample.kind)) ** 0.25, nearby(sample, self.reach).distance
+        ends = {name: more * one.cutoff or near for name, one in best.ranges.items()}
+        return {
+            name: self.reach if given or end >= self.reach.distance else Reach(end, Limit.RANGE)
+            for name, end in ends.items()
+            if name in candidates.names
+        }
+
+    def widens(self, pilot: Pilot, trial: Trial) -> bool:
+        """Whether the whole crowd may pull, in which case the reach now takes it in."""
+        if pilot.rough or pilot.specification.screen.edge or not self.reach.can_grow:
+            return False
+        sample = pilot.sample
+        widest, pulls = taking_in(sample, np.inf), acts_from_afar(pilot, self.reach)
+        chosen = "field" in self.candidates.optional and pilot.part("field") is not None
+        if chosen and not pulls and widest.limit is Limit.ALL:  # the field may be that pull
+            kept = int(np.clip(_PAIRS / sample.sizes.max() ** 2, 4, sample.n_frames))
+            frames = trial.faults.removed_from(sample).window(0, kept)
+            pulls = self._select(trial, frames, Faults(), widest).best.cutoff > self.reach.distance
+        self.reach = widest if pulls else self.reach
+        return pulls
+
+    def _select(self, trial: Trial, frames: Frames, faults: Faults, reach: Reach) -> Selection:
+        candidates, noise = self.candidates, trial.specification
+        terms = candidates.terms(candidates.within(reach), trial, coarse=True)
+        screened = Screened(noise.screen, faults)
+        # Among a few particles Euler's scheme costs half as much, and hides no term and no range.
+        scheme = (
+            EULER
+            if noise.scheme == TRAPEZOID and is_small(frames) and not noise.exact
+            else noise.scheme
+        )
+        parts = assemble_parts(frames, terms, scheme, candidates.types, screened, STRETCHES)
+        return select(list(parts), trial.variances, candidates.optional, candidates.exact)

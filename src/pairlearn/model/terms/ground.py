@@ -1,0 +1,21 @@
+"""What a term is told of the data, to lay out its basis."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from pairlearn.model.checks import Floats
+from pairlearn.model.noise import Profile
+
+
+class Ground(NamedTuple):
+    positions: Floats  # of the rows that are fitted, or of some of them
+    box: Floats
+    speeds: Floats  # at order 2
+    knots: Callable[[int], Floats]  # for so many intervals of distance, up to the term's cutoff
+    fades: bool  # whether the term was seen to end before its cutoff
+    types: int
+    order: int
+    exact: bool  # whether the data have no noise, and so show finer detail
+    coarse: bool  # whether the term need only show if it is there, and how far it reaches
+    profile: Profile | None
+    sigma: float

@@ -7,7 +7,7 @@ import fits
 import numpy as np
 import pandas as pd
 import pytest
-from experiments import brownian, pulls
+from experiments import brownian, force, pulls
 from matplotlib.image import imread
 
 import pairlearn as pl
@@ -114,3 +114,15 @@ def test_the_help_names_every_term(capsys):
     assert set(TERMS) <= set(
         re.findall(r"\w+", capsys.readouterr().out.rpartition("--terms")[2].partition("--law")[0])
     )
+
+
+@pytest.mark.parametrize(("spin", "terms"), [(0.5, ("pair", "orbit")), (0, ("pair",))])
+def test_one_line_in_the_catalogue_lets_the_fit_select_a_term(monkeypatch, spin, terms):
+    monkeypatch.setitem(TERMS, "orbit", Orbit)
+    x = brownian(
+        lambda x: pulls(
+            x, 8, lambda r, e: force(r)[..., None] * (e + spin * e[..., ::-1] * [-1, 1])
+        ),
+        frames=200,
+    )
+    assert learn(pl.Trajectories(x, 0.01, box=8)).terms == terms

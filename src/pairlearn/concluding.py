@@ -36,7 +36,7 @@ def conclude(survey: Survey, plan: Plan, data: Contribution) -> Estimate:
     checks = _checks(plan, pilot, parts, data)
     if plan.selection and "pair" in parts:
         parts["pair"] = _covering(plan.selection, parts["pair"])
-        checks += assumptions.no_hidden_trap(plan.selection, pilot)
+        checks += assumptions.no_hidden_trap(plan.selection)
     start, velocities = _start(pilot.residuals.steps)
     last = max(int(survey.sample.start.searchsorted(_EXCERPT_ROWS)), 2)
     estimate = Estimate(

@@ -145,6 +145,8 @@ def test_a_long_range_among_many_is_found():
     assert estimate.cutoff > 9
     assert ((lower < system.kernel(r)) & (system.kernel(r) < upper) & (upper < 6)).all()
     np.testing.assert_allclose(estimate(r), system.kernel(r), rtol=0.5)
+    # In so short a film a field is a close rival, and the band holds its answer too.
+    assert codes(estimate) == {"trap-or-attraction"} and (lower < 0.1 * system.kernel(r)).all()
 
 
 def test_no_band_is_narrow_where_there_are_no_data():

@@ -62,6 +62,7 @@ def test_a_school_aligns_and_has_no_potential(school, tmp_path):
 def test_the_order_and_the_terms_can_be_given(school):
     data = pl.Trajectories(school[:2], 0.04, box=8)
     assert learn(data, terms=["pair", "alignment"]).terms == ("pair", "alignment")
+    assert learn(data, terms=["alignment"]).terms == ("alignment",)
     forced = learn(data, order=1)
     assert forced.order == 1 and "persistent-motion" in codes(forced)
 

@@ -49,6 +49,11 @@ def test_each_axis_has_its_own_errors():
     assert (noise.sigma, noise.lag) == (pytest.approx(1, rel=0.015), 1)
 
 
+def test_an_axis_without_motion_does_not_turn_the_rest_into_errors():
+    noise = noise_of(walk() * [1, 0])
+    assert (noise.sigma**2, noise.position_error) == (pytest.approx(0.5, rel=0.02), 0)
+
+
 def test_an_open_shutter_gives_a_quarter_and_hides_no_diffusion():
     fine = (np.sqrt(DT / 10) * normals(0, (20_000, 30, 2))).cumsum(axis=0)
     noise = noise_of(fine.reshape(2000, 10, 30, 2).mean(axis=1))

@@ -19,7 +19,6 @@ _CELLS = {1: (3, 16), 2: (2, 8), 3: (2, 4)}  # intervals along an axis, coarse a
 _BLOCKS = 24  # of time
 _FIELD_LEFT = 0.01  # of the residuals' sd: a grid never fits a wall better than that
 _LONGER = 2.5  # times the range: an attraction that reaches so much further is another answer
-_DEEP = 0.15  # in kT
 
 
 def independent_noise(pilot: Pilot) -> Check:
@@ -159,20 +158,14 @@ def no_field_left(pilot: Pilot) -> Check:
     )
 
 
-def no_hidden_trap(selection: Selection, pilot: Pilot) -> list[Check]:
+def no_hidden_trap(selection: Selection) -> list[Check]:
     """A harmonic trap pulls particles together as a constant φ would."""
-    best, pair = selection.best, selection.equations.terms[0]
-    assert isinstance(pair, Pair)
+    best = selection.best
     for rival in selection.rivals:
-        apart = (rival.means - best.means)[:, : pair.size].reshape(-1, len(pair.edges))
-        depth = (
-            2 * np.abs(np.trapezoid(apart * pair.edges, pair.edges)).max() / pilot.noise.sigma**2
-        )
         trapped, free = sorted((best.ranges, rival.ranges), key=len, reverse=True)
         if (
             "field" in trapped.keys() - free
             and free["pair"].cutoff > _LONGER * trapped["pair"].cutoff
-            and depth > _DEEP
         ):
             chosen, other = (
                 ("trap", "an attraction of long range")

@@ -35,7 +35,7 @@ _ERRORS = {1: Part("camera", (2, -1, 0), 1), 2: Part("camera", (6, -4, 1), 3)}
 _EXPOSURE = {1: Part("camera", (-2, 1, 0), 1), 2: Part("camera", (-2, 1, 0), 2)}
 _SMOOTHING = Part("smoothing", (-2, 0, 1), 1)
 # A force's misfit leaves such correlations too. Below these, the cause would bias nothing.
-_SLIGHT = {"camera": 0.002, "axes": 0.01, "smoothing": 0.04, "velocity": 0.003}
+_SLIGHT = {"camera": 0.002, "axes": 0.01, "smoothing": 0.04, "velocity": 0.003, "anisotropy": 0.1}
 
 
 def velocity_covariance(time: float, lags: Integers, dt: float) -> Floats:
@@ -46,7 +46,7 @@ def velocity_covariance(time: float, lags: Integers, dt: float) -> Floats:
 
 
 class TypeNoise(NamedTuple):
-    diffusion: float  # σ²
+    diffusion: float  # σ², as a mean over the axes
     errors: Floats  # their variance along each axis. At order 1, net of what the exposure hides
     covariances: Floats  # (LAGS, POWERS) of all but the slow velocity, as a mean over the axes
     velocity: float = 0.0  # its variance along one axis
@@ -71,7 +71,9 @@ def fit_noise(data: Periodogram, order: int, dt: float, floor: float, slow: bool
     """Every part is fitted, and then each cause must earn its place. `slow` allows a velocity."""
     dim = data.power.shape[1]
     parts = [_DIFFUSION[order], _ERRORS[order], _EXPOSURE[order], *[_SMOOTHING] * (order == 1)]
-    parts += [_ERRORS[order]._replace(cause="axes", axis=axis) for axis in range(dim * (dim > 1))]
+    for axis in range(dim * (dim > 1)):
+        parts.append(_ERRORS[order]._replace(cause="axes", axis=axis))
+        parts.append(_DIFFUSION[order]._replace(cause="anisotropy", axis=axis))
     along = np.array([[part.axis in (None, axis) for axis in range(dim)] for part in parts])
     spectra = [
         np.outer(data.expected(p.covariance), on) for p, on in zip(parts, along, strict=True)
@@ -87,7 +89,7 @@ def fit_noise(data: Periodogram, order: int, dt: float, floor: float, slow: bool
 
     causes = set(cause_of[: None if slow else -1])
     best = max((fitted(causes, dt * time) for time in _TIMES[: None if slow else 1]), key=_value)
-    sizes = [np.abs(part.shape[1:]).max() / dt**part.power for part in parts] + [dt]
+    sizes = [(np.abs(part.shape[1:]).max() or 1) / dt**part.power for part in parts] + [dt]
     while optional := sorted(set(best.causes) - {"diffusion"}):
         correlations = best.amplitudes * sizes / max(data.power.mean(), floor)
         slight = [one for one in optional if correlations[cause_of == one].max() < _SLIGHT[one]]
@@ -137,5 +139,8 @@ def _collected(parts: list[Part], along: Floats, fit: _Fit, order: int, floor: f
         covariances[:, part.power] += amplitude * axes.mean() * np.array(part.shape)
         sign = int(part.shape == _ERRORS[order].shape) - (part == _EXPOSURE[1])
         errors += sign * amplitude * axes
-    diffusion, velocity = max(fit.amplitudes[0], floor), float(fit.amplitudes[-1])
+    diffusion, velocity = (
+        max(covariances[0, 0] / _DIFFUSION[order].shape[0], floor),
+        float(fit.amplitudes[-1]),
+    )
     return TypeNoise(diffusion, errors, covariances, velocity, fit.time if velocity else np.inf)

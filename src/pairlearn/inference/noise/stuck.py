@@ -19,6 +19,7 @@ from pairlearn.model.frames import Frames
 _LENGTHS = (31, 15, 7, 3)  # a block, and the pieces that a track's end is cut into
 _STILL = 0.05**2  # the mobility of a stuck particle: its steps are a twentieth of the others'
 _MOBILITIES = 3.0 ** np.arange(-4, 2)  # of one that moves
+_SLOW = 0.1  # among few particles, the stage is not known well enough to see a smaller mobility
 _ERRORS = np.append(0, 2.0 ** np.arange(-10, 2))  # e, where e = 1 gives S's highest frequency
 _FEWEST_PIECES = 20  # that show a mean spectrum
 _ITERATIONS = 100  # of expectation-maximisation
@@ -68,7 +69,8 @@ class StuckTest:
         else:  # a frame's mean step also holds a part of each free particle's
             counts, means = steps.frame_means(steps.response)
             common, least = means[steps.frame], _STILL + 1.5 / counts[steps.frame].mean()
-        return [(steps.response / root, _STILL), ((steps.response - common) / root, least)]
+        views = [(steps.response / root, _STILL), ((steps.response - common) / root, least)]
+        return views[: 1 + (least < _SLOW)]
 
     def _likelihoods(self, steps: Steps) -> tuple[Integers, Floats]:
         """Each step's block, and for each block the relative likelihood of each mobility."""
@@ -78,7 +80,7 @@ class StuckTest:
         block += np.minimum(age // _LENGTHS[0], blocks[track] - 1)
         best = np.full((blocks.sum(), 1 + len(_MOBILITIES)), -np.inf)
         for values, least in self._views(steps):
-            apart = np.append(True, np.greater(_MOBILITIES, min(3 * least, 0.9)))
+            apart = np.append(True, np.greater(_MOBILITIES, 3 * least))
             mobilities = np.append(least, _MOBILITIES)[apart]
             total = np.zeros((blocks.sum(), len(mobilities), len(_ERRORS)))
             for piece in pieces(track, age, _LENGTHS):

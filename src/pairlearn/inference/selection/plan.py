@@ -69,7 +69,9 @@ def _planned(survey: Survey, request: Request, more: Callable[[], Frames] | None
     sample, subsample = survey.sample, subsample_of(survey.sample)
     if not sample.increments().any():
         raise InputError("no particle ever moves: there is nothing to learn from")
-    candidates = Candidates(sample, subsample, request, len(survey.types), is_exact(subsample))
+    candidates = Candidates(
+        sample, subsample, request, len(survey.types), is_exact(subsample), request.order or 1
+    )
     reviser = Reviser(survey, request, candidates.exact, more)
     reach = first_reach(sample, request.cutoff, candidates.radial)
     pilot = first_pilot(candidates, reach, Screen(stuck=reviser.stuck(False)))

@@ -72,7 +72,7 @@ def select(
     levels = {term.name: term.levels for term in equations.terms if term.name in optional}
     rule = _Rule(equations, variances, levels, exact)
     best = rule.whole()
-    if (dispersion := _dispersion(parts, variances, best)) > 1:
+    if (dispersion := _dispersion(parts, variances, best, list(levels))) > 1:
         # That is known only roughly, so no term is let in cheaply.
         rule = _Rule(equations, variances * dispersion, dict.fromkeys(levels, 1.0), exact)
         best = rule.whole()
@@ -174,7 +174,8 @@ class _Rule:
         cutoff = min(seen * (_MARGIN + _WEAK / np.sqrt(best)), term.cutoff)
         for own in roots:
             own[name] = own[name][0] * (term.edges[knot] <= cutoff) * (needed > 0), own[name][1]
-        return Range(float(cutoff), float(costs[needed]))
+        # An optional term has paid a whole level already.
+        return Range(float(cutoff), float(costs[needed]) * (name not in self.levels))
 
 
 def _cost_of_range(term: Radial, tally: Floats) -> Floats:
@@ -196,13 +197,16 @@ def _gains(information: Floats, score: Floats, root: Floats) -> tuple[Floats, Fl
     return (whiten @ score) ** 2 / 2 - np.log(diagonal), whiten
 
 
-def _dispersion(parts: Sequence[NormalEquations], variances: Floats, model: Model) -> float:
-    """How much more the parts differ than the noise explains, in the term where they do most.
+def _dispersion(
+    parts: Sequence[NormalEquations], variances: Floats, model: Model, names: list[str]
+) -> float:
+    """How much more the parts differ than the noise explains, in the worst of these terms.
 
     Motion that neighbours share for a while would otherwise pass for a field.
     """
     ratios = [1.0]
-    for name, at in parts[0].slices.items() if len(parts) > 2 else ():
+    for name in names if len(parts) > 2 else ():
+        at = parts[0].slices[name]
         seen = expected = square = 0.0
         for on, variance in enumerate(variances):
             covariance = sum(part.covariance[on, at, at] for part in parts) / variance

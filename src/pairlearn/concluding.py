@@ -26,7 +26,7 @@ from pairlearn.model.units import SPEED, TIME
 _EXCERPT_ROWS = 30_000
 _FEWEST_STEPS = 500
 _NEAR = 0.25  # a pilot whose guess at the noise was further off is smoothed again
-_MOST_BAD = 0.02  # of the steps
+_WORTH_SAYING = 1.2  # a smaller inflation widens a band by under a tenth
 
 
 def conclude(survey: Survey, plan: Plan, data: Contribution) -> Estimate:
@@ -95,19 +95,9 @@ def _solved(
     else:
         parts = smoothed(equations, assumed)
     if pilot is None:
-        residuals = Residuals.of(
-            Steps.of(survey.sample, plan.specification.scheme), dynamics_of(parts)
-        )
-        pilot = Pilot(
-            survey.sample,
-            plan.specification,
-            Faults(),
-            (equations,),
-            assumed,
-            parts,
-            residuals,
-            True,
-        )
+        sample, paper = survey.sample, plan.specification
+        residuals = Residuals.of(Steps.of(sample, paper.scheme), dynamics_of(parts))
+        pilot = Pilot(sample, paper, Faults(), (equations,), assumed, parts, residuals, rough=True)
     ratios, parts = pilot.variances / assumed, _without_idle_force(survey, plan, parts)
     return pilot, {
         part.term.name: _with_interpolation_error(part.with_noise_times(ratios)) for part in parts
@@ -154,7 +144,7 @@ def _checks(plan: Plan, pilot: Pilot, parts: dict[str, Fitted], data: Contributi
         checks.append(Check.of("ill-conditioned", True, f"Only {steps} steps were seen, too few."))
     if plan.pilot is None:
         return checks
-    if data.bad_steps > _MOST_BAD * data.equations.rows:
+    if data.bad_steps > sampling.MOST_BAD * data.equations.rows:
         finding = (
             f"{data.bad_steps / data.equations.rows:.1%} of the steps were far too long, and were "
             "left out. That is more than a tracker should get wrong. If the particles really jump, "
@@ -222,7 +212,7 @@ def _findings(pilot: Pilot) -> list[str]:
     if profile:
         what = "position" if isinstance(profile, ByPosition) else "distance of the pair"
         notes.append(f"The noise varies with the {what}. The fit and the potential allow for that.")
-    if not pilot.rough and pilot.inflation > 1.2:
+    if not pilot.rough and pilot.inflation > _WORTH_SAYING:
         notes.append(
             "The residuals scatter more than independent noise would, so the bands were widened "
             f"{np.sqrt(pilot.inflation):.2g} times."

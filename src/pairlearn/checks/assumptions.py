@@ -15,6 +15,11 @@ from pairlearn.model.terms.pair import Pair
 
 _UNLIKE = 0.12  # the relative sd, from particle to particle, that matters
 _ACTS = 50.0  # the gain in log-likelihood of a force that is strong enough to show a size
+_COUPLED = 0.04  # a correlation of neighbours' noise that changes a potential by as much
+_OFF_CENTRE = 0.1  # of the force
+_FEWEST_PAIRS = 200  # to fill the sectors
+# In standard errors. These tests know their own scatter only roughly, so they ask for more.
+_CLEAR_PAIRS, _CLEAR_SECTORS, _CLEAR = 4, 4.5, 5
 _CELLS = {1: (3, 16), 2: (2, 8), 3: (2, 4)}  # intervals along an axis, coarse and fine
 _BLOCKS = 24  # of time
 _FIELD_LEFT = 0.01  # of the residuals' sd: a grid never fits a wall better than that
@@ -30,7 +35,7 @@ def independent_noise(pilot: Pilot) -> Check:
     modelled = (
         isinstance(pilot.specification.screen.profile, ByDistance) and pilot.residuals.lone_pairs
     )
-    if modelled or not shared.beyond(0.04, 4 * np.sqrt(pilot.noise.widening)):
+    if modelled or not shared.beyond(_COUPLED, _CLEAR_PAIRS * np.sqrt(pilot.noise.widening)):
         return Check.of("coupled-noise", False, finding)
     return Check.of(
         "coupled-noise",
@@ -63,7 +68,7 @@ def alike_particles(pilot: Pilot) -> Check:
             lambda state: term.effect(state, stretch).drift, residuals.steps.frames
         )
         if (size := _response_by_track(pilot, change[residuals.steps.instrument])).beyond(
-            _UNLIKE / 2, 5
+            _UNLIKE / 2, _CLEAR
         ):
             unlike.append(f"the range of the force varies by {size.size:.0%}")
     if not unlike:
@@ -96,7 +101,7 @@ def central_force(pilot: Pilot) -> Check:
     steps, nearest = residuals.steps, residuals.forces.nearest
     r = nearest.distance.take(steps.instrument)
     seen = np.flatnonzero(np.isfinite(r) & (r > 0))
-    if len(seen) < 200 or residuals.dim > 3:
+    if len(seen) < _FEWEST_PAIRS or residuals.dim > 3:
         return Check("non-central-force", "not tested", "There are too few pairs to tell.")
     r, values = r.take(seen), residuals.standard.take(seen, axis=0)
     towards = nearest.offset.take(steps.instrument.take(seen), axis=0) / r[:, None]
@@ -109,7 +114,7 @@ def central_force(pilot: Pilot) -> Check:
     usual = np.mean(dots(pair, pair) * steps.weight * steps.duration) / np.mean(
         residuals.innovations**2
     )
-    if not found.beyond(0.1 * np.sqrt(usual), 4.5):
+    if not found.beyond(_OFF_CENTRE * np.sqrt(usual), _CLEAR_SECTORS):
         return Check.of("non-central-force", False, fine)
     size = f", by {found.size / np.sqrt(usual):.0%} of the fitted force" * bool(
         usual > found.size**2
@@ -147,7 +152,7 @@ def _field_left(pilot: Pilot) -> Finding:
 
 def no_field_left(pilot: Pilot) -> Check:
     left, fitted = _field_left(pilot), pilot.part("field") is not None
-    if not left.beyond(_FIELD_LEFT * fitted, 5):
+    if not left.beyond(_FIELD_LEFT * fitted, _CLEAR):
         return Check.of("unexplained-field", False, "The residuals do not depend on the position.")
     cause = "too sharp for the grid, or changes in time" if fitted else "not in the model"
     return Check.of(

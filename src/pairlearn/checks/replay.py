@@ -20,7 +20,9 @@ _LONGEST_RUN, _MOST_RUNS, _MOST_STEPS = 100, 64, 240
 _LOOKS = 4  # the frames of each run that are compared
 _GROUPS = 32
 _COMPARED = ("nearest neighbour", "displacement", "speed", "polarisation")
-_MATTERS = 0.12
+_MATTERS, _CLEAR = 0.12, 4  # of a mean, and in standard errors
+_FEWEST_TRACKS = 20  # to give a mean
+_COST = 0.4  # simulated rows for each row of the sample
 
 
 def simulated(
@@ -92,7 +94,7 @@ def _runs(
     probe, rows = _stills(frames, begins[steps > 1][:: np.sum(steps > 1) // 4 + 1])
     moving = None if velocities is None else np.nan_to_num(velocities[rows])
     substeps = substeps_for(dynamics, probe, moving, dt)
-    affordable = 0.4 * max(len(frames.kind), 50_000) / (frames.sizes.mean() * substeps)
+    affordable = _COST * max(len(frames.kind), 50_000) / (frames.sizes.mean() * substeps)
     usual = np.quantile(steps[steps > 1], 0.5, method="lower")
     length = int(min(usual, max(2, min(_LONGEST_RUN, _MOST_STEPS / substeps, affordable / 4))))
     starts = [np.arange(a, b - length + 1, length) for a, b in zip(begins, ends, strict=True)]
@@ -159,7 +161,7 @@ def _judged(
         edges = np.linspace(0, cutoff, 61)
         ours, theirs = (one.mean(axis=0) / edges[1] for one in joined("pairs", np.array))
         comparisons.append(Comparison("pair distance", edges, ours, theirs))
-    if len(group) < 20:
+    if len(group) < _FEWEST_TRACKS:
         return Check(_CODE, "not tested", "Too few tracks last."), tuple(comparisons)
     for name in (name for name in _COMPARED if name in data[0]):
         seen, made = joined(name)
@@ -172,7 +174,7 @@ def _judged(
         scale = 1.0 if name == "polarisation" else seen.mean()
         # With few sets their scatter is itself uncertain.
         error = np.std(gaps) / np.sqrt(max(len(gaps) - 1, 1)) * (1 + 8 / max(len(gaps) - 2, 0.1))
-        if len(gaps) > 2 and abs(gaps.mean()) > max(4 * error, _MATTERS * scale):
+        if len(gaps) > 2 and abs(gaps.mean()) > max(_CLEAR * error, _MATTERS * scale):
             unit = {"speed": SPEED, "polarisation": ""}.get(name, LENGTH)
             differ.append(f"the mean {name} is {made.mean():.3g}{unit}, against {seen.mean():.3g}")
     screen = pilot.specification.screen

@@ -12,6 +12,12 @@ from pairlearn.model.terms.radial import Radial
 from pairlearn.model.units import LENGTH, NOISE
 
 _NOTICEABLE = 0.05  # a correlation of successive steps
+_BEYOND_BLUR, _LASTING = 0.3, 0.2  # the first correlation, and the second over it: blur gives ¼, 0
+_SWAMPED = 0.98  # of an acceleration's variance: with so much error, velocities are blurred too
+MOST_BAD = 0.02  # of the steps: more is no tracker's fault
+_KEPT_APART = 0.4  # of the spacing: the closest pairs of particles that have a core
+_REAL = 100  # the χ² of a force that is clearly more than the fit's own noise
+_FEWEST_LOST = 5  # tracks, beyond those expected
 _FEWEST_PAIRS = 500
 _MOST_CHANGE = 0.45  # the part of its correlation that the force may lose over a step
 _LEAST_VISIBLE = 0.02
@@ -31,7 +37,7 @@ def step_correlation(pilot: Pilot) -> Check:
         )
         finding = finding if part else "No errors in the positions were detected."
         cure = " The fit allows for them, but they blur the alignment and the propulsion."
-        return Check.of("localisation-noise", part > 0.98, finding + cure * (part > 0.98))
+        return Check.of("localisation-noise", part > _SWAMPED, finding + cure * (part > _SWAMPED))
     if first < -_NOTICEABLE:
         finding = (
             f"Each step tends to undo the one before (correlation {first:+.2f}): errors in the "
@@ -40,7 +46,11 @@ def step_correlation(pilot: Pilot) -> Check:
         )
         return Check.of("localisation-noise", True, finding)
     # A shutter that is open for the whole frame gives 1/4, and nothing two steps apart.
-    if noise.inertial or first > 0.3 or (first > _NOTICEABLE and second > first / 5):
+    if (
+        noise.inertial
+        or first > _BEYOND_BLUR
+        or (first > _NOTICEABLE and second > _LASTING * first)
+    ):
         single = np.sqrt(pilot.residuals.energy.mean())
         finding = (
             f"Each step resembles the one before (correlation {first:+.2f}), for longer than blur "
@@ -66,7 +76,7 @@ def frame_spacing(pilot: Pilot, cutoff: float, smoothed: bool) -> Check:
     steps, drift = residuals.steps, residuals.forces.drifts[0]
     dt, variance = np.median(steps.duration[::7]), residuals.energy.mean()
     step = np.sqrt(residuals.dim * variance * dt)
-    if len(pilot.faults.bad) > 0.02 * len(steps):  # then the long steps are the particles' own
+    if len(pilot.faults.bad) > MOST_BAD * len(steps):  # then the long steps are the particles' own
         step = max(step, np.sqrt(np.mean(pilot.sample.increments() ** 2) * residuals.dim))
     if steps.central is not None:
         velocities = steps.central[steps.rows[:, 1]]
@@ -76,11 +86,11 @@ def frame_spacing(pilot: Pilot, cutoff: float, smoothed: bool) -> Check:
         np.minimum(nearest[:: len(nearest) // 30_000 + 1], cutoff), [0.01, 0.5]
     )
     # Only particles that keep one another at a distance have a force on the scale of their spacing.
-    scale = spacing if closest > 0.4 * spacing else cutoff / 2
+    scale = spacing if closest > _KEPT_APART * spacing else cutoff / 2
     before, after = (drift.take(steps.rows[:, k], axis=0) for k in (0, 1))
     strength = np.sum(before**2) + np.sum(after**2)
     # A rough fit changes from step to step by its own noise, and so does a fit to no force.
-    is_real = smoothed and strength * dt > 100 * variance
+    is_real = smoothed and strength * dt > _REAL * variance
     change = np.sum((after - before) ** 2) / strength if is_real else 0.0
     finding = (
         f"a particle moves about {step:.3g}{LENGTH} in one, "
@@ -154,7 +164,7 @@ def loss_at_contact(pilot: Pilot) -> Check:
             break
         usual, count = lost[~close].mean(), lost[close].sum()
         expected = usual * close.sum()
-        if count > max(2 * expected, expected + SIGNIFICANT * np.sqrt(expected) + 5):
+        if count > max(2 * expected, expected + SIGNIFICANT * np.sqrt(expected) + _FEWEST_LOST):
             finding = (
                 f"Tracks break off when particles are close: {lost[close].mean():.1%} of those "
                 f"within {contact:.3g}{LENGTH} of another vanish in the next frame, "

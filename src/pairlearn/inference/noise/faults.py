@@ -24,6 +24,7 @@ _RETURNS = 0.7  # after a false detection, the two steps add up to less than thi
 # In a collision a particle flies nearly straight away from its neighbour, which recoils by a fair
 # part of that step and of the limit.
 _STRAIGHT, _RECOIL = 0.7, 0.35
+_SLOWEST = 0.25  # of the usual variance: where the noise varies, a step this small may be bad
 _CHANGED = 0.2  # the part of the faults that must differ, to be worth another fit
 _NONE = np.zeros(0, int)
 
@@ -109,7 +110,7 @@ class FaultTest:
         order, profile = self.dynamics.order, self.dynamics.profile
         begin, end = max(first - 2, 0), min(stop + 3, whole.n_frames)
         suspect = np.zeros(end - begin, np.bool_)
-        _mark_large(whole, begin, order, self.limits * (0.25 if profile else 1), suspect)
+        _mark_large(whole, begin, order, self.limits * (_SLOWEST if profile else 1), suspect)
         if not suspect.any():
             return Faults()
         near = np.convolve(suspect, np.ones(4))[1:-2] > 0

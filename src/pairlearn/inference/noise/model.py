@@ -20,6 +20,7 @@ _TAIL = 1e-7  # a residual rarer than this is shortened, so that a few cannot sh
 # With none, V would be singular.
 _LEAST_DIFFUSION = {1: 0.1, 2: 1e-4}
 _BRIEF = 3.0  # frames: a velocity that is forgotten sooner cannot be told from blur
+_BASELINE, _LONGEST = 2.2, 10  # an instrument's velocity is a mean over steps: the factor, the most
 _UNEVEN = 0.1  # the relative sd of Δt from which V takes each step's own
 
 
@@ -139,7 +140,9 @@ class Noise:
             # The errors' part in a velocity falls with the square of its baseline, and the
             # velocity's own change grows in proportion to it.
             errors = 6 * self.position_error**2 / self.dt**3 / (self.shares @ self.long_run)
-            scheme = replace(scheme, baseline=int(np.clip(2.2 * np.cbrt(errors), 1, 10)))
+            scheme = replace(
+                scheme, baseline=int(np.clip(_BASELINE * np.cbrt(errors), 1, _LONGEST))
+            )
         if self.lag and (self.uneven or len(self.types) > 1):
             each = self._polynomials / self.variances_under(scheme)[:, None, None]
             scheme = replace(scheme, covariances=tuple(each.ravel().tolist()))

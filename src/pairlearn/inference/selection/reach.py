@@ -19,6 +19,8 @@ _NEAR_STEPS = 10  # a force of a shorter range is hardly seen
 _MOST_NEIGHBOURS = 320  # that the reach grows to, unless the whole crowd pulls
 _MOST_PAIRS = 1e7  # in one frame, whose list of neighbours must fit in memory
 _SMALL, _CHEAP = 24, 100  # particles: with so few, every pair costs nothing, or little
+_CHEAP_PAIRS = 4e6  # that the test of a far pull may always look at
+_FURTHER = 1.3  # times the reach: a crowd that is no larger has too few pairs beyond it to test
 _SHELLS = 4
 
 
@@ -97,9 +99,9 @@ def acts_from_afar(pilot: Pilot, cutoff: Reach) -> bool:
     frames, count = steps.frames, steps.frames.sizes.max()
     box = frames.box[0]
     span = half_box(frames) if box.any() else np.linalg.norm(np.ptp(frames.positions, axis=0))
-    if not cutoff.neighbours or span < 1.3 * cutoff.distance:
+    if not cutoff.neighbours or span < _FURTHER * cutoff.distance:
         return False
-    affordable = max(len(steps) * cutoff.neighbours, 4e6) / count
+    affordable = max(len(steps) * cutoff.neighbours, _CHEAP_PAIRS) / count
     spread = (np.arange(int(affordable)) * 0.6180339887 % 1 * len(steps)).astype(int)
     chosen = np.flatnonzero(np.bincount(spread))
     rows = steps.instrument[chosen].astype(np.int64)

@@ -21,6 +21,7 @@ from pairlearn.inference.selection.reach import (
 from pairlearn.inference.selection.rule import STRETCHES, Selection, select
 from pairlearn.model.frames import Frames
 
+_GROWTH = 0.25  # the power of the data's size at which a cutoff grows beyond the sample's
 _PAIRS = 2e7  # that a look at every pair of a crowd may cost
 
 
@@ -43,7 +44,7 @@ class Search:
                 break
             self.reach = taking_in(sample, 2 * self.reach.neighbours)
         # More data show more of a tail. A force that is not seen is bounded where most would act.
-        more, near = (self.rows / len(sample.kind)) ** 0.25, nearby(sample, self.reach).distance
+        more, near = (self.rows / len(sample.kind)) ** _GROWTH, nearby(sample, self.reach).distance
         ends = {name: more * one.cutoff or near for name, one in best.ranges.items()}
         return {
             name: self.reach if given or end >= self.reach.distance else Reach(end, Limit.RANGE)
@@ -53,7 +54,7 @@ class Search:
 
     def widens(self, pilot: Pilot, trial: Trial) -> bool:
         """Whether the whole crowd may pull, in which case the reach now takes it in."""
-        if pilot.rough or pilot.specification.screen.edge or not self.reach.can_grow:
+        if pilot.specification.screen.edge or not self.reach.can_grow:
             return False
         sample = pilot.sample
         widest, pulls = taking_in(sample, np.inf), acts_from_afar(pilot, self.reach)
@@ -70,10 +71,7 @@ class Search:
         terms = candidates.terms(candidates.within(reach), trial, coarse=True)
         screened = Screened(noise.screen, faults)
         # Among a few particles Euler's scheme costs half as much, and hides no term and no range.
-        scheme = (
-            EULER
-            if noise.scheme == TRAPEZOID and is_small(frames) and not noise.exact
-            else noise.scheme
-        )
+        cheap = noise.scheme == TRAPEZOID and is_small(frames) and not noise.exact
+        scheme = EULER if cheap else noise.scheme
         parts = assemble_parts(frames, terms, scheme, candidates.types, screened, STRETCHES)
         return select(list(parts), trial.variances, candidates.optional, candidates.exact)

@@ -34,9 +34,9 @@ def conclude(survey: Survey, plan: Plan, data: Contribution) -> Estimate:
     pilot, parts = _solved(survey, plan, equations)
     noise, screen, order = pilot.noise, plan.specification.screen, plan.specification.scheme.order
     checks = _checks(plan, pilot, parts, data)
-    if plan.selection and "pair" in parts:
+    if plan.selection and plan.cutoff and "pair" in parts:
         parts["pair"] = _covering(plan.selection, parts["pair"])
-        checks += assumptions.no_hidden_trap(plan.selection)
+        checks += assumptions.no_hidden_trap(plan.selection, plan.cutoff)
     start, velocities = _start(pilot.residuals.steps)
     last = max(int(survey.sample.start.searchsorted(_EXCERPT_ROWS)), 2)
     estimate = Estimate(

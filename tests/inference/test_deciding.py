@@ -109,6 +109,13 @@ def test_a_round_trap_is_a_field_and_no_far_attraction(seed):
     assert estimate.terms == ("pair", "field") and estimate.cutoff < 7
 
 
+def test_a_force_across_the_crowd_beside_a_field_is_a_warning():
+    x = brownian(lambda x: pulls(x, law=lambda r, e: -0.2 * e) - x * [0.5, 1.5], substeps=2)
+    estimate = learn(pl.Trajectories(x, 0.01))
+    assert "field" in estimate.terms and codes(estimate) == {"trap-or-attraction"}
+    assert not codes(learn(pl.Trajectories(x, 0.01), cutoff=estimate.cutoff))
+
+
 def test_a_true_attraction_among_many_runs_is_no_trap():
     estimate = learn(pl.simulate(pl.System(lambda r: 1, 10, 2, 0.3, pl.Normal(0, 1)), 32, 1, 0.005))
     assert (estimate.terms, estimate.warnings) == (("pair",), ())

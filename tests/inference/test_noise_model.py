@@ -101,6 +101,13 @@ def test_inertia_is_told_from_swimming_and_measured_at_order_2():
     assert (noise.lag, noise_of(fine[::20], NUMEROV).lag) == (1, 0)
 
 
+@pytest.mark.parametrize("error", [3e-4, 1e-3, 2e-3])
+def test_inertia_is_found_though_its_spectrum_spans_decades(error):
+    for seed in range(0, 16, 2):
+        x = (DT * velocity(0.15, seed)).cumsum(axis=0) + error * normals(seed + 20)
+        assert noise_of(x[:330]).inertial
+
+
 def test_recordings_at_two_rates_share_one_sigma_and_one_error():
     x = walk() + 0.07 * normals(1)
     frame, track = np.indices(SHAPE[:2]).reshape(2, -1)

@@ -5,6 +5,7 @@ import numpy as np
 from pairlearn.inference.noise.flow import shared_noise
 from pairlearn.inference.result import Check
 from pairlearn.inference.selection.pilots import Pilot
+from pairlearn.inference.selection.reach import Limit, Reach
 from pairlearn.inference.selection.rule import Selection
 from pairlearn.inference.statistics import Finding, between_cells, dots
 from pairlearn.model.checks import Floats, Integers
@@ -163,9 +164,16 @@ def no_field_left(pilot: Pilot) -> Check:
     )
 
 
-def no_hidden_trap(selection: Selection) -> list[Check]:
+def no_hidden_trap(selection: Selection, cutoff: Reach) -> list[Check]:
     """A harmonic trap pulls particles together as a constant φ would."""
     best = selection.best
+    if "field" in best.ranges and cutoff.limit is Limit.ALL and best.ranges["pair"].cutoff:
+        finding = (
+            "The pair force reaches across the whole crowd, where it and the field can stand in "
+            "for each other. A wall that moves with the stage does this, and can shift the "
+            "potential by several kT. If you know the force's range, give a cutoff."
+        )
+        return [Check.of("trap-or-attraction", True, finding)]
     for rival in selection.rivals:
         trapped, free = sorted((best.ranges, rival.ranges), key=len, reverse=True)
         if (

@@ -116,8 +116,9 @@ def _value(fit: _Fit) -> float:
 def _maximise(data: Periodogram, columns: Floats, floor: float) -> tuple[float, Floats]:
     """−Σ n (ln f + I / f) / 2 over the amplitudes a in f = columns @ a, by Fisher scoring."""
     power, counts = data.power.ravel() + floor, np.repeat(data.counts, data.power.shape[1])
-    value, amplitudes = -np.inf, np.eye(columns.shape[1])[0] * power.mean()
-    spectrum = np.full(len(power), power.mean())
+    amplitudes = np.eye(columns.shape[1])[0] * (counts @ (power / columns[:, 0]) / counts.sum())
+    spectrum = columns @ amplitudes  # diffusion alone, which every step must improve on
+    value = -counts @ (np.log(spectrum) + power / spectrum) / 2
     for _ in range(_MOST_ITERATIONS):
         weights = np.sqrt(counts) / spectrum
         weighted = columns * weights[:, None]

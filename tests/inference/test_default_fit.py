@@ -112,7 +112,7 @@ def test_bands_cover_the_truth_and_are_not_idle(scheme):
     for seed in range(8):
         data = pl.simulate(system, 16, 1, 0.005, seed)
         r = twins.pair_distances(data.positions[:, ::40])
-        lower, upper = pl.fit(data, scheme=scheme).band(r)
+        lower, upper = learn(data, scheme=scheme).band(r)
         shares.append(np.mean((lower <= system.kernel(r)) & (system.kernel(r) <= upper)))
         assert np.median((upper - lower) / system.kernel(r)) < 1.3
     assert np.mean(shares) > 0.85

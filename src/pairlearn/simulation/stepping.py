@@ -5,18 +5,18 @@ Order 1 takes Euler-Maruyama steps. Order 2 takes leapfrog steps, which keep an 
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 
-from pairlearn.model.checks import DivergenceError, Floats
+from pairlearn.model.checks import DivergenceError, Floats, whole
 from pairlearn.model.dynamics import Dynamics, for_each_row
 from pairlearn.model.frames import Frames, concatenate
 from pairlearn.model.noise import Profile, Swimming
 from pairlearn.model.spacing import reach_of
 from pairlearn.model.state import State
 from pairlearn.runtime.progress import with_progress
-from pairlearn.simulation.streams import derive_seed, draw_normals, noise_state
+from pairlearn.simulation.streams import derive_seed
 
 _MOST_SUBSTEPS = 50
 
@@ -39,17 +39,13 @@ def substeps_for(dynamics: Dynamics, start: Frames, velocities: Floats | None, d
 
 
 def _normals(start: Frames, seed: int) -> Iterator[Floats]:
-    """Arrays like the positions. Each frame has random streams of its own."""
-    runs, streams = start.n_frames, (int(start.sizes.max()) * start.dim + 1) // 2
-    state, kicks = noise_state(seed, range(runs), streams), np.empty(2 * streams * runs)
-    run = start.frame_of_row()
-    particle = np.arange(len(run)) - start.start[run]
-    own = (particle[:, None] * start.dim + np.arange(start.dim)) * runs + run[:, None]
-    draws = 0
+    """Arrays like the positions. Each frame has a random stream of its own."""
+    streams = np.random.default_rng(whole("seed", seed, least=0)).spawn(start.n_frames)
     while True:
-        draw_normals(state, draws, kicks)
-        yield kicks.take(own)
-        draws += 1
+        kicks = np.empty(start.positions.shape)
+        for stream, (low, high) in zip(streams, pairwise(start.start.tolist()), strict=True):
+            stream.standard_normal(out=kicks[low:high])
+        yield kicks
 
 
 def _swim(dynamics: Dynamics, start: Frames, step: float, seed: int) -> Iterator[Floats]:

@@ -14,12 +14,13 @@ from pairlearn.inference.noise.model import Noise
 from pairlearn.inference.selection.survey import Share
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames
-from pairlearn.model.neighbours import nearest_image
+from pairlearn.model.neighbours import axes_of, nearest_image
 from pairlearn.model.trajectories import tracks_of_rows
 from pairlearn.runtime.compiling import compiled
+from pairlearn.runtime.intrinsics import uint64
 
 # By the order: the weights of successive velocities, whose sum has the variance σ² / Δt or σ² Δt.
-_STENCILS = {1: np.array([-1.0, 1]) / np.sqrt(2), 2: np.array([1.0, -2, 1])}
+_STENCILS = {1: (-(0.5**0.5), 0.5**0.5), 2: (1.0, -2.0, 1.0)}
 
 
 class TrackSums(NamedTuple):
@@ -36,9 +37,8 @@ class TrackSums(NamedTuple):
     def of(cls, share: Share, faults: Faults, order: int) -> "TrackSums":
         (track, trajectory, names), frames = tracks_of_rows(share.data), share.frames
         sums, kind = np.zeros((3, len(names))), np.zeros(len(names), int)
-        _add_up(
-            faults._replace(stuck=None).removed_from(frames), track, _STENCILS[order], kind, sums
-        )
+        kept = faults._replace(stuck=None).removed_from(frames)
+        _add_up(kept, axes_of(frames), track, _STENCILS[order], kind, sums)
         bad = np.bincount(track[faults.bad], minlength=len(names))
         stuck = np.isin(np.arange(len(names)), [] if faults.stuck is None else track[faults.stuck])
         types = np.array(share.data.type_names)[kind]
@@ -75,22 +75,30 @@ class TrackSums(NamedTuple):
 
 @compiled
 def _add_up(
-    frames: Frames, track: Integers, stencil: Floats, kinds: Integers, sums: Floats
+    frames: Frames,
+    axes: tuple[int, ...],
+    track: Integers,
+    stencil: tuple[float, ...],
+    kinds: Integers,
+    sums: Floats,
 ) -> None:
     x, kind, successor, start, step, box = frames
-    total = np.zeros(x.shape[1])
     for frame in range(len(step)):
-        for first in range(start[frame], start[frame + 1]):
-            row, taken, own = first, 0, track[first]
-            total[:], kinds[own] = 0.0, kind[first]
-            while taken < len(stencil) and successor[row] >= 0:
-                for axis in range(len(total)):
-                    moved = nearest_image(x[successor[row], axis] - x[row, axis], box[frame, axis])
-                    total[axis] += stencil[taken] * moved / step[frame + taken]
-                row, taken = successor[row], taken + 1
-            sums[0, own] += taken > 0
-            if taken == len(stencil):
-                scale = step[frame] if taken == 2 else 1 / step[frame]
-                sums[1, own] += 1
-                for axis in range(len(total)):
-                    sums[2, own] += scale * total[axis] ** 2 / len(total)
+        scale = (step[frame] if len(stencil) == 2 else 1 / step[frame]) / len(axes)
+        for first in range(uint64(start[frame]), uint64(start[frame + 1])):
+            own, row, square = uint64(track[first]), int(np.int64(first)), 0.0
+            kinds[own] = kind[first]
+            sums[0, own] += successor[first] >= 0
+            for _ in stencil:
+                row = successor[row] if row >= 0 else -1
+            if row < 0:
+                continue
+            for axis in range(len(axes)):
+                now, total = first, 0.0
+                for k in range(len(stencil)):
+                    then = uint64(successor[now])
+                    moved = nearest_image(x[then, axis] - x[now, axis], box[frame, axis])
+                    now, total = then, total + stencil[k] / step[frame + k] * moved
+                square += total * total
+            sums[1, own] += 1
+            sums[2, own] += scale * square

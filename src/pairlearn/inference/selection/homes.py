@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from pairlearn.inference.statistics import dots
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames
 
@@ -16,13 +17,15 @@ _SETTLED = 0.9  # of its radius: an island whose earlier and later halves lie fu
 
 def homes_of(frames: Frames) -> Floats | None:
     """Their centres. None unless the tracks fall into islands that no step joins or leaves."""
-    x, moves = frames.positions, frames.successor >= 0
-    step = np.median(np.linalg.norm(frames.increments()[moves], axis=1))
-    if frames.box.any() or frames.dim > 3 or frames.sizes.max() < 2 or not step:
+    if frames.box.any() or frames.dim > 3 or frames.sizes.max() < 2:
         return None
+    x, moved = frames.positions, frames.increments()
+    if not (step := np.sqrt(np.median(dots(moved, moved)[frames.successor >= 0]))):
+        return None
+    places = np.array([axis - axis.min() for axis in x.T])
     # A track that is broken in the middle of a straight run joins the others only in larger cells.
-    for size in _CELLS * max(step, np.ptp(x, axis=0).max() / 1e6):
-        island = _islands(frames, size)
+    for size in _CELLS * max(step, places.max() / 1e6):
+        island = _islands((places / size).astype(int), frames.successor)
         if np.bincount(island).max() > _HELD * len(x):
             break
         if (centres := _separate(x, island, 2 * frames.sizes.max())) is not None:
@@ -30,12 +33,12 @@ def homes_of(frames: Frames) -> Floats | None:
     return None
 
 
-def _islands(frames: Frames, size: float) -> Integers:
-    """For each row. Cells of this `size` are joined by the steps between them."""
-    moves = frames.successor >= 0
-    cells = np.floor((frames.positions - frames.positions.min(axis=0)) / size).astype(int)
-    cell = np.unique(np.ravel_multi_index(cells.T, cells.max(axis=0) + 1), return_inverse=True)[1]
-    links = np.ones(moves.sum(), bool), (cell[moves], cell[frames.successor[moves]])
+def _islands(cells: Integers, successor: Integers) -> Integers:
+    """For each row. The `cells`, of shape (d, rows), are joined by the steps between them."""
+    flat = np.ravel_multi_index(tuple(cells), cells.max(axis=1) + 1)
+    cell = np.unique(flat, return_inverse=True)[1]
+    leaves = np.flatnonzero((successor >= 0) & (cell[successor] != cell))
+    links = np.ones(len(leaves), bool), (cell[leaves], cell[successor[leaves]])
     graph = sparse.coo_array(links, (cell.max() + 1,) * 2)
     return connected_components(graph, directed=False)[1][cell]
 

@@ -16,7 +16,7 @@ from pairlearn.model.terms.ground import Ground
 from pairlearn.model.terms.harmonics import ALIGNING, HIGHEST, TOWARDS, Harmonics, Headings
 from pairlearn.model.terms.priors import Prior
 from pairlearn.model.terms.radial import Radial
-from pairlearn.model.terms.term import Effect, Features
+from pairlearn.model.terms.term import Effect, Features, Term
 from pairlearn.model.terms.views import Around, Chart, Columns, Learned, Quantity, Table
 from pairlearn.model.terms.wording import Sentence
 
@@ -103,23 +103,14 @@ class Bearing(Radial):
         kept = np.diag(unit) - np.outer(forwards, forwards) / max(forwards @ forwards, 1)
         return [one._replace(modes=kept @ one.modes) for one in super().priors()]
 
-    def _pairs_in(self, state: State) -> tuple[Any, ...]:
-        """What the compiled loops begin with."""
+    def features(self, state: State) -> Features:
         near, cells, values = self.located(state)
         left, part = cells + cells // np.uint32(self.intervals), (1 + values[:, 1]) / 2
-        own = Headings.of(state, self.order), self.functions.vector, self.functions.wave
-        return axes_of(state.frames), near, *own, left, part
-
-    def features(self, state: State) -> Features:
-        arguments: tuple[Any, ...] = *self._pairs_in(state), self.types, len(self.edges)
-        return Features(*harmonics.features(*arguments))
+        headings, shape = Headings.of(state, self.order), (self.types, len(self.edges))
+        return harmonics.features(near, headings, self.functions, left, part, shape)
 
     def effect(self, state: State, coefficients: Floats) -> Effect:
-        kind, count = state.frames.kind, len(self.functions.m)
-        values = coefficients.reshape(-1, self.types, count, len(self.edges)).swapaxes(2, 3)
-        values = np.ascontiguousarray(values.reshape(len(coefficients), -1, count))
-        arguments: tuple[Any, ...] = *self._pairs_in(state), kind, values
-        return Effect(harmonics.drifts(*arguments), np.zeros(len(kind)))
+        return Term.effect(self, state, coefficients)
 
     @property
     def angles(self) -> Floats:

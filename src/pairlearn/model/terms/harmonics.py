@@ -16,6 +16,7 @@ import numpy as np
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.neighbours import Neighbours
 from pairlearn.model.state import State
+from pairlearn.model.terms.term import Features
 from pairlearn.runtime.compiling import compiled
 from pairlearn.runtime.intrinsics import uint64
 
@@ -91,131 +92,102 @@ class Headings(NamedTuple):
         return cls(known / np.where(speed > 0, speed, 1)[:, None], v, gain, leak)
 
 
-@compiled
-def _fill(
-    axes: tuple[int, ...],
-    near: Neighbours,
-    row: int,
-    headings: Headings,
-    vector: Integers,
-    wave: Integers,
-    out: Floats,
-) -> None:
-    """Every function for each neighbour of one row, into `out`: (neighbours, functions, d)."""
-    dim, (direction, velocity, gain, leak) = len(axes), headings
-    start, other, offset, distance = near
-    highest = wave[-1] // 2
-    # `turns` is the gradient of a wave with the heading, which lies along the last of the `arms`.
-    work = np.zeros((4, 2 * HIGHEST + 2))
-    waves, turns, arms = work[0], work[1], work[2:].reshape(4, HIGHEST + 1)
-    for entry in range(start[row], start[row + 1]):
-        k, c = entry - start[row], 0.0
-        inverse = 1 / distance[entry] if distance[entry] > 0 else 0.0
-        for axis in range(dim):
-            arms[TOWARDS, axis] = offset[entry, axis] * inverse
-            c += arms[TOWARDS, axis] * direction[row, axis]
-            apart = velocity[other[entry], axis] - velocity[row, axis]
-            arms[ALIGNING, axis] = 0.0 if math.isnan(apart) else apart
-        now, before, odd = 1.0, 0.0, 0.0
-        waves[0] = 1.0
-        if dim == 2:
-            s = direction[row, 0] * arms[TOWARDS, 1] - direction[row, 1] * arms[TOWARDS, 0]
-            arms[ACROSS, 0], arms[ACROSS, 1] = -arms[TOWARDS, 1], arms[TOWARDS, 0]
-            arms[3, 0], arms[3, 1] = -direction[row, 1], direction[row, 0]
-            for m in range(1, highest + 1):
-                now, odd = now * c - odd * s, odd * c + now * s
-                waves[2 * m], waves[2 * m + 1] = gain[row, m] * now, gain[row, m] * odd
-                turns[2 * m], turns[2 * m + 1] = leak[row] * m * odd, -leak[row] * m * now
-        else:
-            for axis in range(dim):  # this one has the length sin θ
-                arms[ACROSS, axis] = c * arms[TOWARDS, axis] - direction[row, axis]
-                arms[3, axis] = arms[TOWARDS, axis] - c * direction[row, axis]
-            for m in range(1, highest + 1):
-                odd = m * now + c * odd
-                now, before = ((2 * m - 1) * c * now - (m - 1) * before) / m, now
-                waves[2 * m], waves[2 * m + 1] = gain[row, m] * now, gain[row, m] * odd
-                turns[2 * m] = leak[row] * odd
-        for h in range(len(wave)):
-            own, at = uint64(vector[h]), uint64(wave[h])
-            turn = turns[at] if own == ALIGNING else 0.0
-            for axis in range(dim):
-                out[k, h, axis] = waves[at] * arms[own, axis] + turn * arms[3, axis]
-
-
-@compiled
-def _most_neighbours(start: Integers) -> int:
-    most = uint64(0)
-    for row in range(len(start) - 1):
-        most = max(most, start[row + 1] - start[row])
-    return int(np.int64(most))
-
-
-@compiled
 def features(
-    axes: tuple[int, ...],
     near: Neighbours,
     headings: Headings,
-    vector: Integers,
-    wave: Integers,
+    functions: Harmonics,
     left: Integers,
     part: Floats,
-    types: int,
-    knots: int,
-) -> tuple[Integers, Integers, Floats]:
-    """A neighbour lies `part` of the way from the knot `left`, of (type, knot), to the next."""
-    dim, count, start = len(axes), len(wave), near.start
-    rows, width = len(start) - 1, count * dim
+    shape: tuple[int, int],
+) -> Features:
+    """A neighbour lies `part` of the way from the knot `left` to the next, of `shape`: so many
+    types of neighbour, with so many knots each."""
+    (rows, dim), count, (types, knots) = headings.direction.shape, len(functions.m), shape
     room = count * min(2 * len(left), rows * types * knots)
-    merged, column = np.zeros(rows + 1, np.uint64), np.empty(room, np.uint32)
-    value, each = np.empty((room, dim)), np.empty((_most_neighbours(start), count, dim))
-    flat, sums = each.reshape(len(each), width), np.zeros((types * knots, width))
-    touched, used = np.zeros(types * knots, np.bool_), 0
-    for row in range(rows):
-        _fill(axes, near, row, headings, vector, wave, each)
-        for entry in range(start[row], start[row + 1]):
-            k, low, high, t = entry - start[row], left[entry], left[entry] + uint64(1), part[entry]
-            touched[low] = touched[high] = True
-            for q in range(width):
-                sums[low, q] += (1 - t) * flat[k, q]
-            for q in range(width):
-                sums[high, q] += t * flat[k, q]
-        for at in range(len(touched)):
-            if touched[at]:
-                touched[at], first = False, at // knots * count * knots + at % knots
-                for h in range(count):
-                    column[used] = first + h * knots
-                    for axis in range(dim):
-                        value[used, axis], sums[at, h * dim + axis] = sums[at, h * dim + axis], 0.0
-                    used += 1
-        merged[row + 1] = used
-    return merged, column[:used], value[:used]
+    start, column, value = out = Features(
+        np.zeros(rows + 1, np.uint64), np.empty(room, np.uint32), np.empty((room, dim))
+    )
+    each = np.empty((int(np.diff(near.start).max(initial=0)), count * dim))
+    sums, touched = np.zeros((types * knots, count * dim)), np.zeros(types * knots, bool)
+    scratch = np.zeros((2, 2 * HIGHEST + 2)), np.zeros((4, dim)), each, sums, touched
+    firsts = (np.arange(types)[:, None] * count * knots + np.arange(knots)).ravel()
+    codes = np.column_stack([functions.vector, functions.wave]).astype(np.uint64)
+    _sum(tuple(range(dim)), near, headings, codes, left, part, firsts, knots, scratch, out)
+    return Features(start, column[: start[-1]], value[: start[-1]])
 
 
 @compiled
-def drifts(
+def _sum(
     axes: tuple[int, ...],
     near: Neighbours,
     headings: Headings,
-    vector: Integers,
-    wave: Integers,
+    codes: Integers,
     left: Integers,
     part: Floats,
-    kind: Integers,
-    values: Floats,
-) -> Floats:
-    """`values` are the coefficients, of shape (on, types × knots, functions)."""
-    dim, start = len(axes), near.start
-    out, each = np.zeros((len(kind), dim)), np.empty((_most_neighbours(start), len(wave), dim))
-    for row in range(len(kind)):
-        _fill(axes, near, row, headings, vector, wave, each)
-        on = uint64(kind[row])
-        for entry in range(start[row], start[row + 1]):
-            k, low, high, t = entry - start[row], left[entry], left[entry] + uint64(1), part[entry]
-            for h in range(len(wave)):
-                g = (1 - t) * values[on, low, h] + t * values[on, high, h]
+    firsts: Integers,
+    knots: int,
+    scratch: tuple[Floats, Floats, Floats, Floats, np.ndarray],
+    out: Features,
+) -> None:
+    """Row by row: every function of each neighbour, their sums at the knots, and those as entries.
+
+    waves[1] is the gradient of waves[0] with the heading, which lies along the last of the `arms`.
+    """
+    dim, (direction, velocity, gain, leak) = len(axes), headings
+    (start, other, offset, distance), (waves, arms, each, sums, touched) = near, scratch
+    highest, used, waves[0, 0] = codes[-1, 1] // uint64(2), uint64(0), 1.0
+    for row in range(uint64(len(gain))):
+        begin, end = start[row], start[row + uint64(1)]
+        for entry in range(begin, end):
+            inverse, c = 1 / distance[entry] if distance[entry] > 0 else 0.0, 0.0
+            for axis in range(dim):
+                arms[TOWARDS, axis] = offset[entry, axis] * inverse
+                c += arms[TOWARDS, axis] * direction[row, axis]
+                apart = velocity[other[entry], axis] - velocity[row, axis]
+                arms[ALIGNING, axis] = 0.0 if math.isnan(apart) else apart
+            now, before, odd = 1.0, 0.0, 0.0
+            if dim == 2:
+                s = direction[row, 0] * arms[TOWARDS, 1] - direction[row, 1] * arms[TOWARDS, 0]
+                arms[ACROSS, 0], arms[ACROSS, 1] = -arms[TOWARDS, 1], arms[TOWARDS, 0]
+                arms[3, 0], arms[3, 1] = -direction[row, 1], direction[row, 0]
+            else:
+                for axis in range(dim):  # this one has the length sin θ
+                    arms[ACROSS, axis] = c * arms[TOWARDS, axis] - direction[row, axis]
+                    arms[3, axis] = arms[TOWARDS, axis] - c * direction[row, axis]
+            for m in range(1, HIGHEST + 1):
+                if m > highest:
+                    break
+                if dim == 2:
+                    now, odd = now * c - odd * s, odd * c + now * s
+                    waves[1, 2 * m], waves[1, 2 * m + 1] = leak[row] * m * odd, -leak[row] * m * now
+                else:
+                    odd = m * now + c * odd
+                    now, before = ((2 * m - 1) * c * now - (m - 1) * before) / m, now
+                    waves[1, 2 * m] = leak[row] * odd
+                waves[0, 2 * m], waves[0, 2 * m + 1] = gain[row, m] * now, gain[row, m] * odd
+            for h in range(len(codes)):
+                own, at = codes[h, 0], codes[h, 1]
+                wave, turn = waves[0, at], waves[1, at] if own == ALIGNING else 0.0
                 for axis in range(dim):
-                    out[row, axis] += g * each[k, h, axis]
-    return out
+                    each[entry - begin, uint64(h * dim + axis)] = (
+                        wave * arms[own, axis] + turn * arms[3, axis]
+                    )
+        for entry in range(begin, end):
+            for side in range(uint64(2)):
+                knot, weight = left[entry] + side, part[entry] if side else 1 - part[entry]
+                touched[knot] = True
+                for q in range(each.shape[1]):
+                    sums[knot, q] += weight * each[entry - begin, q]
+        for knot in range(len(touched)):
+            if touched[knot]:
+                touched[knot] = False
+                for h in range(len(codes)):
+                    out.column[used] = firsts[knot] + h * knots
+                    for axis in range(dim):
+                        at = uint64(h * dim + axis)
+                        out.value[used, axis], sums[knot, at] = sums[knot, at], 0.0
+                    used += uint64(1)
+        out.start[row + uint64(1)] = used
 
 
 @compiled

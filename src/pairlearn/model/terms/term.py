@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.state import State
@@ -112,11 +113,11 @@ class Term(ABC):
 
     def effect(self, state: State, coefficients: Floats) -> Effect:
         """`coefficients` has shape (types, size)."""
-        features, kind = self.features(state), state.frames.kind
-        row = features.row_of_entry()
-        weights = coefficients[kind[row], features.column]
-        drift = [np.bincount(row, weights * axis, len(kind)) for axis in features.value.T]
-        return Effect(np.column_stack(drift), np.zeros(len(kind)))
+        (start, column, value), kind = self.features(state), state.frames.kind
+        rows, places = np.arange(len(kind)), (column.astype(np.int32), start.astype(np.int32))
+        each = (sparse.csr_array((axis, *places), (len(rows), self.size)) for axis in value.T)
+        drift = [(matrix @ coefficients.T)[rows, kind] for matrix in each]
+        return Effect(np.column_stack(drift), np.zeros(len(rows)))
 
     def tally(self, state: State, features: Features, durations: Floats, types: int) -> Floats:
         """How much data the term saw, in rows whose duration is not zero. Tallies add.

@@ -8,7 +8,7 @@ import pytest
 
 from pairlearn.fitting import learn
 from pairlearn.studies.bearing.motion import film
-from pairlearn.studies.bearing.trials import judged, recorded, summary
+from pairlearn.studies.bearing.trials import as_published, judged, recorded, summary
 from pairlearn.studies.bearing.worlds import WORLDS, cells
 
 
@@ -24,6 +24,16 @@ def test_the_cells_accelerate_as_their_equation_says():
     pulls = (f / r)[..., None] * apart + g[..., None] * (v[:, None] - v)
     expected = pulls.sum(axis=1) / 1000 - 5 * speed * v
     np.testing.assert_allclose((after - 2 * x + before) / 1e-8, expected, atol=2e-6)
+
+
+def test_without_noise_a_force_is_followed_in_to_contact_and_a_drag_past_the_fastest():
+    world = replace(cells(150), frames=30)
+    estimate = learn(recorded(world, x := film(world, 0)))
+    errors = as_published(estimate, world, x)
+    assert max(errors["drift"], errors["drag"]) < 0.04
+    drag = estimate.parts["propulsion"]
+    speed = np.array([1.3 * drag.term.speeds[-2]])
+    assert drag.term.basis_at(speed) @ drag.coefficients[0] == pytest.approx(-5 * speed, rel=0.1)
 
 
 def test_a_map_is_scored_against_the_world_that_is_named():

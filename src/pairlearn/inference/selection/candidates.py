@@ -21,6 +21,7 @@ from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.term import Term
 
 _COARSE_ROWS = 40_000
+_DISTANCES = {False: 300_000, True: 5_000_000}  # in exact data the few closest pairs count too
 Ranges = Mapping[str, Reach]  # of the terms of a model. Only a radial term heeds its own
 Details = Mapping[str, tuple[int, ...]]  # their labels, by the term's name
 
@@ -101,7 +102,7 @@ class Candidates:
     def _knots(self, cutoff: float, coarse: bool, intervals: int) -> Floats:
         if (key := (cutoff, coarse and not self.exact)) not in self._distances:
             frames = self.subsample if key[1] else self.sample
-            self._distances[key] = distances_within(frames, cutoff)[0]
+            self._distances[key] = distances_within(frames, cutoff, _DISTANCES[self.exact])[0]
         if not (distances := self._distances[key]).any():
             if key[1]:
                 return self._knots(cutoff, False, intervals)

@@ -11,6 +11,7 @@ from pairlearn.model.neighbours import Neighbours
 from pairlearn.model.noise import ByDistance, ByPosition
 from pairlearn.model.state import State
 from pairlearn.model.terms.ground import Ground
+from pairlearn.model.terms.priors import Prior
 from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.views import Band, Chart, Columns, Curve, Learned, Quantity, usual_range
 from pairlearn.model.terms.wording import Z_95
@@ -35,6 +36,7 @@ class Pair(Radial):
 
     mobility: ByPosition | None = None
     unforced: Floats | None = None  # φ / N at the edges if there is no force, where that is not 0
+    cusped: bool = False  # whether the prior is on the drift, which then need not vanish at r = 0
 
     @classmethod
     def candidate(cls, ground: Ground) -> "Pair":
@@ -44,7 +46,12 @@ class Pair(Radial):
         if isinstance(profile, ByDistance):
             unforced = ground.sigma**2 * profile.spurious(r, len(ground.box)) / np.maximum(r, r[2])
         mobility = profile if isinstance(profile, ByPosition) else None
-        return cls(knots, ground.types, None, mobility, unforced, fades=ground.fades)
+        cusped = ground.exact and ground.order == 2
+        return cls(knots, ground.types, None, mobility, unforced, cusped, fades=ground.fades)
+
+    def priors(self) -> list[Prior]:
+        r = np.tile(np.maximum(self.edges, self.edges[1] / 2), self.types)[:, None] ** self.cusped
+        return [one._replace(modes=one.modes / r) for one in super().priors()]
 
     def expected(self) -> Floats:
         if self.unforced is None or self.degree is not None:

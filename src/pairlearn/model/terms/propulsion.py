@@ -31,8 +31,9 @@ class Propulsion(Term):
     @classmethod
     def candidate(cls, ground: Ground) -> "Propulsion":
         speeds = Grid.over(ground.speeds[:, None], np.zeros(1), 16).knots[0]
-        if ground.exact:  # the fastest is no outlier then
+        if ground.exact:  # the trend is then sure enough to follow past the fastest
             speeds[-1] = max(speeds[-1], ground.speeds.max())
+            speeds = np.append(speeds, 2 * speeds[-1])
         return cls(speeds)
 
     @property

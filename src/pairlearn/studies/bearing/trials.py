@@ -24,32 +24,38 @@ _PUBLISHED = {
     "rate": ("alignment", 0.038),
     "drag": ("drag", 0.038),
 }
+_TIMES = "seconds", "seconds_without"
 _MAPS = {"force": ["drift", "across"], "rate": ["rate"]}
 
 
 def world_trials(number: int, length: float, seed: int) -> pd.DataFrame:
-    """One film of each world that the term was not developed on."""
+    """One film of each world that the term was not developed on. It is also timed without it."""
     rows = []
     for name, world in WORLDS.items():
         if name not in PRACTICE:
             world = replace(world, frames=max(round(length * world.frames), 100))
             x = film(world, derive_seed(seed, "bearing", name, number))
+            others = ["pair", "field", *["alignment", "propulsion"] * bool(world.propulsion)]
             estimate, seconds = timed(recorded(world, x))
-            rows.append({"world": name, "seconds": seconds} | judged(estimate, world))
+            times = {
+                "seconds": seconds,
+                "seconds_without": timed(recorded(world, x), terms=others)[1],
+            }
+            rows.append({"world": name} | times | judged(estimate, world))
     return pd.DataFrame(rows)
 
 
 def summary(trials: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Means over the seeds, and how many fits had the term, a field, or a warning."""
     measures = [f"{name}_{how}" for name in _MAPS for how in ("error", "coverage")]
-    counted = trials.reindex(columns=["world", *measures, "seconds"]).assign(
+    counted = trials.reindex(columns=["world", *measures, *_TIMES]).assign(
         seeds=1,
         with_bearing=trials["terms"].str.contains("bearing"),
         with_field=trials["terms"].str.contains("field"),
         warned=trials["warnings"].fillna("") != "",
     )
     how = dict.fromkeys(["seeds", "with_bearing", "with_field", "warned"], "sum")
-    how |= dict.fromkeys([*measures, "seconds"], "mean")
+    how |= dict.fromkeys([*measures, *_TIMES], "mean")
     numbers = counted.groupby("world", sort=False).agg(how).reset_index()
     shown = numbers.assign(**{k: numbers[k].map("{:.1%}".format, "ignore") for k in measures})
     return numbers, shown.rename(columns=lambda name: name.replace("_", " "))

@@ -1,6 +1,8 @@
 """Fits to forces that depend on where the neighbour is, and to animals that kick and rest."""
 
 import functools
+from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,7 @@ from matplotlib.image import imread
 
 import pairlearn as pl
 from pairlearn.fitting import learn
-from pairlearn.inference.selection import search
+from pairlearn.inference.selection import probing, search
 from pairlearn.model.terms.directions import preferred_place
 from pairlearn.report.finding import finding
 
@@ -129,6 +131,33 @@ def test_a_central_force_is_never_assembled_with_a_bearing(monkeypatch):
     monkeypatch.setattr(search, "assemble_parts", spy)
     learn(pl.Trajectories(fluid(), 0.01, box=8))
     assert assembled == {"pair", "field"}
+
+
+def test_a_response_that_is_faint_at_each_distance_is_seen_in_their_sum(monkeypatch):
+    estimate = school()
+    term = replace(estimate.parts["bearing"].term, edges=np.linspace(0, 4, 81))
+    scores = np.linalg.qr(np.random.default_rng(0).normal(size=(509, term.size)))[0]
+    scores -= scores.mean(axis=0)
+    pilot = Mock(parts=[], residuals=Mock(values=np.zeros(100)), specification=Mock(exact=False))
+    for errors, wanted in ((0.1, ()), (0.6, (2,))):  # of the mean of each column
+        monkeypatch.setattr(probing, "_scores", lambda *_, z=errors: scores[None] + z / 509)
+        assert probing.wanted_details(pilot, term) == wanted
+
+
+def test_the_central_alignment_comes_with_a_bearing_even_if_it_is_zero():
+    def acceleration(x, v):
+        speed = np.linalg.norm(v, axis=-1, keepdims=True)
+
+        def law(r, e):
+            heed = (near(r) * np.einsum("nijd,nid->nij", e, v / speed))[..., None]
+            return force(r)[..., None] * e + 0.6 * heed * (v[:, None] - v[:, :, None])
+
+        return pulls(x, 8, law) + (1.5 - speed) * v
+
+    estimate = learn(pl.Trajectories(inertial(acceleration, (6, 8, 2), 500), 0.04, box=8))
+    assert estimate.terms == ("pair", "alignment", "bearing", "propulsion")
+    table = estimate.table("alignment")
+    assert np.mean((table.lower <= 0) & (table.upper >= 0)) > 0.8
 
 
 def test_a_bearing_that_is_asked_for_and_absent_has_a_band_that_holds_zero():

@@ -13,6 +13,7 @@ from pairlearn.inference.statistics import z_of
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.neighbours import axes_of, batches
 from pairlearn.model.state import State
+from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.term import Features, Term
 from pairlearn.runtime.compiling import compiled
 from pairlearn.runtime.threads import thread_map
@@ -33,9 +34,18 @@ def wanted_details(pilot: Pilot, term: Term) -> tuple[int, ...]:
     if residuals.values.size / 2 < level_of(evidence, pilot.specification.exact):
         return ()
     sums = _scores(term, residuals.steps, residuals.standard, pilot.equations.types)
+    z = _z_of_details(sums, term.details)
+    if isinstance(term, Radial):  # a faint, broad response shows best when summed over distances
+        knots = len(term.edges)
+        broad = sums.reshape(*sums.shape[:2], -1, knots).sum(axis=3)
+        z = np.maximum(z, _z_of_details(broad, term.details[::knots]))
     labels = np.unique(term.details)
-    z = np.max([[_z(own[:, term.details == label]) for label in labels] for own in sums], axis=0)
     return tuple(labels[z > _BESIDE].tolist()) if z.max() > _WORTH_ASKING else ()
+
+
+def _z_of_details(sums: Floats, details: Integers) -> Floats:
+    """The largest over the types."""
+    return np.max([[_z(own[:, details == k]) for k in np.unique(details)] for own in sums], axis=0)
 
 
 def _z(sums: Floats) -> float:

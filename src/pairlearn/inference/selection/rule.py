@@ -22,6 +22,7 @@ from pairlearn.inference.solving.solvers import (
 )
 from pairlearn.inference.statistics import LEVEL, beyond_chance
 from pairlearn.model.checks import Floats
+from pairlearn.model.terms.priors import Prior
 from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.term import Term
 
@@ -163,7 +164,7 @@ class _Rule:
 
     def _fitted(self, roots: list[Roots], ranges: dict[str, Range], sweep: Sequence[str]) -> Model:
         for name in sweep:
-            ranges[name] = self._refit(name, roots)
+            ranges[name] = self._refit(name, roots, ranges.get(name, Range(0)).details)
         evidence, means = 0.0, np.zeros((len(roots), len(self.expected)))
         for on, own in enumerate(roots):
             at, root = np.r_[*map(self.slices.get, own)], block_diag(*(r for r, _ in own.values()))
@@ -176,21 +177,21 @@ class _Rule:
         _LOG.debug("log evidence %.1f, less %.1f, for %s", evidence, cost, ranges)
         return Model(evidence - cost, ranges, means, roots)
 
-    def _refit(self, name: str, roots: list[Roots]) -> Range:
-        """Set the term's `roots` to the most probable, given the others'."""
+    def _refit(self, name: str, roots: list[Roots], details: tuple[int, ...]) -> Range:
+        """Set the term's `roots` to the most probable, given the others'. If it has `details`
+        already, it can only lose some."""
         alone = [self._alone(on, name, own) for on, own in enumerate(roots)]
         term, prior, cost = self.terms[name], self.priors[name], 0.0
-        found = [most_probable(*data, prior) for data in alone]
-        if (doubtful := prior.modes[term.doubtful].any(axis=0)).any():  # they cost a level more
-            plain = [
-                most_probable(*data, prior._replace(modes=prior.modes * ~doubtful))
-                for data in alone
-            ]
-            needed = _evidence(alone, found) > _evidence(alone, plain) + LEVEL
-            found, cost = (found, LEVEL) if needed else (plain, 0.0)
-        details: tuple[int, ...] = ()
         if term.details.any():
-            details, found, cost = self._simplest(term, alone, found)
+            details, found, cost = self._simplest(
+                term, alone, set(details or term.details.tolist())
+            )
+        else:
+            found = _most_probable(alone, prior, np.ones(len(prior.groups), bool))
+        if (doubtful := prior.modes[term.doubtful].any(axis=0)).any():  # they cost a level more
+            plain = _most_probable(alone, prior, ~doubtful)
+            needed = _evidence(alone, found) > _evidence(alone, plain) + LEVEL
+            found, cost = (found, cost + LEVEL) if needed else (plain, cost)
         for own, root in zip(roots, found, strict=True):
             own[name] = root
         if not isinstance(term, Radial):
@@ -199,15 +200,14 @@ class _Rule:
         return Range(reach.cutoff, reach.cost + cost, details)
 
     def _simplest(
-        self, term: Term, alone: list[Data], found: list[Root]
+        self, term: Term, alone: list[Data], kept: set[int]
     ) -> tuple[tuple[int, ...], list[Root], float]:
         """The term's details that pay for themselves, the roots with only those, and their cost."""
         prior = self.priors[term.name]
         label = term.details[np.abs(prior.modes).argmax(axis=0)]
 
         def with_only(kept: set[int]) -> list[Root]:
-            fewer = prior._replace(modes=prior.modes * np.isin(label, [*kept]))
-            return [most_probable(*data, fewer) for data in alone]
+            return _most_probable(alone, prior, np.isin(label, [*kept]))
 
         def without_weakest(kept: set[int], roots: list[Root]) -> tuple[float, set[int]]:
             """What is lost by that, if the variances stay as they are."""
@@ -217,13 +217,13 @@ class _Rule:
             )
             return whole - max(fewer), kept - {sorted(kept)[int(np.argmax(fewer))]}
 
-        kept, price = set(label.tolist()), _DETAIL * level_of(_evidence(alone, found), self.exact)
+        found, tried = with_only(kept), len(kept)
+        price = _DETAIL * level_of(_evidence(alone, found), self.exact)
         while len(kept) > 1 and (trial := without_weakest(kept, found))[0] < price:
             kept = trial[1]
-        found = with_only(kept)
-        while (
-            len(kept) > 1
-        ):  # a detail's variances have their price too, which takes a refit to see
+        found = with_only(kept) if len(kept) < tried else found
+        # A detail's variances have their price too, which takes a refit to see.
+        while len(kept) > 1:
             roots = with_only(simpler := without_weakest(kept, found)[1])
             if _evidence(alone, roots) < _evidence(alone, found) - price:
                 break
@@ -270,6 +270,16 @@ def _cost_of_range(term: Radial, tally: Floats) -> Floats:
     close = term.edges[max(within.searchsorted(_CLOSE * within[-1]), 1)]
     levels = _FAR * np.log(np.maximum(np.append(term.edges, term.cutoff) / close, 1))
     return LEVEL * np.minimum(levels, 1)
+
+
+def _most_probable(alone: list[Data], prior: Prior, kept: np.ndarray) -> list[Root]:
+    """For each type, with zeros for the amplitudes that are not `kept`."""
+    roots, fewer = [], prior.only(kept)
+    for data in alone:
+        root = np.zeros_like(prior.modes)
+        root[:, kept], occam = most_probable(*data, fewer)
+        roots.append((root, occam))
+    return roots
 
 
 def _evidence(alone: list[Data], roots: list[Root]) -> float:

@@ -23,9 +23,11 @@ from pairlearn.inference.selection.rule import STRETCHES, Selection, select
 from pairlearn.inference.statistics import LEVEL
 from pairlearn.model.frames import Frames
 from pairlearn.model.terms.catalogue import TERMS
+from pairlearn.model.terms.radial import Radial
 
 _GROWTH = 0.25  # the power of the data's size at which a cutoff grows beyond the sample's
 _WIDER = 3.0  # times the distance `nearby`, or its own last range, that a rare term is sought to
+_PAST = 1.25  # and at first at least so many times the shortest range of the other terms
 _SPANS = 2 / 3  # of the extent of the data: a crowd so wide reaches from wall to wall
 _PAIRS = 2e7  # that a look at every pair of a crowd may cost
 
@@ -61,13 +63,16 @@ class Search:
         # More data show more of a tail. A force that is not seen is bounded where most would act.
         more, near = (self.rows / len(sample.kind)) ** _GROWTH, nearby(sample, self.reach).distance
         ends = {name: more * one.cutoff or near for name, one in best.ranges.items()}
-        for term in self.selection.equations.terms:  # the parts of one table have one range
-            if summed := [k for k in (term.name, *term.completes) if {k, term.name} <= {*ends}]:
-                ends |= dict.fromkeys(summed, max(ends[k] for k in summed))
+        # The parts of one table come together, and have one range. Without the central part, a
+        # response to those ahead would force the opposite response to those behind.
+        for term in self.selection.equations.terms:
+            if term.name in ends:
+                summed = term.name, *term.completes
+                ends |= dict.fromkeys(summed, max(ends.get(k, 0) for k in summed))
         return {
             name: self.reach if given or end >= self.reach.distance else Reach(end, Limit.RANGE)
-            for name, end in ends.items()
-            if name in candidates.names
+            for name in candidates.names
+            if (end := ends.get(name)) is not None
         }
 
     def _wider(self) -> Reach | None:
@@ -98,7 +103,8 @@ class Search:
         wanted = {one.name: wanted_details(pilot, one) for one in candidates.probes(near, trial)}
         if woken := {name: details for name, details in wanted.items() if details}:
             self.candidates = replace(candidates, awake={**candidates.awake, **woken})
-            self.near = _WIDER * near.distance
+            ranges = [term.cutoff for term in pilot.equations.terms if isinstance(term, Radial)]
+            self.near = max(_WIDER * near.distance, _PAST * min(ranges, default=0))
         return bool(woken)
 
     def _reaches_further(self, pilot: Pilot, trial: Trial) -> bool:

@@ -178,10 +178,10 @@ def marginal(
     information: Floats, score: Floats, own: slice, others: Sequence[tuple[slice, Floats]]
 ) -> tuple[Floats, Floats]:
     """The likelihood of the coefficients `own`, with `others` integrated out under their roots."""
-    if not sum(root.shape[1] for _, root in others):
+    if not any(root.any() for _, root in others):
         return information[own, own], score[own]
     at, root = np.r_[*(at for at, _ in others)], block_diag(*(root for _, root in others))
-    whiten = whitening(information[np.ix_(at, at)], root)
+    whiten = whitening(information[np.ix_(at, at)], root[:, root.any(axis=0)])
     shared = whiten @ information[at, own]
     return information[own, own] - shared.T @ shared, score[own] - shared.T @ (whiten @ score[at])
 

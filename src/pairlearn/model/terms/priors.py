@@ -28,6 +28,12 @@ class Prior(NamedTuple):
         False  # whether the estimate, though not its band, leaves the `free` ones at zero
     )
 
+    def only(self, kept: np.ndarray) -> "Prior":
+        """These amplitudes, whose variances must have no tie to the others'."""
+        used, groups = np.unique(self.groups[kept], return_inverse=True)
+        walk, modes = self.walk[np.ix_(used, used)], self.modes[:, kept]
+        return self._replace(modes=modes, groups=groups, walk=walk, free=self.free[kept])
+
 
 def independent(size: int) -> Prior:
     """Coefficients of one unknown size, and otherwise unrelated."""

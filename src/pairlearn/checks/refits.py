@@ -13,6 +13,7 @@ from pairlearn.inference.equations.schemes import Scheme
 from pairlearn.inference.equations.steps import Steps
 from pairlearn.inference.noise.faults import Faults
 from pairlearn.inference.result import Check
+from pairlearn.inference.selection.pilots import Pilot
 from pairlearn.inference.statistics import SIGNIFICANT
 from pairlearn.model.frames import Frames
 from pairlearn.model.terms.field import Field
@@ -20,6 +21,8 @@ from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.term import Term
 
 _FEWEST_STEPS = 200
+_HINT = 2.0  # standard errors, below which a change is not told from noise
+_COHERENT = 0.05  # beyond chance: noise that varies with the place can give somewhat less
 _MANY_BODY = (
     "The force is no sum over pairs: the particles may heed the mean of their neighbours, or act "
     "in threes. The fit holds at this density only; compare fits at several."
@@ -97,11 +100,11 @@ def with_more_terms(refitter: Refitter, field_was_sought: bool) -> list[Relaxed]
     """All are assembled together, and each is then tried by itself."""
     answer, pilot = refitter.answer, refitter.answer.pilot
     steps, more = pilot.residuals.steps, list[Term]()
-    central = (s for s in refitter.shapes if isinstance(s.term, Radial) and s.term.is_central)
-    radial = [one for one in central if one.parts.any()]
-    if radial and pilot.sample.sizes.max() > 2:
-        more += [Crowding(radial), Triplets(radial)]
-    if radial and Passing.suits(pilot.sample):
+    radial = [s for s in refitter.shapes if isinstance(s.term, Radial) and s.parts.any()]
+    central = [s for s in radial if isinstance(s.term, Radial) and s.term.is_central]
+    if central and pilot.sample.sizes.max() > 2:
+        more += [Crowding(central), Triplets(central)]
+    if radial and Passing.suits(pilot.sample):  # a passing wave can imitate a bearing too
         more.append(Passing(radial, np.ptp(steps.position, axis=0)))
     if radial and not (field_was_sought or "field" in answer.parts or pilot.sample.dim > 3):
         more.append(Field.over(steps.place, pilot.sample.box[0], coarse=True))
@@ -112,10 +115,20 @@ def with_more_terms(refitter: Refitter, field_was_sought: bool) -> list[Relaxed]
     for term in more:
         code, relaxed, advice = _WORDS[term.name]
         freer = equations.only([*answer.parts, term.name])
-        found.append(found_when(code, *refitter.change(plain, freer), f"if {relaxed}", advice))
+        one = found_when(code, *refitter.change(plain, freer), f"if {relaxed}", advice)
+        found.append(_confirmed(one, term, pilot) if isinstance(term, Passing) else one)
     return found
 
 
+def _confirmed(relaxed: Relaxed, fields: Passing, pilot: Pilot) -> Relaxed:
+    """The residuals show a changing field far better than the fit's own change does."""
+    unclear = _HINT < relaxed.z <= SIGNIFICANT and not pilot.specification.exact
+    if not (unclear and (seen := fields.seen_in(pilot.residuals)).size > _COHERENT):
+        return relaxed
+    said = f"Such fields explain {seen.size:.0%} more of the residuals than chance would."
+    return relaxed._replace(found=f"{relaxed.found} {said}", z=max(relaxed.z, seen.z))
+
+
 def found_when(code: str, move: Move, z: float, when: str, advice: str) -> Relaxed:
-    amount = f"by {z:.1f} standard errors" if z > 2 else "by no more than its noise"
+    amount = f"by {z:.1f} standard errors" if z > _HINT else "by no more than its noise"
     return Relaxed(code, f"The fit changes {amount} {when}.", (move,), z, advice)

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pairlearn.checks.shapes import Shapes
+from pairlearn.inference.noise.residuals import Residuals
+from pairlearn.inference.statistics import Finding, dots, mean_of
 from pairlearn.model.checks import Floats
 from pairlearn.model.frames import Frames
 from pairlearn.model.neighbours import Neighbours, axes_of
@@ -13,8 +15,10 @@ from pairlearn.model.state import State
 from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.term import Features, Term
 from pairlearn.runtime.compiling import compiled, inlined
+from pairlearn.runtime.intrinsics import uint64
 
 _CROWD = 3  # particles for each function that a frame's own field is made of
+_BLOCKS = 50  # of time, whose scatter allows for residuals that last
 _WAVELENGTH = 1.5  # of an open axis's extent, which is long enough to make a slope
 
 
@@ -72,67 +76,63 @@ class Triplets(_Beside):
 
     def drifts(self, state: State) -> Floats:
         reach = min(one.term.cutoff for one in self.shapes if isinstance(one.term, Radial))
-        near, axes = state.neighbours(reach), axes_of(state.frames)
-        return np.concatenate([_angular(axes, near, reach, power) for power in (2, 4)], axis=1)
+        near, (rows, dim) = state.neighbours(reach), state.frames.positions.shape
+        drifts, moments = np.zeros((rows, self.size, dim)), np.zeros((dim + 1, dim + 1))
+        for k, power in enumerate((2, 4)):
+            _add_angular(axes_of(state.frames), near, reach, power, moments, 3 * k, drifts)
+        return drifts
 
 
 @compiled
-def _angular(axes: tuple[int, ...], near: Neighbours, reach: float, power: int) -> Floats:
-    """Through the moments of a particle's neighbours, at a cost that is linear in their number."""
-    dim, rows = len(axes), len(near.start) - 1
-    drifts, e, turned = np.zeros((rows, 3, dim)), np.ones(dim + 1), np.zeros(dim + 1)
-    moments = np.zeros((dim + 1, dim + 1))  # Σ w e eᵀ, where the unit vector e is followed by a 1
-    for row in range(rows):
-        _fill_moments(axes, near, row, reach, power, e, moments)
-        for entry in range(near.start[row], near.start[row + 1]):
-            r, w = _arm(axes, near, entry, reach, power, e)
-            slope, once, twice = -power * w / max(reach - r, 1e-9 * reach), 0.0, 0.0
-            for a in range(dim):
-                turned[a] = 0.0
-                for b in range(dim):
-                    turned[a] += moments[a, b] * e[b]
-                once, twice = once + moments[a, dim] * e[a], twice + turned[a] * e[a]
-            for a in range(dim):  # each moment holds this neighbour's own w, which is taken out
-                along = slope * e[a]
-                gradients = (
-                    along * (moments[dim, dim] - w),
-                    along * (once - w) + w / r * (moments[a, dim] - once * e[a]),
-                    along * (twice - w) + 2 * w / r * (turned[a] - twice * e[a]),
-                )
-                for n in range(3):
-                    drifts[row, n, a] += gradients[n]
-                    drifts[near.other[entry], n, a] -= gradients[n]
-    return drifts
-
-
-@inlined
-def _fill_moments(
+def _add_angular(  # noqa: C901 (its branches are loops over the axes)
     axes: tuple[int, ...],
     near: Neighbours,
-    row: int,
     reach: float,
     power: int,
-    e: Floats,
     moments: Floats,
+    first: int,
+    drifts: Floats,
 ) -> None:
-    moments[:] = 0.0
-    for entry in range(near.start[row], near.start[row + 1]):
-        w = _arm(axes, near, entry, reach, power, e)[1]
-        for a in range(len(axes) + 1):
-            for b in range(len(axes) + 1):
-                moments[a, b] += w * e[a] * e[b]
+    """Through the `moments` Σ w e eᵀ of a particle's neighbours, where the unit vector e is
+    followed by a 1. So the cost is linear in their number."""
+    dim, (start, other, offset, distance) = len(axes), near
+    for row in range(len(drifts)):
+        for a in range(dim + 1):
+            for b in range(dim + 1):
+                moments[a, b] = 0.0
+        for entry in range(start[row], start[row + 1]):
+            inverse, w, _ = _weight(distance[entry], reach, power)
+            moments[dim, dim] += w
+            for a in range(dim):
+                moments[a, dim] += w * offset[entry, a] * inverse
+                for b in range(dim):
+                    moments[a, b] += w * inverse * inverse * offset[entry, a] * offset[entry, b]
+        for entry in range(start[row], start[row + 1]):
+            (inverse, w, slope), once, twice = _weight(distance[entry], reach, power), 0.0, 0.0
+            for a in range(dim):
+                once += moments[a, dim] * offset[entry, a] * inverse
+                for b in range(dim):
+                    twice += moments[a, b] * inverse * inverse * offset[entry, a] * offset[entry, b]
+            for a in range(dim):  # each moment holds this neighbour's own w, which is taken out
+                e, turned = offset[entry, a] * inverse, 0.0
+                for b in range(dim):
+                    turned += moments[a, b] * offset[entry, b] * inverse
+                gradients = (
+                    slope * e * (moments[dim, dim] - w),
+                    slope * e * (once - w) + w * inverse * (moments[a, dim] - once * e),
+                    slope * e * (twice - w) + 2 * w * inverse * (turned - twice * e),
+                )
+                for n in range(3):
+                    drifts[row, uint64(first + n), a] += gradients[n]
+                    drifts[other[entry], uint64(first + n), a] -= gradients[n]
 
 
 @inlined
-def _arm(
-    axes: tuple[int, ...], near: Neighbours, entry: int, reach: float, power: int, e: Floats
-) -> tuple[float, float]:
-    """A neighbour's distance and weight. Its direction is put into `e`."""
-    r = near.distance[entry] + 1e-12 * reach
-    for axis in range(len(axes)):
-        e[axis] = near.offset[entry, axis] / r
-    square = (1 - r / reach) ** 2
-    return r, square if power == 2 else square * square
+def _weight(r: float, reach: float, power: int) -> tuple[float, float, float]:
+    """1 / r, w, and the slope of w."""
+    left = 1 - r * (1 / reach)
+    lower = left if power == 2 else left * left * left
+    return 1 / (r + 1e-12 * reach), lower * left, -power / reach * lower
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,14 +155,30 @@ class Passing(_Beside):
         return sum(one.size for one in self.shapes)
 
     def drifts(self, state: State) -> Floats:
-        frames, home = state.frames, state.frames.frame_of_row()
+        drifts = np.concatenate([one.drifts(state) for one in self.shapes], axis=1)
+        return self._smooth(state.frames, drifts.reshape(len(drifts), -1)).reshape(drifts.shape)
+
+    def seen_in(self, residuals: Residuals) -> Finding:
+        """How much more of them such fields explain than of independent ones, as a fraction."""
+        steps, values = residuals.steps, np.zeros_like(residuals.steps.frames.positions)
+        _, means = steps.frame_means(residuals.values)
+        values[steps.instrument] = own = residuals.values - means[steps.frame]
+        smooth, sizes = self._smooth(steps.frames, values)[steps.instrument], steps.frames.sizes
+        chance = dots(own, own) * 2 * residuals.dim / np.maximum(sizes - 1, 1)[steps.frame]
+        chance *= (full := (sizes >= _CROWD * (1 + 2 * residuals.dim))[steps.frame])
+        block = steps.frame.astype(int) * _BLOCKS // steps.frames.n_frames
+        excess = np.bincount(block, dots(own, smooth) * full - chance).astype(float)
+        return Finding(float(excess.sum() / (chance.sum() or 1)), mean_of(excess).z)
+
+    def _smooth(self, frames: Frames, values: Floats) -> Floats:
+        """The least-squares fit of each frame's own field to the columns of `values`."""
+        home = frames.frame_of_row()
         periods = np.where(frames.box, frames.box, _WAVELENGTH * self.extent + 1e-300)
         angles = 2 * np.pi * frames.positions / periods[home]
         waves = np.column_stack([np.ones(len(home)), np.cos(angles), np.sin(angles)])
-        drifts = np.concatenate([one.drifts(state) for one in self.shapes], axis=1)
-        both = np.zeros((frames.n_frames, frames.sizes.max(), waves.shape[1] + drifts[0].size))
+        both = np.zeros((frames.n_frames, frames.sizes.max(), waves.shape[1] + values.shape[1]))
         place, count = np.arange(len(home)) - frames.start[home], waves.shape[1]
-        both[home, place] = np.column_stack([waves, drifts.reshape(len(home), -1)])
+        both[home, place] = np.column_stack([waves, values])
         sums = both[..., :count].transpose(0, 2, 1) @ both
         fields = np.linalg.solve(sums[..., :count] + 1e-6 * np.eye(count), sums[..., count:])
-        return (both[..., :count] @ fields)[home, place].reshape(drifts.shape)
+        return (both[..., :count] @ fields)[home, place]

@@ -159,6 +159,18 @@ def test_errors_in_the_positions_are_corrected_for_when_they_are_given():
     assert any("--localisation-noise" in note for note in plain.notes)
 
 
+def test_a_hard_core_tolerates_only_errors_that_are_small_beside_it():
+    rng, frames = np.random.default_rng(0), []
+    for frame in range(30):
+        discs = np.zeros((0, 2))
+        for place in rng.uniform(0, 20, (200, 2)):
+            if (np.linalg.norm((discs - place + 10) % 20 - 10, axis=1) > 1).all():
+                discs = np.vstack([discs, place])
+        frames.append(pd.DataFrame({"frame": frame, "x": discs[:, 0], "y": discs[:, 1]}))
+    (note,) = (one for one in learn(pl.read(pd.concat(frames), box=20)).notes if "of sd" in one)
+    assert 0 < float(note.split("of sd ")[1].split()[0]) < 0.1
+
+
 def test_whole_pixels_make_no_wells():
     estimate = fitted(np.round(gas() * 8) / 8 % 8, 8)
     assert beside(estimate.table("pair"))[0] < 0.25

@@ -133,7 +133,8 @@ def _without_errors(
 
 
 def _tolerated_errors(answer: Answer) -> Relaxed | None:
-    """Errors of sd s lower a steep potential by about (s U′)²."""
+    """Errors of sd s lower a steep potential by about (s U′)². A hard core shows no slope, but
+    they blur it once they rival the stretch that holds the closest pairs."""
     term, part = answer.pair, answer.parts["pair"]
     assert term
     pairs = term.pairs(part.tally)[0]
@@ -141,9 +142,11 @@ def _tolerated_errors(answer: Answer) -> Relaxed | None:
     forces = term.pieces(part.coefficients)[0, ..., 0] * term.middles
     if not (steepest := np.abs(forces * outer).max()):
         return None
+    closest = term.edges[1 + outer.any(axis=0).argmax()] - term.edges[0]
+    tolerated = min(np.sqrt(_FELT) / steepest, closest / 2)
     found = (
         "The positions were taken to be exact. Errors of sd "
-        f"{np.sqrt(_FELT) / steepest:.2g}{LENGTH} would soften the core by about {_FELT} kT, and "
+        f"{tolerated:.2g}{LENGTH} would soften the core by about {_FELT} kT, and "
         "twice those by four times as much. If you know their size, give --localisation-noise."
     )
     return Relaxed("localisation-noise", found)

@@ -84,7 +84,8 @@ def _notes(plan: SnapshotPlan) -> list[str]:
         ),
         f"The positions are whole multiples of {plan.grain:.3g}{LENGTH}. Each was moved at random "
         "within that.": plan.grain,
-        "The frames are not independent, and the bands allow for that.": (
+        "The sums scatter more than the model expects of independent frames, so the bands were "
+        "widened.": (
             layout.scatter.static > _WORTH_SAYING or (layout.scatter.slow and not layout.clock)
         ),
         "There is an external field, which was fitted with the rest.": layout.field,

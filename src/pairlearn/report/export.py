@@ -68,7 +68,7 @@ def _time_step(
     stiffness = max(
         np.abs(np.gradient(force, r)).max() / factors[on] for (on, _), (force, _) in curves.items()
     )
-    if result.scheme == "snapshots":  # whose frames may be any time apart
+    if result.from_snapshots:  # whose frames may be any time apart
         return min(0.1 / (stiffness or np.inf) or np.inf, 1e-4 * r[-1] ** 2 / result.diffusion(0))
     return result.dt / max(np.ceil(10 * result.dt * stiffness ** (1 / result.order)), 5)
 

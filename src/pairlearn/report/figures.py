@@ -1,6 +1,7 @@
 """Which panels make each figure of a fit."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,6 +18,7 @@ from pairlearn.report.style import GREY
 from pairlearn.report.tracks import draw_frame, draw_tracks
 
 _POWERS = {"speed": (1, -1), "polarisation": (0, 0)}  # of length and time; the rest are lengths
+_IN_KT: dict[str, Any] = {"label": "pull of a neighbour, over kT", "powers": (-1, 0)}
 
 
 def term_panels(contents: Contents, *names: str) -> list[Panel]:
@@ -34,13 +36,15 @@ def _panels(contents: Contents, name: str) -> list[Panel]:
                 if k == 0:
                     panels.append(Panel(chart.description, partial(curves, contents, name, chart)))
             elif rows[chart.y.column].notna().any():
+                if chart.y.column == "drift" and not result.has_speeds:
+                    chart = chart._replace(y=chart.y._replace(**_IN_KT))
                 draw = partial(against_distance, contents, term, chart, on, rows)
                 panels.append(Panel(chart.description, draw))
     return panels or [Panel("Too few data", partial(_nothing, name))]
 
 
 def track_panels(result: Result) -> list[Panel]:
-    if result.scheme == "snapshots":
+    if result.from_snapshots:
         return [Panel("One frame", partial(_frame, result))]
     return [Panel("The tracks", partial(_tracks, result))] if result.excerpt else []
 

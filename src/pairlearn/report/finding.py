@@ -39,7 +39,9 @@ def finding(contents: Contents) -> str:
         force = f"The pair force is negligible, at less than {_NEGLIGIBLE:.0%} of the other terms"
         clear, law = False, ""
     # Where the force depends on the direction, its average says little.
-    if not clear and (rivalled or any(part.term.completes for part in result.parts.values())):
+    directed = any(part.term.completes for part in result.parts.values())
+    if not clear and (rivalled or directed):
+        force = f"Averaged over directions, {force[0].lower()}{force[1:]}" if directed else force
         first, rest = f"The particles {acts}", [remark, force, law]
     else:
         also = "also " * bool(law and clear)
@@ -120,7 +122,7 @@ def _pair_force(contents: Contents) -> tuple[str, bool, str]:
 
 
 def _hole(result: Result) -> str:
-    if result.scheme != "snapshots":
+    if not result.from_snapshots:
         return ""
     missing = missing_pairs(result.parts["pair"], result.frames, result.dim)
     return (

@@ -33,7 +33,7 @@ def commands(
         f"And after the atoms{f', where type {numbered}' * (len(pairs) > 1)}:",
         *(f"  {line}" for line in model),
         f"A frame of the data is {round(result.dt / step)} of these steps."
-        if result.scheme != "snapshots"
+        if not result.from_snapshots
         else "The step suits this friction"
         + ", which is arbitrary" * (not result.has_speeds)
         + ".",

@@ -14,7 +14,7 @@ _SCHEMES = {
 
 def methods(contents: Contents) -> str:
     result = contents.result
-    if result.scheme == "snapshots":
+    if result.from_snapshots:
         return _joined(contents, _of_snapshots(result))
     motion = "velocity (overdamped motion)" if result.order == 1 else "acceleration"
     terms = listed([*(part.term.phrase for part in result.parts.values()), "noise"])

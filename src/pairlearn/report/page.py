@@ -77,7 +77,7 @@ def _facts(result: Result) -> dict[str, str]:
         "Order": "1: overdamped" if first else "2: with inertia",
         "Noise σ": f"{result.sigma:.4g}{noise}",
     }
-    if unlinked := result.scheme == "snapshots":
+    if unlinked := result.from_snapshots:
         facts = {
             "Positions": f"{result.rows:,}, in {result.dim}-D, without their links",
             "Frames": f"{result.frames:,}",

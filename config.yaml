@@ -2,7 +2,7 @@
 run: paper # the folder under results/
 seed: 0 # every sample's seed derives from this one and from what the sample is for
 trials: 10
-threads: 2 # for each computing job
+threads: 1 # for each computing job. More pay only where the cores outnumber the jobs
 
 systems:
   opinion:

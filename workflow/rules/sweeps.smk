@@ -33,6 +33,7 @@ rule measure_long_rho:
         in_system("long_reference.csv"),
     log:
         system_log("measure_long_rho"),
+    priority: 2  # with sweep_lengths, the longest chain of jobs
     conda:
         environment()
     threads: setting("threads")
@@ -54,6 +55,7 @@ rule sweep_lengths:
         in_system("lengths.csv"),
     log:
         system_log("sweep_lengths"),
+    priority: 2
     conda:
         environment()
     threads: setting("threads")

@@ -45,7 +45,8 @@ def wanted_details(pilot: Pilot, term: Term) -> tuple[int, ...]:
 
 def _z_of_details(sums: Floats, details: Integers) -> Floats:
     """The largest over the types."""
-    return np.max([[_z(own[:, details == k]) for k in np.unique(details)] for own in sums], axis=0)
+    each = [[_z(own[:, details == k]) for k in np.unique(details)] for own in sums]
+    return np.array(each, float).max(axis=0)
 
 
 def _z(sums: Floats) -> float:

@@ -135,6 +135,11 @@ def _weight(r: float, reach: float, power: int) -> tuple[float, float, float]:
     return 1 / (r + 1e-12 * reach), lower * left, -power / reach * lower
 
 
+def _fewest(dim: int) -> int:
+    """The particles that a frame needs, to have a field of its own."""
+    return _CROWD * (1 + 2 * dim)
+
+
 @dataclass(frozen=True, eq=False)
 class Passing(_Beside):
     """The part of each shape's drift that a smooth field could give, in that one frame.
@@ -148,7 +153,7 @@ class Passing(_Beside):
 
     @staticmethod
     def suits(frames: Frames) -> bool:
-        return bool(np.median(frames.sizes) >= _CROWD * (1 + 2 * frames.dim))
+        return bool(np.median(frames.sizes) >= _fewest(frames.dim))
 
     @property
     def size(self) -> int:
@@ -165,7 +170,7 @@ class Passing(_Beside):
         values[steps.instrument] = own = residuals.values - means[steps.frame]
         smooth, sizes = self._smooth(steps.frames, values)[steps.instrument], steps.frames.sizes
         chance = dots(own, own) * 2 * residuals.dim / np.maximum(sizes - 1, 1)[steps.frame]
-        chance *= (full := (sizes >= _CROWD * (1 + 2 * residuals.dim))[steps.frame])
+        chance *= (full := (sizes >= _fewest(residuals.dim))[steps.frame])
         block = steps.frame.astype(int) * _BLOCKS // steps.frames.n_frames
         excess = np.bincount(block, dots(own, smooth) * full - chance).astype(float)
         return Finding(float(excess.sum() / (chance.sum() or 1)), mean_of(excess).z)

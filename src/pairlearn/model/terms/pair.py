@@ -50,7 +50,9 @@ class Pair(Radial):
         return cls(knots, ground.types, None, mobility, unforced, cusped, fades=ground.fades)
 
     def priors(self) -> list[Prior]:
-        r = np.tile(np.maximum(self.edges, self.edges[1] / 2), self.types)[:, None] ** self.cusped
+        if not self.cusped:
+            return super().priors()
+        r = np.tile(np.maximum(self.edges, self.edges[1] / 2), self.types)[:, None]
         return [one._replace(modes=one.modes / r) for one in super().priors()]
 
     def expected(self) -> Floats:

@@ -211,12 +211,20 @@ def _fail(message: str) -> int:
 
 
 def _fit(options: argparse.Namespace) -> None:
-    from pairlearn.fitting import learn
+    from pairlearn.ahead import compiling_ahead
     from pairlearn.model.checks import InputError
 
     if options.out.exists() and not options.out.is_dir():
         raise InputError(f"{options.out}: --out must name a folder, and this is a file")
-    data = _read(options)
+    with compiling_ahead() as show:
+        show(data := _read(options))
+        _fit_data(data, options)
+
+
+def _fit_data(data: "Trajectories", options: argparse.Namespace) -> None:
+    from pairlearn.fitting import learn
+    from pairlearn.model.checks import InputError
+
     for note in data.notes:
         _say(note)
     others = len(options.files) - 1

@@ -15,6 +15,7 @@ import re
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -59,6 +60,12 @@ def on_first_compiling(action: Callable[[], object]) -> None:
             pass
 
     event.register("numba:compile", Listener())
+
+
+def is_cold(module: ModuleType) -> bool:
+    """Whether machine code can be kept for this module, and none has been."""
+    folder = _cache_folder(Path(str(module.__file__)))
+    return folder is not None and not any(folder.rglob("*.nbc"))
 
 
 class _Entries:

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from experiments import brownian, codes, fluid, force, inertial, pulls
+from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 import pairlearn as pl
 from pairlearn.fitting import learn
 from pairlearn.inference.selection import probing, search
 from pairlearn.model.terms.directions import preferred_place
+from pairlearn.report.around import draw_around
 from pairlearn.report.finding import finding
 
 
@@ -75,6 +77,18 @@ def test_the_saved_estimate_gives_the_same_maps_and_the_same_simulation(tmp_path
     red, _, blue = imread(tmp_path / "bearing.png")[540:, 150:560, :3].T
     height = np.average(np.arange(540), weights=np.maximum(red - blue, 0).sum(axis=0))
     assert height < 230
+
+
+@pytest.mark.parametrize("widening", [1, 100])
+def test_a_map_that_is_nowhere_clear_of_zero_is_pale_and_says_so(widening):
+    estimate, axes = school(), Figure().subplots()
+    chart, table = estimate.parts["bearing"].term.figure(2)[2], estimate.table("bearing")
+    ends = list(chart.value.ends)
+    table[ends] = table[["rate"]].to_numpy() + widening * table[ends].sub(table.rate, axis=0)
+    draw_around(estimate.units, chart, table, "", axes)
+    (mesh,), unclear = axes.collections, widening > 1
+    assert axes.get_title() == "nowhere clear of zero" * unclear
+    assert (np.abs(mesh.get_array()).max() < mesh.norm.vmax / 2) == unclear
 
 
 def dipolar(r, e, axis):

@@ -40,7 +40,7 @@ BEYOND = {
     "coverage": "coverage",
     "peer": "peer",
 }
-BENCHMARKS = ("peers", "scaling", "loops", "command", "release")
+BENCHMARKS = ("peers", "scaling", "loops", "command", "split", "release")
 SNAPSHOTS = ("worlds", "fluids", "systems", "model_e", "costs")
 
 

@@ -14,10 +14,16 @@ from pairlearn.simulation import stepping
 
 
 def write_fluid(
-    path: Path, particles: int, frames: int, dim: int = 2, order: int = 1, sheared: bool = False
+    path: Path,
+    particles: int,
+    frames: int,
+    dim: int = 2,
+    order: int = 1,
+    sheared: bool = False,
+    seed: int = 0,
 ) -> float:
     """In a periodic box, whose side is returned. At order 2 they have a friction of 1."""
-    side, rng = particles ** (1 / dim), np.random.default_rng(0)
+    side, rng = particles ** (1 / dim), np.random.default_rng(seed)
     others: list[Term] = [along_velocity(lambda speed: -speed)] if order == 2 else []
     if sheared:
         others.append(of_position(lambda x: np.sin(2 * np.pi / side * x[:, ::-1]) * [3, 0]))
@@ -26,6 +32,6 @@ def write_fluid(
     box, dt = np.full(dim, side), 0.005 if order == 1 else 0.04
     start = snapshots(rng.uniform(0, side, (1, particles, dim)), np.zeros(particles, int), box)
     velocities = rng.normal(0, 0.7, start.positions.shape) if order == 2 else None
-    positions = stepping.run(soft, start, 1, frames - 1, dt, 0, velocities)
+    positions = stepping.run(soft, start, 1, frames - 1, dt, seed, velocities)
     write_trajectories(path, positions.round(5), dt, box)
     return side

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pairlearn.studies.benchmarks.fluids import write_fluid
+from pairlearn.studies.benchmarks.jobs import split_jobs
 from pairlearn.studies.benchmarks.release import beside_release
 from pairlearn.studies.benchmarks.tasks import STEPS, SYSTEMS
 from pairlearn.studies.processes import run, run_module
@@ -22,10 +23,12 @@ _AGREEMENT = {"JAX": 1e-8, "scipy.sparse": 1e-6, "NumPy": 1e-6, "StochasticForce
 
 
 def benchmark(part: str, settings: Mapping[str, Any]) -> pd.DataFrame:
-    """The table "peers", "scaling", "loops", "command" or "release"."""
+    """The table "peers", "scaling", "loops", "command", "split" or "release"."""
     if part == "release":
         return beside_release(settings)
     with tempfile.TemporaryDirectory() as scratch:
+        if part == "split":
+            return split_jobs(settings["rows"] // 4, Path(scratch))
         suite = _Suite(settings, Path(scratch))
         if part == "command":
             return pd.DataFrame(suite.command()).assign(processor=_processor())

@@ -33,6 +33,10 @@ def test_an_id_of_an_unknown_name_is_asked_about():
     assert "id=Nummer" in refusal(TABLE.rename(columns={"id": "Nummer"}), 1)
 
 
+def test_an_empty_coordinate_is_not_blamed_on_the_missing_ids():
+    assert "every coordinate" in refusal(TABLE.drop(columns="id").assign(y=np.nan), None)
+
+
 def test_a_table_with_no_clock_is_one_picture_unless_it_could_be_more():
     table = TABLE.head(40)[["x", "y"]].assign(x=PICTURE[:, 0], y=PICTURE[:, 1])
     assert pl.read(table).positions.shape == (1, 1, 40, 2)

@@ -163,6 +163,8 @@ def _tracked_rows(rows: Sightings) -> Sightings:
     """Without the rows that have no track or no position."""
     unlinked = _is_one_of(rows.track, _words_for_no_track(rows.track.names))
     unseen = reduce(np.logical_or, np.isnan(rows.positions).T)
+    if unseen.all():
+        raise NoTracksError("no row has every coordinate; choose other columns with --columns")
     if (unlinked | unseen).all():
         raise NoTracksError(
             "no row has both a track and a position; link the detections into tracks first, "

@@ -16,7 +16,9 @@ from experiments import (
 )
 
 import pairlearn as pl
+from pairlearn import fitting
 from pairlearn.fitting import learn
+from pairlearn.inference.selection.survey import survey_of
 from pairlearn.readers.writing import write_trajectories
 
 
@@ -234,3 +236,17 @@ def test_the_papers_estimator_leaves_out_a_thin_tail():
     )
     r = twins.pair_distances(data.positions[:, :-1])
     assert cut.cutoff < whole.cutoff and 0 < np.sum(r > cut.cutoff) < 5 * 500
+
+
+def test_data_beyond_the_sample_get_a_longer_cutoff_and_few_knots_there(monkeypatch):
+    def short(r):
+        return -30 * np.exp(-4 * r**2)
+
+    x = brownian(lambda x: pulls(x, 8, lambda r, e: short(r)[..., None] * e))
+    monkeypatch.setattr(fitting, "survey_of", lambda shares, *_: survey_of(shares, 24_000))
+    estimate = periodic(x)
+    knots, own = estimate.pair.edges, estimate.cutoff / 3**0.25  # the sample is a third
+    inner, outer = np.diff(knots[knots < own]), np.diff(knots[knots > own])
+    assert outer.min() > 3 * inner[-1] and inner.max() < 2 * inner[-1]
+    table = estimate.table("pair").query("r > 0.6")
+    np.testing.assert_allclose(table.drift, short(table.r), atol=0.5)

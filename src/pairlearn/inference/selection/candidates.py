@@ -21,6 +21,7 @@ from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.term import Term
 
 _COARSE_ROWS = 40_000
+_THINNED = 4  # where a force is faint, one knot in so many is kept
 _DISTANCES = {False: 300_000, True: 5_000_000}  # in exact data the few closest pairs count too
 Ranges = Mapping[str, Reach]  # of the terms of a model. Only a radial term heeds its own
 Details = Mapping[str, tuple[int, ...]]  # their labels, by the term's name
@@ -93,19 +94,20 @@ class Candidates:
             speeds = np.linalg.norm(steps.central[steps.rows[:, 1]], axis=1)
         x, box = x[screen.edge.inside(x)] if screen.edge else x, self.sample.box[0]
         rest = self.types, self.order, self.exact, coarse, screen.profile, trial.sigma, self.homes
-        for name, (cutoff, limit, _) in ranges.items():
-            knots, fades = partial(self._knots, cutoff, coarse), limit is Limit.RANGE
+        for name, (cutoff, limit, _, faint) in ranges.items():
+            knots, fades = partial(self._knots, cutoff, faint, coarse), limit is Limit.RANGE
             lone = limit is Limit.ALL and self.sample.sizes.max() == 2
             details = (self.awake if coarse else self.details).get(name, ())
             yield name, Ground(x, box, speeds, knots, fades, *rest, lone, details)
 
-    def _knots(self, cutoff: float, coarse: bool, intervals: int) -> Floats:
+    def _knots(self, cutoff: float, faint: float, coarse: bool, intervals: int) -> Floats:
         if (key := (cutoff, coarse and not self.exact)) not in self._distances:
             frames = self.subsample if key[1] else self.sample
             self._distances[key] = distances_within(frames, cutoff, _DISTANCES[self.exact])[0]
         if not (distances := self._distances[key]).any():
             if key[1]:
-                return self._knots(cutoff, False, intervals)
+                return self._knots(cutoff, faint, False, intervals)
             raise InputError(f"no pairs within r = {cutoff:g}: use a larger cutoff")
         count = max(round(intervals / np.sqrt(self.types)), 3)
-        return spline_knots(distances, cutoff, count, self.exact and self.order == 2)
+        knots = spline_knots(distances, cutoff, count, self.exact and self.order == 2)
+        return knots[(knots <= max(faint, knots[0])) | (np.arange(count, -1, -1) % _THINNED == 0)]

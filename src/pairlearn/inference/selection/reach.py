@@ -36,6 +36,7 @@ class Reach(NamedTuple):
     distance: float
     limit: Limit
     neighbours: float = 0  # that it takes in, if they are its limit
+    faint: float = np.inf  # the distance past which a force is too weak to need close knots
 
     @property
     def can_grow(self) -> bool:

@@ -69,11 +69,16 @@ class Search:
             if term.name in ends:
                 summed = term.name, *term.completes
                 ends |= dict.fromkeys(summed, max(ends.get(k, 0) for k in summed))
-        return {
-            name: self.reach if given or end >= self.reach.distance else Reach(end, Limit.RANGE)
-            for name in candidates.names
-            if (end := ends.get(name)) is not None
-        }
+        names = (name for name in candidates.names if name in ends)
+        return {name: self.reach if given else self._up_to(ends[name], more) for name in names}
+
+    def _up_to(self, end: float, more: float) -> Reach:
+        """Beyond the sample's own cutoff the knots thin out, or time would outgrow the data.
+
+        Among a few particles their number costs nothing.
+        """
+        reach = self.reach if end >= self.reach.distance else Reach(end, Limit.RANGE)
+        return reach if is_small(self.candidates.sample) else reach._replace(faint=end / more)
 
     def _wider(self) -> Reach | None:
         """Without noise even a faint tail is the largest error, so the reach then has no cap."""

@@ -2,6 +2,7 @@
 
 import platform
 import re
+import shutil
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -115,7 +116,7 @@ class _Suite:
             yield {"loop": loop, "ns": ns, "limit_ns": limit, "over_limit": ns / limit}
 
     def command(self) -> Iterator[Row]:
-        """`pairlearn fit`, from file to report, on two cores."""
+        """`pairlearn fit`, from file to report, on two cores: the medians of three runs."""
         rows, (particles, frames) = self.settings["rows"], self.settings["crowd"]
         cache, small = self.scratch / "command-cache", ("csv", 50, 200)
         cases = [("small, the first time", *small), ("small", *small)]
@@ -128,12 +129,17 @@ class _Suite:
             file = self.scratch / f"tracks.{suffix}"
             side = write_fluid(file, count, length, order=2 if "order 2" in name else 1)
             words = ["fit", file, "--box", side, "--out", self.scratch / "out"]
-            usage, printed = run([sys.executable, "-m", "pairlearn", *words], 2, cache)
+            usages = []
+            for _ in range(3):
+                if "first time" in name:
+                    shutil.rmtree(cache, ignore_errors=True)
+                usage, printed = run([sys.executable, "-m", "pairlearn", *words], 2, cache)
+                usages.append(usage)
             scheme = re.findall(r"Scheme ([\w ]+):", "".join(printed))[0]
             yield {
                 "file": f"{name} ({suffix})",
                 "particles": count,
                 "frames": length,
                 "scheme": scheme,
-                **usage,
+                **pd.DataFrame(usages).median().to_dict(),
             }

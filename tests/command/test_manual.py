@@ -20,7 +20,7 @@ PUBLIC = {name: getattr(pl, name) for name in pl.__all__}
 PUBLIC |= {name: getattr(pl.Estimate, name) for name in METHODS}
 
 
-def test_the_tutorial_finds_its_law(tmp_path, monkeypatch):
+def test_the_tutorial_finds_its_law(tmp_path, monkeypatch, capsys):
     text, names = (DOCS / "tutorial.md").read_text(), {}
     monkeypatch.chdir(tmp_path)
     for language, code in re.findall(r"```(python|sh)\n(.*?)```", text, flags=re.DOTALL):
@@ -28,6 +28,9 @@ def test_the_tutorial_finds_its_law(tmp_path, monkeypatch):
             exec(code, names)
         else:
             assert {main(shlex.split(line)[1:]) for line in code.splitlines()} == {0}
+    # The words must be those that it prints. A last digit may differ between machines.
+    quoted = re.search(r"```text\n(.*?)```", text, flags=re.DOTALL)[1]
+    assert re.sub(r"[\s\d]", "", quoted) in re.sub(r"[\s\d]", "", capsys.readouterr().out)
     length = pd.read_csv("fit/laws.csv").iloc[1]
     assert (length.law, length.parameter, length.unit, length.fits) == ("yukawa", "length", "µm", 1)
     assert abs(length.value - 0.66) < 3 * length.se < 0.15

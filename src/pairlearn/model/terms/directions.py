@@ -46,8 +46,8 @@ def sentence_of(table: Table, order: int, dim: int) -> Sentence:
     hints = [_preference(place, order, dim)] if place else []
     hinted = (one for one in found[len(hints) :] if one.z > _HINTED)  # a place describes the force
     hints += [f"{one.verb.replace('are', 'be')} neighbours {one.where}" for one in hinted]
-    unclear = "respond to the direction in which a neighbour lies"
-    return Sentence(f"seem to {', and to '.join(hints)}" if hints else unclear, clear=False)
+    hints = hints or ["respond to the direction in which a neighbour lies"]
+    return Sentence(f"seem to {', and to '.join(hints)}", clear=False)
 
 
 class _Contrast(NamedTuple):

@@ -111,15 +111,18 @@ def _fit_strengths(
     """Fit the factors (strengths) on a few fixed curves, the `shapes`, under a wide normal prior.
 
     The `equations` are either for the full terms, and are then projected onto the shapes, or for
-    the shapes already, perhaps followed by further terms, which are integrated out. `variances` are
-    those of the noise. Returns the posterior mean and covariance for each type of particle.
+    the shapes already. Any further terms that follow are integrated out. `variances` are those of
+    the noise. Returns the posterior mean and covariance for each type of particle.
     """
     count = sum(term.size for term in shapes)
     is_reduced = isinstance(equations.terms[0], Shapes)
     means = []
     covariances = []
     for on, variance in enumerate(variances):
-        basis = None if is_reduced else block_diag(*(term.basis[on] for term in shapes))
+        basis = None
+        if not is_reduced:
+            further = sum(term.size for term in equations.terms[len(shapes) :])
+            basis = block_diag(*(term.basis[on] for term in shapes), np.eye(further))
         information, score = likelihood(equations, on, basis)
         precision = information / variance
         prior_precision = _RIDGE * precision.diagonal() + TINY

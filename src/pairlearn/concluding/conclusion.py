@@ -20,6 +20,7 @@ from pairlearn.inference.solving.solvers import Solution
 from pairlearn.model.terms.pair import Pair
 from pairlearn.planning.plan import Plan
 from pairlearn.report import notes
+from pairlearn.report.causes import with_one_warning
 from pairlearn.report.check_messages import worded
 
 
@@ -65,11 +66,13 @@ def described(plan: Plan, sums: Any, solution: Solution, outcome: Checked) -> Es
     if solution.population:
         fields["by_replicate"] = replicate_columns(plan.observations, sums, solution)
     checks, notes_on_checks = worded(outcome.judgements)
+    checks, covered_checks = with_one_warning(checks)
     notes_on_fit = notes.on_fit(survey, plan.cutoff, fields["parts"], solution.main_inflation)
     estimate = Estimate(
         **survey.facts,
         **fields,
-        checks=tuple(checks),
+        checks=checks,
+        covered_checks=covered_checks,
         comparisons=outcome.comparisons,
         held_out={name: gain for name, gain in plan.held_out.items() if name in fields["parts"]},
         notes=(*survey.notes, *notes_on_fit, *notes_on_data, *notes_on_checks),

@@ -34,7 +34,7 @@ class FitWarning(NamedTuple):
 
 
 class Check(NamedTuple):
-    """One test of the fit. A check that fails is also a warning, with the same code."""
+    """One test of the fit. A check that fails is also a warning, or is listed in one."""
 
     code: str
     verdict: str  # "passed", "failed" or "not tested"
@@ -100,6 +100,8 @@ class Result:
     beyond: Fitted | None = None  # a coarse pair force that reaches further, for its band there
     # The columns of replicates.csv, in the order of the terms' `departures`. Empty for one film.
     by_replicate: dict[str, np.ndarray] = field(default_factory=dict)
+    # The codes of the failed checks that give no warning, because another warning stands for them.
+    covered_checks: tuple[str, ...] = ()
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -108,7 +110,8 @@ class Result:
     @property
     def warnings(self) -> tuple[FitWarning, ...]:
         failed = (check for check in self.checks if check.verdict == "failed")
-        return tuple(FitWarning(check.code, check.finding) for check in failed)
+        own = (check for check in failed if check.code not in self.covered_checks)
+        return tuple(FitWarning(check.code, check.finding) for check in own)
 
     @property
     def units(self) -> Units:

@@ -86,6 +86,13 @@ def _check_entry(check: Check) -> Header:
     return entry
 
 
+def _covered_checks(header: dict[str, Any]) -> tuple[str, ...]:
+    """The codes of the checks that failed, and that are not among the `header`'s warnings."""
+    warned = {warning["code"] for warning in header["warnings"]}
+    failed = [check["code"] for check in header["checks"] if check["verdict"] == "failed"]
+    return tuple(code for code in failed if code not in warned)
+
+
 def _check_from(entry: Header) -> Check:
     distances = tuple(entry["distances"]) if entry["distances"] else None
     return Check(entry["code"], entry["verdict"], entry["finding"], distances, entry.get("shift"))
@@ -172,6 +179,7 @@ def _result_from(header: Header, arrays: Arrays) -> Result:
         scheme=header["scheme"],
         types=types,
         checks=tuple(map(_check_from, header["checks"])),
+        covered_checks=_covered_checks(header),
         notes=tuple(header["notes"]),
         dim=header["dim"],
         dt=header["dt"],

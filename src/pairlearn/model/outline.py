@@ -57,8 +57,8 @@ class Outline(NamedTuple):
         own_normals = np.zeros((len(directions), len(box)))
         own_normals[:, box == 0] = directions
         normals = to_camera_axes(own_normals, angle)
-        x = x[:: len(x) // _MOST_POINTS + 1]
-        offsets = np.array([_offset(x @ normal, outside) for normal in normals])
+        coordinates = np.ascontiguousarray(x[:: len(x) // _MOST_POINTS + 1].T)
+        offsets = np.array([_offset(normal @ coordinates, outside) for normal in normals])
         return cls(normals, offsets, sides=side_of(own_normals))
 
     def only(self, faces: np.ndarray) -> "Outline":

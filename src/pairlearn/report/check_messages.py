@@ -158,6 +158,7 @@ _CHOOSE_TRAP = (
     "If you know which is right, give the range of the force as --cutoff, or give --terms: pair "
     "for an attraction, or pair and field for a trap."
 )
+_HIDDEN_FORCE = "By {z:.1f} standard errors, the residuals of a track "
 _TOO_SHORT = Message("The tracks are too short for this check.")
 
 # By the code of the check, and then by the case that it found.
@@ -346,6 +347,19 @@ MESSAGES: dict[str, dict[str, Message]] = {
             "pair force. Add the term field.",
         ),
     },
+    "geometry": {
+        "compared": Message(
+            _REFIT + "if the particles may also respond to where particles are at other times.",
+            "Particles at different times cannot interact, so the arena passes for a force: "
+            "obstacles, a narrow channel, a corner, or spots that the particles favour. Fit a part "
+            "of the arena that is open and uniform.",
+        ),
+        "no control": Message(
+            "One picture cannot tell a force between the particles from spots that they favour, or "
+            "obstacles that they avoid. Several pictures of the same place can."
+        ),
+        "evolving": Message("Skipped, because the crowd's density changes with time."),
+    },
     "trap-or-attraction": {
         "fitted a trap": Message(
             "What was fitted as a trap could equally be an attraction of long range."
@@ -381,6 +395,27 @@ MESSAGES: dict[str, dict[str, Message]] = {
         "compared": Message(
             _REFIT + "if only every second frame is used.",
             "The frames are too far apart for this motion. Record more often.",
+        ),
+    },
+    "hidden-forces": {
+        "too short": _TOO_SHORT,
+        "restoring": Message(
+            _HIDDEN_FORCE + "undo one another over many frames.",
+            "Something that is not in the data holds the particles back. It may be motion in depth "
+            "that is seen in projection or in a focal slab, particles that are not detected, "
+            "obstacles, or an elastic medium. The fitted force is then a mean force, and is "
+            "usually too weak. Track in three dimensions, or confine the particles to a plane.",
+        ),
+        "driving": Message(
+            _HIDDEN_FORCE + "resemble one another over many frames.",
+            "Something that is not in the model drives the particles on. It may be a drive of "
+            "their own, such as runs and tumbles, a flow, or the pull of neighbours that are out "
+            "of sight. Believe only what stays the same at another density.",
+        ),
+        "turning": Message(
+            _HIDDEN_FORCE + "turn to one side over many frames.",
+            "The particles swim in circles, or a flow or a field turns them. Part of that passes "
+            "for a force, and for a dependence on the neighbour's direction.",
         ),
     },
     "not-in-equilibrium": {

@@ -9,6 +9,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from pairlearn.checks import control
 from pairlearn.checks.answer import CLOSEST_PAIRS, NEGLIGIBLE_ENERGY, TINY, Answer
 from pairlearn.checks.finding import CERTAIN, Finding, Severity, scaled_move
 from pairlearn.checks.hausman import compare_nested
@@ -23,6 +24,7 @@ from pairlearn.model.terms.pair import Pair
 # The rate of change of an energy can be estimated only if this fraction of the frames is followed
 # by a frame of the same particles.
 _CONTINUED_FRAMES = 0.5
+_CONTROL_ROWS = 50_000  # To save time, the refit beside the control takes only about so many.
 _CORRECTION_ERROR = 0.25  # The correction for errors in the positions is known to this fraction.
 
 
@@ -39,6 +41,8 @@ def findings(
         _equilibrium(answer, plan),
         enough_data(answer.equations, answer.equations.rows),
     ]
+    if answer.pair:
+        found.append(_beside_control(answer, plan))
     if answer.pair and plan.evolves:
         found.append(_half_rate(answer, plan))
     if tracks:
@@ -74,6 +78,25 @@ def _equilibrium(answer: Answer, plan: SnapshotPlan) -> Finding:
     evolving = steady._replace(vector=steady.vector + energy_change)
     change = compare_nested(answer, steady.equations(layout), evolving.equations(layout))
     return Finding(code, "evolution ignored", moves=(change.move,), z=CERTAIN)
+
+
+def _beside_control(answer: Answer, plan: SnapshotPlan) -> Finding:
+    """Check that the pair force stays the same beside the pull of the other pictures' particles.
+
+    A single picture has no such control, and the density of an evolving crowd is not its arena's.
+    """
+    layout = plan.pilot.layout
+    if layout.clock and plan.evolves:
+        return Finding(control.CODE, "evolving", severity=Severity.NOT_TESTED)
+    made = control.control_for(answer, plan.sample)
+    if made is None:
+        return Finding(control.CODE, "no control", severity=Severity.NOT_TESTED)
+    term, frames = replace(made[0], types=layout.types), made[1]
+    guess = np.append(plan.pilot.coefficients, np.zeros(term.size))
+    layout = replace(layout, control=term, guess=guess, clock=None)
+    every = max(plan.every, frames.n_rows // _CONTROL_ROWS)
+    equations = sums_of(frames, layout, every).equations(layout)
+    return control.geometry(answer, compare_nested(answer, equations.only(answer.parts), equations))
 
 
 def _half_rate(answer: Answer, plan: SnapshotPlan) -> Finding | None:

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from pairlearn.checks.answer import Answer
+from pairlearn.checks.control import control_for, geometry
 from pairlearn.checks.finding import CERTAIN, Finding, Severity
 from pairlearn.checks.hausman import (
     Change,
@@ -31,6 +32,7 @@ from pairlearn.inference.statistics import SIGNIFICANT
 from pairlearn.inference.tracks.pilots import Pilot
 from pairlearn.model.frames import Frames
 from pairlearn.model.terms.field import Field
+from pairlearn.model.terms.occupancy import Occupancy
 from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.term import Term
 
@@ -137,7 +139,7 @@ def with_bad_steps(refitter: Refitter, bad_fraction: float) -> Finding | None:
 def with_omitted_terms(refitter: Refitter, field_was_sought: bool) -> list[Finding]:
     """Check for omitted-variable bias: refit with each of a few effects that the model lacks.
 
-    They are many-body forces and external fields; a steady field only if none was sought before.
+    They are many-body forces, external fields, and the pull of the places where particles gather.
     Each finding holds the change of the fitted coefficients, and its significance by Hausman's
     test.
     """
@@ -145,12 +147,20 @@ def with_omitted_terms(refitter: Refitter, field_was_sought: bool) -> list[Findi
     omitted = _omitted_terms(refitter, field_was_sought)
     if not omitted:
         return []
-    equations = refitter.equations(refitter.frames, refitter.pilot.specification.scheme, omitted)
+    frames, specification = refitter.frames, refitter.pilot.specification
+    control = None if specification.exact else control_for(answer, frames)
+    if control:
+        omitted.append(control[0])
+        frames = control[1]
+    equations = refitter.equations(frames, specification.scheme, omitted)
     without = equations.only(answer.parts)
     findings = []
     for term in omitted:
-        move, z = compare_nested(answer, without, equations.only([*answer.parts, term.name]))
-        finding = Finding(_CODES[term.name], term.name, moves=(move,), z=z)
+        change = compare_nested(answer, without, equations.only([*answer.parts, term.name]))
+        if isinstance(term, Occupancy):
+            findings.append(geometry(answer, change))
+            continue
+        finding = Finding(_CODES[term.name], term.name, moves=(change.move,), z=change.z)
         if isinstance(term, FrameField):
             finding = _with_evidence_from_residuals(refitter, finding)
         findings.append(finding)

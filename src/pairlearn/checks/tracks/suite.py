@@ -8,6 +8,7 @@ from pairlearn.checks.finding import Finding, is_blocked
 from pairlearn.checks.judging import judge
 from pairlearn.checks.sums import enough_data
 from pairlearn.checks.tracks import camera, correlations, particles, refits, sampling
+from pairlearn.checks.tracks.hidden_forces import hidden_forces
 from pairlearn.inference.equations.normal import NormalEquations
 from pairlearn.inference.selection.reach import Reach
 from pairlearn.inference.tracks.pilots import Pilot
@@ -105,4 +106,6 @@ def _check_model(
     found += refits.with_omitted_terms(refitter, field_was_sought)
     if not is_half_rate_explained:
         found.append(half_rate)
+    if answer.pair and not pilot.specification.exact:
+        found.append(hidden_forces(answer, pilot))
     return [finding for finding in found if finding]

@@ -25,7 +25,9 @@ _SAFE = 4.0  # from here, practically none do
 _EXCESS = 2.0  # at an edge, tracks end at least so many times as often as they do inside
 # A side is a wall if so many rows were close to it, and under this part of them were lost.
 _FEWEST_AT_WALL, _LOST_AT_WALL = 100, 0.03
-_FORCE_SEEN = 0.8  # the part of the pair force's square that must lie within the margin
+# The part of the pair force's square that must lie within the margin. It is nearly all, because the
+# neighbours outside all pull the same way, and so a weak tail adds up.
+_FORCE_SEEN = 0.99
 _FEWEST_KEPT = 0.3  # of the rows must lie inside the margin
 _MOST_POINTS = 20_000  # enough to tell how many do
 _ALIKE = 0.3  # a margin that changes by less of itself is not worth another fit

@@ -47,6 +47,7 @@ from pairlearn.model.frames import Frames
 from pairlearn.model.grid import Derivative
 from pairlearn.model.neighbours import batches
 from pairlearn.model.state import State
+from pairlearn.model.terms.occupancy import Occupancy
 from pairlearn.model.terms.pair import Pair
 from pairlearn.model.terms.term import Features, Term
 from pairlearn.runtime.threads import thread_map
@@ -91,13 +92,14 @@ class Layout:
     clock: Clock | None = None
     guess: Floats | None = None  # at the coefficients, which gives the Hessian in the covariance
     correlation: FrameCorrelation = _INDEPENDENT
+    control: Occupancy | None = None  # only a check fits it, and never with a clock
 
     @cached_property
     def terms(self) -> tuple[Term, ...]:
         """The terms that are solved for. Each holds the coefficients of all the types."""
         curves = self.types * (self.types + 1) // 2
         joint_pair = replace(self.pair, types=curves) if self.pair else None
-        return tuple(term for term in (joint_pair, self.field) if term)
+        return tuple(term for term in (joint_pair, self.field, self.control) if term)
 
     @cached_property
     def slices(self) -> dict[str, slice]:
@@ -179,6 +181,8 @@ class Sums(NamedTuple):
             tallies.append(np.array([by_curve]))
         if layout.field:
             tallies.append(self.places)
+        if layout.control:
+            tallies.append(np.zeros(1))
         return NormalEquations(
             layout.terms,
             SNAPSHOTS,
@@ -262,6 +266,10 @@ def _sums_of_stretch(whole: Frames, first: int, stop: int, layout: Layout, every
     weights = _weights(frames, continued(whole)[first:stop], layout)
 
     def sums_of_patch(patch: Patch) -> Sums:
+        if layout.control:  # a tile does not keep the columns of its frame
+            patch = patch._replace(
+                frames=patch.frames.with_columns(map=frames.columns["map"][patch.rows])
+            )
         return _sums_of_patch(patch, weights.of_patch(patch), layout)
 
     waiting = islice(patches(frames, layout.reach), 0, None, every)
@@ -321,9 +329,12 @@ def _sums_of_patch(patch: Patch, weights: _Weights, layout: Layout) -> Sums:
         change[at] = _add_field(layout.field, patch, weights, forces[..., at], jacobians[..., at])
         if layout.field.is_reported:
             field_tally = layout.field.field.tally(state, _NO_FEATURES, weights.test, layout.types)
+    if layout.control:
+        at = layout.slices["occupancy"]
+        _add_control(layout.control, patch, forces[..., at], jacobians[..., at])
 
     # In the bulk the tests are the forces themselves, and a symmetric product is twice as fast.
-    in_bulk = not layout.field and np.all((weights.test == 1) | ~patch.own)
+    in_bulk = not (layout.field or layout.control) and np.all((weights.test == 1) | ~patch.own)
     tests = forces if in_bulk else forces * weights.test[:, None, None]
     counted = slice(None) if weights.test.all() else np.flatnonzero(weights.test)
     flat_tests = tests[counted].reshape(-1, size)
@@ -365,6 +376,18 @@ def _add_field(
         if len(ends):
             work[columns] = weights.work[ends] @ modes.work(x[ends], [()])[:, 0]
     return work
+
+
+def _add_control(control: Occupancy, patch: Patch, forces: Floats, jacobians: Floats) -> None:
+    """Fill in the `forces` and `jacobians` of the `control`, as `_add_field` does for a field."""
+    dim, x = patch.frames.dim, control.grid.positions_of(patch.frames)
+    derivatives: list[Derivative] = [*((axis,) for axis in range(dim)), *symmetric_entries(dim)]
+    for kind in range(control.types):
+        rows = np.flatnonzero((patch.frames.kind == kind) & patch.own)
+        columns = slice(kind * control.shapes, (kind + 1) * control.shapes)
+        found = control.work(x[rows], patch.frames.columns["map"][rows], derivatives)
+        forces[rows, :, columns] = found[:, :dim]
+        jacobians[rows, :, columns] = found[:, dim:]
 
 
 def _hessian_times(

@@ -56,7 +56,6 @@ class Bearing(Radial):
     title = "The bearing"
     phrase = "a response to the direction in which a neighbour lies"
     rare = True
-    levels = 0.25  # its probe has asked for much of the evidence already
     dimensions = (2, 3)
     completes = ("pair", "alignment")
     wander = 8.0

@@ -9,7 +9,7 @@ of R frames and errors of standard deviation s, the steps along one axis then ha
 The detector may then miss some particles, and the tracker may link, smooth or confuse the rest.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -40,6 +40,9 @@ class Camera:
     stretch: float = 1.0  # the factor by which the last axis is drawn out
 
     window: float | None = None  # the side of the central square or cube in view, if not all is
+    # If given, the last axis is not recorded, and only a slab of this thickness is in focus. An
+    # infinite thickness gives a projection.
+    focal_depth: float | None = None
     missed: float = 0.0  # the fraction of the detections that are lost at random
     lost_at_contact: float = 0.0  # the fraction of the particles too close to another to resolve
     type_names: tuple[str, ...] = ()  # empty if the types cannot be told apart
@@ -84,6 +87,10 @@ def record(experiment: Experiment, camera: Camera, positions: Floats, seed: int)
     positions += np.array(camera.errors) * rng.normal(size=positions.shape)
     tracked = minimum_image(_with_tracker_faults(positions, camera, periods, rng), periods)
     seen = _detected(tracked, camera, periods, rng)
+    if camera.focal_depth:
+        seen &= np.abs(tracked[..., -1]) < camera.focal_depth / 2
+        positions, tracked = positions[..., :-1], tracked[..., :-1]
+        experiment = replace(experiment, arena=replace(experiment.arena, dim=len(periods) - 1))
 
     if camera.identities == "none":
         return _snapshots(experiment, camera, tracked, seen)

@@ -50,6 +50,7 @@ class Motion:
     initial_speed: float = 1.0  # the rms of each component of the first velocities, at order 2
     swimming_speed: float = 0.0  # u, of active Brownian particles; their σ must not be zero
     persistence: float = 1.0  # the correlation time of a swimmer's heading
+    turning_rate: float = 0.0  # in radians per unit of time, for swimmers that go in circles
     stuck: float = 0.0  # the fraction of the particles that stop for good when the film begins
 
 

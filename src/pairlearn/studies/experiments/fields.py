@@ -10,6 +10,7 @@ import numpy as np
 
 from pairlearn.model.checks import Floats
 from pairlearn.runtime.compiling import compiled
+from pairlearn.studies.experiments.geometry import fill_separation, squared_distances
 from pairlearn.studies.experiments.state import Force, State
 
 
@@ -66,6 +67,43 @@ def _add_round_wall(total: Floats, offsets: Floats, radius: float, stiffness: fl
             fraction_outside = max(1 - radius / np.sqrt(squared_distance), 0.0)
             for axis in range(dim):
                 total[run, i, axis] -= stiffness * fraction_outside * offsets[run, i, axis]
+
+
+@dataclass(frozen=True, eq=False)
+class Pillars(Potential):
+    """Round obstacles: U = k (radius − r)² / 2 within the radius of each centre."""
+
+    centres: Floats  # (obstacles, dimensions)
+    radius: float
+    stiffness: float
+    periods: tuple[float, ...]  # of the arena
+
+    def add_to(self, total: Floats, state: State) -> None:
+        points = state.positions.reshape(-1, len(self.periods))
+        pushes = total.reshape(points.shape)
+        _add_pillars(pushes, points, self.centres, self.radius, self.stiffness, self.periods)
+
+    def energy(self, positions: Floats) -> Floats:
+        distances = np.sqrt(squared_distances(positions, self.centres, self.periods))
+        return self.stiffness * np.sum(np.maximum(self.radius - distances, 0) ** 2, axis=-1) / 2
+
+
+@compiled
+def _add_pillars(
+    total: Floats,
+    points: Floats,
+    centres: Floats,
+    radius: float,
+    stiffness: float,
+    periods: tuple[float, ...],
+) -> None:
+    everything = np.vstack((points, centres))
+    outward = np.empty(len(periods))
+    for i in range(len(points)):
+        for pillar in range(len(points), len(everything)):
+            squared_distance = fill_separation(outward, everything, pillar, i, periods)
+            if squared_distance < radius**2:
+                total[i] += stiffness * (radius / np.sqrt(squared_distance) - 1) * outward
 
 
 @dataclass(frozen=True)

@@ -95,12 +95,17 @@ def _advance_one_frame(
 def _swim(experiment: Experiment, state: State, step: float, rng: np.random.Generator) -> Floats:
     """Return h u e / σ, which is added to each kick of this frame, and then turn the headings e.
 
-    The headings diffuse on the unit sphere, so that ⟨e(0) · e(t)⟩ = exp(−t / persistence).
+    The headings diffuse on the unit sphere, so that ⟨e(0) · e(t)⟩ = exp(−t / persistence). Those of
+    circle swimmers also turn steadily, in the plane of the first two axes.
     """
     motion = experiment.motion
     headings = state.headings / np.linalg.norm(state.headings, axis=-1, keepdims=True)
     turning = np.sqrt(2 * experiment.timing.dt / motion.persistence / (experiment.arena.dim - 1))
     state.headings = headings + turning * rng.normal(size=headings.shape)
+    if motion.turning_rate:
+        angle = motion.turning_rate * experiment.timing.dt
+        rotation = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+        state.headings[..., :2] = state.headings[..., :2] @ rotation
     return motion.swimming_speed * step * headings / state.particles.sigmas[:, None]
 
 

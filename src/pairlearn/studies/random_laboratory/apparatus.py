@@ -1,5 +1,6 @@
 """The experiment and the camera that a random world stands for. Energies are in units of kT."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,15 @@ from pairlearn.model.trajectories import Trajectories
 from pairlearn.studies.experiments.camera import Camera, observe
 from pairlearn.studies.experiments.description import Arena, Experiment, Motion, Timing
 from pairlearn.studies.experiments.faults import Stage
-from pairlearn.studies.experiments.fields import Dish, Gravity, Square, StandingWave, Trap
+from pairlearn.studies.experiments.fields import (
+    Dish,
+    Field,
+    Gravity,
+    Pillars,
+    Square,
+    StandingWave,
+    Trap,
+)
 from pairlearn.studies.experiments.noise import Noise, SharedNoise
 from pairlearn.studies.experiments.pairs import AveragedPairForce, PairForce, WeakeningPairForce
 from pairlearn.studies.experiments.starts import uniform
@@ -21,6 +30,8 @@ _WALL_STIFFNESS = 40.0
 _DISH_RADIUS = {2: 0.564, 3: 0.62}  # of the disc or ball with the volume of a unit square or cube
 _OUT_OF_SIGHT = 3.0  # the width of the sample beyond each side of a window
 _BETWEEN_WELLS = 1.6  # from the rim of one well to that of the next
+_SLAB = 0.5  # the thickness that is in focus, over the range of the force
+_PILLAR_ENERGY = 20.0  # at the middle of an obstacle
 _FIELD_CYCLES = 4  # of a changing field, in the whole film
 _ERRORS_BY_AXIS = (1, 1, 1.5)  # a microscope finds the depth less well
 
@@ -33,7 +44,7 @@ def experiment_of(world: World) -> Experiment:
     side = world.side
     if world.place == "window":
         side += 2 * _OUT_OF_SIGHT
-    count = round(world.particles * (side / world.side) ** world.dim)
+    count = round(world.particles * (side / world.side) ** world.dim / _share_in_focus(world))
     return Experiment(
         particles=_particles(world, count),
         arena=_arena(world, side),
@@ -52,7 +63,8 @@ def camera_of(world: World) -> Camera:
             drift=stage_step / 4 if world.drifts else 0.0,
             shaking=stage_step if world.order == 1 else None,
         ),
-        errors=tuple(world.errors * world.step * k for k in _ERRORS_BY_AXIS[: world.dim]),
+        errors=tuple(world.errors * world.step * k for k in _ERRORS_BY_AXIS[: _axes(world)]),
+        focal_depth=_focal_depth(world),
         stretch=world.size_of("unequal axes") or 1.0,
         window=world.side if world.place == "window" else None,
         missed=world.missed,
@@ -62,6 +74,24 @@ def camera_of(world: World) -> Camera:
         smoothing=int(world.size_of("smoothed")),
         interpolated=world.size_of("interpolated"),
     )
+
+
+def _axes(world: World) -> int:
+    """The dimension of the space in which the particles move, with a depth that is not recorded."""
+    return world.dim + 1 if world.depth else world.dim
+
+
+def _focal_depth(world: World) -> float | None:
+    """The thickness of the slab in focus: infinite for a projection, and None without a depth."""
+    if not world.depth:
+        return None
+    return _SLAB * world.range if world.departure == "focal slab" else np.inf
+
+
+def _share_in_focus(world: World) -> float:
+    """About which share of the particles lies in the slab in focus, if their depths are normal."""
+    thickness = _focal_depth(world)
+    return math.erf(thickness / (8**0.5 * world.depth)) if thickness else 1.0
 
 
 def _particles(world: World, count: int) -> Particles:
@@ -85,7 +115,7 @@ def _strengths(world: World) -> Floats:
 
 
 def _arena(world: World, side: float) -> Arena:
-    arena = Arena(side, world.dim, periodic=world.place in ("periodic", "window"))
+    arena = Arena(side, _axes(world), periodic=world.place in ("periodic", "window"))
     fields: list[Force] = []
     if world.departure == "wells":
         centres = _centres_of_wells(world)
@@ -100,11 +130,35 @@ def _arena(world: World, side: float) -> Arena:
         fields.append(Square(side, _WALL_STIFFNESS))
     elif world.place == "trap":
         fields.append(Trap(world.trap))
+    if world.departure == "ring":
+        fields = _ring(world)
+    if world.departure == "obstacles":
+        fields.append(_pillars(world, arena))
+    if world.depth:
+        fields.append(Trap(np.append(np.zeros(world.dim), world.depth**-2)))
     if world.gravity:
-        fields.append(Gravity(world.gravity))
+        weight = world.gravity * np.eye(arena.dim)[world.dim - 1]
+        fields.append(Field(lambda _: -weight) if world.depth else Gravity(world.gravity))
     if world.departure == "changing field":
         fields.append(StandingWave(world.size_of("changing field"), side, _FIELD_CYCLES))
     return replace(arena, fields=tuple(fields))
+
+
+def _ring(world: World) -> list[Force]:
+    """The outer and the inner wall of a circular channel, whose area is the square of the side."""
+    ratio = world.size_of("ring")
+    outer = world.side * _DISH_RADIUS[2] / np.sqrt(1 - ratio**2)
+    inner = Pillars(np.zeros((1, 2)), float(ratio * outer), _WALL_STIFFNESS, (0.0, 0.0))
+    return [Dish(float(outer), _WALL_STIFFNESS), inner]
+
+
+def _pillars(world: World, arena: Arena) -> Pillars:
+    """Obstacles at random places, one for every four particles."""
+    count = round((arena.side / world.spacing) ** 2 / 4)
+    centres = uniform(np.random.default_rng([world.seed, 2]), (1, count, 2), arena.side)[0]
+    radius = float(world.size_of("obstacles") * world.spacing)
+    stiffness = min(2 * _PILLAR_ENERGY / radius**2, 2 * _WALL_STIFFNESS)
+    return Pillars(centres, radius, stiffness, arena.periods)
 
 
 def _centres_of_wells(world: World) -> Floats:
@@ -131,7 +185,12 @@ def _motion(world: World) -> Motion:
     if world.motion == "inertial":
         return Motion(order=2, friction=world.friction, stuck=world.stuck)
     if world.motion == "swimming":
-        return Motion(swimming_speed=world.speed, persistence=world.persistence, stuck=world.stuck)
+        return Motion(
+            swimming_speed=world.speed,
+            persistence=world.persistence,
+            turning_rate=world.size_of("turning swimmers"),
+            stuck=world.stuck,
+        )
     return Motion(stuck=world.stuck)
 
 

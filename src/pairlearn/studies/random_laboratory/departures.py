@@ -11,9 +11,11 @@ class Departure(NamedTuple):
     strong: float
     codes: tuple[str, ...]  # of the warnings that name its cause
     needs_force: bool = True
+    is_planar: bool = False  # whether the world must be seen in two dimensions
 
 
 _SMOOTHED = ("smoothed-tracks",)
+_HIDDEN = ("hidden-forces",)
 DEPARTURES = {
     # The power of the number of neighbours, by which their summed force is divided.
     "mean over neighbours": Departure(0.015, 1, ("many-body",)),
@@ -39,5 +41,15 @@ DEPARTURES = {
     "wells": Departure(1, 2.2, (), False),
     # The factor by which the last axis is drawn out.
     "unequal axes": Departure(1.04, 1.6, ("unequal-axes",)),
+    # Their radius, over the spacing. There is one for every four particles.
+    "obstacles": Departure(0.1, 0.5, ("geometry",), False, is_planar=True),
+    # The inner radius of a circular channel, over its outer radius.
+    "ring": Departure(0.1, 0.7, ("geometry",), False, is_planar=True),
+    # The rate at which swimmers turn to one side, in radians per unit of time.
+    "turning swimmers": Departure(0.3, 6, _HIDDEN, False, is_planar=True),
+    # The sd of the particles' depth, which is not recorded, over the force's range.
+    "projection": Departure(0.03, 0.6, _HIDDEN, is_planar=True),
+    # The same, but only the particles within a quarter of that range of the focus are seen.
+    "focal slab": Departure(0.03, 0.6, _HIDDEN, is_planar=True),
 }
 FORMS = ("weak", "strong")

@@ -66,6 +66,8 @@ def measured(estimate: Estimate, world: World, places: pd.DataFrame) -> Row:
         "sigma_error": max(sigmas / world.sigmas - 1, key=abs),
         "field_helps": estimate.held_out.get("field", 0) > _HELPS,
         "warnings": " ".join(one.code for one in estimate.warnings),
+        "failed": " ".join(check.code for check in estimate.checks if check.verdict == "failed"),
+        "false_terms": " ".join(name for name in estimate.terms if name not in world.real_terms),
     }
     each = pd.DataFrame([errors_of(table, places, world, law) for law in world.laws])
     return row | each.max().to_dict() | each.filter(like="coverage").mean().to_dict()

@@ -19,6 +19,8 @@ Draw = Callable[[float, float], float]
 SCALED = np.linspace(0, 1, 2001)  # the distance over the range
 _TAPER = 0.15  # the last part of the range, over which the force fades to nothing
 _MOST_WELLS = 24
+_WITH_FIELD = ("obstacles", "changing field")
+_WITH_DEPTH = ("projection", "focal slab")
 _STEEPEST = 120.0  # kT for each unit of length: a core that no pair reaches need be no harder
 
 
@@ -140,7 +142,7 @@ class World:
         """A world of one type, with one departure. Successive numbers take each in each form."""
         name = list(DEPARTURES)[number // len(FORMS) % len(DEPARTURES)]
         drawn = (cls.drawn(derive_seed(seed, "outside", k), batch, number, length) for k in count())
-        world = next(w for w in drawn if w.family != "none" or not DEPARTURES[name].needs_force)
+        world = next(world for world in drawn if world.suits(name))
         world = replace(
             world,
             departure=name,
@@ -148,6 +150,10 @@ class World:
             strengths=np.ones((1, 1)),
             sigmas=np.ones(1),
         )
+        if name == "turning swimmers":
+            return replace(world, motion="swimming")
+        if name == "ring":
+            return replace(world, place="dish")
         if name != "wells":
             return world
         few = world.particles * _MOST_WELLS // max(world.particles, 90)
@@ -159,6 +165,19 @@ class World:
             particles=few,
             frames=world.frames * world.particles // (2 * few),
         )
+
+    def suits(self, departure: str) -> bool:
+        """Whether this world can be given the `departure` from the model."""
+        if DEPARTURES[departure].needs_force and self.family == "none":
+            return False
+        if departure in _WITH_DEPTH and self.place not in ("periodic", "window"):
+            return False
+        return self.dim == 2 or not DEPARTURES[departure].is_planar
+
+    @property
+    def depth(self) -> float:
+        """The sd of a further coordinate that the camera does not record; zero if there is none."""
+        return self.range * sum(self.size_of(name) for name in _WITH_DEPTH)
 
     def size_of(self, departure: str) -> float:
         """The size of this departure from the model, or zero if the world does not have it."""
@@ -200,6 +219,11 @@ class World:
         if confined or pulled_from_outside or self.gravity or self.drifts:
             terms.append("field")
         return terms
+
+    @property
+    def real_terms(self) -> list[str]:
+        """The terms that a fit may report: those that it could be told, and a departure's field."""
+        return [*self.terms, "field"] if self.departure in _WITH_FIELD else self.terms
 
     @property
     def drifts(self) -> bool:

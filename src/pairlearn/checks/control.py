@@ -9,7 +9,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from pairlearn.checks.answer import Answer
-from pairlearn.checks.finding import Finding
+from pairlearn.checks.finding import CERTAIN, Finding, Severity
 from pairlearn.checks.hausman import Change
 from pairlearn.checks.shapes import shapes_of
 from pairlearn.model.checks import Floats
@@ -54,3 +54,18 @@ def geometry(answer: Answer, change: Change) -> Finding:
         if left < _MOSTLY_GONE * answer.size_of("pair", fitted):
             distances = (0.0, answer.pair.cutoff)
     return Finding(CODE, "compared", moves=(change.move,), z=change.z, distances=distances)
+
+
+def without_control(answer: Answer) -> Finding:
+    """The finding on a single picture, which has no other times to make a control from.
+
+    Independent points on uneven ground (a Cox process) have g(r) > 1 at short distances, just as
+    particles that attract do. So a potential that is negative for the closest pairs may be the
+    ground's alone. A potential with a repulsive core cannot be, and is not tested.
+    """
+    coefficients = answer.parts["pair"].coefficients
+    # The first row of each matrix gives minus the potential of the closest pairs.
+    depths = [work[0] @ coefficients[on] for (on, _), work in answer.potential_matrices.items()]
+    if not depths or min(depths) <= 0:
+        return Finding(CODE, "no control", severity=Severity.NOT_TESTED)
+    return Finding(CODE, "clustered", moves=(answer.proportional_move("pair", -1),), z=CERTAIN)

@@ -358,6 +358,11 @@ MESSAGES: dict[str, dict[str, Message]] = {
             "One picture cannot tell a force between the particles from spots that they favour, or "
             "obstacles that they avoid. Several pictures of the same place can."
         ),
+        "clustered": Message(
+            "The particles cluster, and show no repulsive core.",
+            "One picture cannot tell such an attraction from spots that the particles favour, or "
+            "obstacles that they avoid. Several pictures of the same place can.",
+        ),
         "evolving": Message("Skipped, because the crowd's density changes with time."),
     },
     "trap-or-attraction": {

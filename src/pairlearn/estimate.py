@@ -68,7 +68,9 @@ class Estimate(Result):
         ----------
         term
             One of `terms`; or "tracks", for each track's own noise, bad steps and sticking; or
-            "replicates", for each one's strength and noise, if there were several.
+            "replicates", for each one's strength and noise, if there were several; or
+            "validation", for g(r), the mean squared displacement and other statistics of the data
+            beside those of a simulation of the fit, if one was made.
 
         Examples
         --------
@@ -77,11 +79,14 @@ class Estimate(Result):
         """
         from pairlearn.report.replicates import replicate_table
         from pairlearn.report.tables import track_table
+        from pairlearn.report.validation import validation_table
 
         if term == "tracks":
             return track_table(self)
         if term == "replicates":
             return replicate_table(self)
+        if term == "validation":
+            return validation_table(self)
         return self._contents().written(self.part(term).term.name)
 
     def laws(self, law: str | Sequence[str] | None = None) -> "pd.DataFrame":

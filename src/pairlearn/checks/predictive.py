@@ -19,6 +19,7 @@ import numpy as np
 
 from pairlearn.checks.answer import TINY
 from pairlearn.checks.finding import Finding, Severity
+from pairlearn.checks.pair_correlation import Particles, pair_correlation
 from pairlearn.checks.structure import BINS, MOMENTS, SHELLS, Structure, structure_of
 from pairlearn.inference.result import Histograms
 from pairlearn.inference.statistics import SIGNIFICANT, z_of_student
@@ -38,6 +39,14 @@ _LARGE_PAIRS = 0.15  # in the logarithm of g(r)
 _LARGE_TRIPLETS = 0.1  # as a fraction of the standard deviation between particles
 _FIGURE_BINS = 30
 _FIGURE_QUANTILE = 0.995  # A histogram ends here, so that outliers do not squeeze it.
+# The caveats that do not apply to a curve. A shared flow changes no distance between particles, and
+# is subtracted from the mean squared displacement, which also leaves out the stuck particles.
+_UNAFFECTED = {
+    "g(r)": ("flow",),
+    "pair distance": ("flow",),
+    "nearest neighbour": ("flow",),
+    "mean squared displacement": ("flow", "stuck particles"),
+}
 
 
 class Observed(NamedTuple):
@@ -68,6 +77,8 @@ class Simulation(NamedTuple):
     model: Observed | None = None
     obstacle: str | None = None  # why there is no fair comparison, as a case of the finding
     diverged: bool = False
+    caveats: tuple[str, ...] = ()  # all that the data have and the simulation lacks
+    mean_squares: Histograms | None = None  # of the displacements, if the frames are linked
 
 
 class _Samples(NamedTuple):
@@ -97,15 +108,15 @@ def compare_with_simulation(
     distances and angles. Returns the findings, and the distributions to draw. If the simulation
     names an obstacle to a fair comparison, the distributions are given but nothing is tested.
     """
-    data, model, obstacle, diverged = simulation
-    if diverged and not obstacle:
+    data, model, obstacle = simulation.data, simulation.model, simulation.obstacle
+    if simulation.diverged and not obstacle:
         return [Finding(_CODE, "diverged", severity=Severity.FAILS)], ()
     if data is None or model is None or data.compared.sum() < _FEWEST_PARTICLES:
         return [Finding(_CODE, obstacle or "few particles", severity=Severity.NOT_TESTED)], ()
 
     groups = _independent_groups(data, model)
     statistics = _motion_statistics(data, model, groups, interacting=cutoff > 0)
-    comparisons = []
+    distances = []
     shells = []
     triplets = []
     if cutoff > 0:
@@ -114,20 +125,22 @@ def compare_with_simulation(
         made = structure_of(model.frames, model.compared, cutoff, radius)
         nearest = _Samples(seen.nearest, made.nearest)
         statistics.insert(0, _positive_statistic("nearest neighbour", nearest, groups))
-        comparisons = _pair_distributions(seen, made, cutoff, data.frames.dim)
+        distances = [_pair_distances(seen, made, cutoff)]
         # A pair is counted from both ends, which lie in two groups unless groups are whole runs.
         inflation = 1.0 if _has_many_runs(data) else 2.0
         shells = _shell_statistics(seen, made, groups, cutoff, inflation)
         if data.frames.sizes.max() > 2:
             triplets = _triplet_statistics(seen, made, groups)
-    comparisons += [_histograms(statistic) for statistic in statistics]
+    densities = [_histograms(statistic.name, statistic.values) for statistic in statistics]
+    curves = [*_untested_curves(simulation, cutoff), *distances, *densities]
+    comparisons = tuple(_with_caveats(curve, simulation) for curve in curves)
 
     if obstacle:
-        return [Finding(_CODE, obstacle, severity=Severity.NOT_TESTED)], tuple(comparisons)
+        return [Finding(_CODE, obstacle, severity=Severity.NOT_TESTED)], comparisons
     findings = [_clearest_difference(_CODE, statistics + shells)]
     if triplets:
         findings.append(_clearest_difference("many-body", triplets))
-    return findings, tuple(comparisons)
+    return findings, comparisons
 
 
 def _clearest_difference(code: str, statistics: list[_Statistic]) -> Finding:
@@ -286,29 +299,39 @@ def _triplet_statistics(data: Structure, model: Structure, groups: _Samples) -> 
     return statistics
 
 
-def _histograms(statistic: _Statistic) -> Histograms:
-    """Return the probability density of a positive statistic, in the data and in the model."""
-    end = max(float(np.quantile(values, _FIGURE_QUANTILE)) for values in statistic.values)
-    edges = np.linspace(0, max(end, TINY), _FIGURE_BINS + 1)
-    data, model = (
-        np.histogram(values, edges)[0] / (len(values) * edges[1]) for values in statistic.values
-    )
-    return Histograms(statistic.name, edges, data, model)
+def _untested_curves(simulation: Simulation, cutoff: float) -> list[Histograms]:
+    """Return the curves that are only drawn: g(r) and the mean squared displacement, if they exist.
 
-
-def _pair_distributions(
-    data: Structure, model: Structure, cutoff: float, dim: int
-) -> list[Histograms]:
-    """Return the neighbours per unit of distance, and g(r).
-
-    The density that normalises g(r) is the mean of both sides over the outer half of the cutoff.
+    The polarisation is among them if the particles do not interact, which the `cutoff` 0 means.
     """
+    data, model = simulation.data, simulation.model
+    assert data is not None and model is not None
+    sides = (Particles(side.frames, side.compared) for side in (data, model))
+    curves = [pair_correlation(*sides, cutoff=cutoff), simulation.mean_squares]
+    if cutoff == 0 and data.velocities is not None and data.frames.sizes.max() > 1:
+        values = _Samples(_polarisation(data), _polarisation(model))
+        curves.append(_histograms("polarisation", values))
+    return [curve for curve in curves if curve]
+
+
+def _with_caveats(curve: Histograms, simulation: Simulation) -> Histograms:
+    """Return the `curve` with those of the `simulation`'s shortcomings that bear on it."""
+    caveats = list(simulation.caveats)
+    if simulation.obstacle in ("earlier failure", "replicates differ"):
+        caveats.append(simulation.obstacle)
+    harmless = _UNAFFECTED.get(curve.name, ())
+    return curve._replace(caveats=tuple(caveat for caveat in caveats if caveat not in harmless))
+
+
+def _histograms(name: str, samples: _Samples) -> Histograms:
+    """Return the probability density of a positive statistic, in the data and in the model."""
+    end = max(float(np.quantile(values, _FIGURE_QUANTILE)) for values in samples)
+    edges = np.linspace(0, max(end, TINY), _FIGURE_BINS + 1)
+    data, model = (np.histogram(values, edges)[0] / (len(values) * edges[1]) for values in samples)
+    return Histograms(name, edges, data, model)
+
+
+def _pair_distances(data: Structure, model: Structure, cutoff: float) -> Histograms:
+    """Return a particle's neighbours per unit of distance, out to the `cutoff`."""
     edges = np.linspace(0, cutoff, BINS + 1)
-    volumes = np.diff((edges / cutoff) ** dim)
-    outer = slice(BINS // 2, None)
-    density = (data.histogram + model.histogram)[outer].sum() / 2 / volumes[outer].sum()
-    ideal_gas = volumes * (density or 1.0)
-    return [
-        Histograms("pair distance", edges, data.histogram / edges[1], model.histogram / edges[1]),
-        Histograms("g(r)", edges, data.histogram / ideal_gas, model.histogram / ideal_gas),
-    ]
+    return Histograms("pair distance", edges, data.histogram / edges[1], model.histogram / edges[1])

@@ -1,7 +1,7 @@
 """Statistics of the arrangement of particles: what surrounds each particle in its frame.
 
-They are the distance to the nearest neighbour, the counts of neighbours by distance, which give the
-radial distribution function g(r), and the three-body moments
+They are the distance to the nearest neighbour, the counts of neighbours by distance, and the
+three-body moments
 
     Tₙ(i) = Σ w_ij w_ik cosⁿ θ_jik,  for n = 0 to 3,
 

@@ -6,14 +6,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from pairlearn.comparison.pairing import ConditionFit
 from pairlearn.contrasts.curves import has_curves
 from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.views import Curve, usual_range
+from pairlearn.report.extent import end_of_axis, spans_decades
+from pairlearn.report.layout import thin_ticks, wrap_labels
 from pairlearn.report.panels import banded, label, label_of, legend, limit_to, literal, zero_line
 from pairlearn.report.replicates import draw_faintly, own_curves
+from pairlearn.report.saving import rendering
 from pairlearn.report.style import WIDTH, house_style
 
 _HEIGHT = 4.0  # inches, of a row of curves with their differences
@@ -36,20 +40,56 @@ def comparison_figure(fits: Sequence[ConditionFit], differences: pd.DataFrame) -
     columns = _columns(fits, differences)
     across = max(min(len(columns), 2), 1)
     down = max((len(columns) + 1) // 2, 1)
-    with house_style({"axes.formatter.limits": (-3, 5), "axes.formatter.useoffset": False}):
+    style = {"axes.formatter.limits": (-3, 5), "axes.formatter.useoffset": False}
+    with rendering(), house_style(style):
         figure = Figure((WIDTH, _HEIGHT * down))
         grid = figure.add_gridspec(2 * down, across, height_ratios=[3, 2] * down)
         for k, column in enumerate(columns):
             above = figure.add_subplot(grid[2 * (k // 2), k % 2])
             below = figure.add_subplot(grid[2 * (k // 2) + 1, k % 2], sharex=above)
             above.tick_params(labelbottom=False)
-            _draw_conditions(above, fits, column)
-            _draw_differences(below, fits, column, differences)
+            end = _end_of_axis(fits, column, differences)
+            _draw_conditions(above, fits, column, end)
+            _draw_differences(below, fits, column, differences, end)
             if k == 0:
                 legend(above)
         if not columns:
             _draw_sigmas(figure.add_subplot(grid[:, 0]), fits)
+        _separate_texts(figure)
     return figure
+
+
+def _separate_texts(figure: Figure) -> None:
+    """Break long labels into lines, and thin out the ticks of the axes as they will be laid out."""
+    FigureCanvasAgg(figure)  # which measures the texts
+    for axes in figure.axes:
+        wrap_labels(axes)
+    layout = figure.get_layout_engine()
+    assert layout is not None
+    layout.execute(figure)
+    for axes in figure.axes:
+        thin_ticks(axes)
+
+
+def _end_of_axis(fits: Sequence[ConditionFit], column: _Column, differences: pd.DataFrame) -> float:
+    """Where the `column` ends: beyond each condition's force, and beyond each clear difference."""
+    result = fits[0].contents.result
+    term = result.parts[column.term].term
+    force = term.figure(result.order)[0]
+    if not (isinstance(term, Radial) and isinstance(force, Curve)):
+        return np.inf
+    tables = [_rows(fit.contents.believed(column.term), fit, column) for fit in fits]
+    if any(len(rows) > 1 and spans_decades(rows) for rows in tables):
+        return np.inf
+    end = max(end_of_axis(term, force, rows) for rows in tables)
+    rows = _rows(differences[differences["term"] == column.term], fits[0], column)
+    _, lower, upper = _difference_columns(column.chart)
+    return max([end, *rows["r"][rows[lower] * rows[upper] > 0]])
+
+
+def _up_to(end: float, rows: pd.DataFrame, x: str) -> pd.DataFrame:
+    """The `rows` whose column `x` is at most `end`, or the first row if none is."""
+    return rows[rows[x] <= max(end, rows[x].min())]
 
 
 def _columns(fits: Sequence[ConditionFit], differences: pd.DataFrame) -> list[_Column]:
@@ -83,13 +123,14 @@ def _difference_columns(chart: Curve) -> list[str]:
     return ["difference", "lower", "upper"]
 
 
-def _draw_conditions(axes: Axes, fits: Sequence[ConditionFit], column: _Column) -> None:
+def _draw_conditions(axes: Axes, fits: Sequence[ConditionFit], column: _Column, end: float) -> None:
     """Each condition's curve in its pointwise band, with its replicates' curves faintly behind."""
     chart, limits = column.chart, []
     for k, fit in enumerate(fits):
         rows = _rows(fit.contents.believed(column.term), fit, column).dropna(subset=chart.y.column)
         if rows.empty:
             continue
+        rows = _up_to(end, rows, chart.x.column)
         x, value, lower, upper = rows[[chart.x.column, *chart.y.banded]].to_numpy().T
         key = f"{literal(fit.name)} (n = {fit.replicate_count})"
         banded(axes, x, value, lower, upper, color=f"C{k}", label=key)
@@ -107,7 +148,7 @@ def _draw_conditions(axes: Axes, fits: Sequence[ConditionFit], column: _Column) 
 
 
 def _draw_differences(
-    axes: Axes, fits: Sequence[ConditionFit], column: _Column, differences: pd.DataFrame
+    axes: Axes, fits: Sequence[ConditionFit], column: _Column, differences: pd.DataFrame, end: float
 ) -> None:
     """Each condition's difference from the reference, in its simultaneous band."""
     names, limits = _difference_columns(column.chart), []
@@ -115,7 +156,7 @@ def _draw_differences(
     for k, fit in enumerate(fits):
         rows = of_curve[of_curve["condition"] == fit.name].dropna(subset=names[0])
         if len(rows):
-            x, difference, lower, upper = rows[["r", *names]].to_numpy().T
+            x, difference, lower, upper = _up_to(end, rows, "r")[["r", *names]].to_numpy().T
             banded(axes, x, difference, lower, upper, color=f"C{k}")
             limits.append(usual_range(difference, lower, upper))
     limit_to(axes, min(low for low, _ in limits), max(high for _, high in limits))

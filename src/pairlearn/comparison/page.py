@@ -3,8 +3,9 @@
 import base64
 import io
 import tempfile
-import warnings
 from pathlib import Path
+
+from matplotlib.figure import Figure
 
 from pairlearn.comparison.result import Comparison
 from pairlearn.model.terms.wording import listed
@@ -15,7 +16,7 @@ from pairlearn.report.folder import write_files
 from pairlearn.report.methods import ranges
 from pairlearn.report.page import TEMPLATES
 from pairlearn.report.replicates import summary_of_replicates
-from pairlearn.report.style import house_style
+from pairlearn.report.saving import pdf_of, rendering
 from pairlearn.report.tables import write_table
 from pairlearn.runtime.atomic import PathLike, write_text
 from pairlearn.runtime.version import __version__
@@ -45,18 +46,19 @@ def write_comparison(
             write_files(fit.contents, made / folders[fit.name], f"{fit.name}, in {source}", command)
         for name in comparisons.TABLES:
             write_table(comparison.table(name), made / f"{name}.csv")
-        png = _png(comparison)
+        figure = comparison.plot()
+        png = _png(figure)
+        (made / comparisons.PDF).write_bytes(pdf_of(figure))
         (made / comparisons.FIGURE).write_bytes(png)
         write_text(made / comparisons.PAGE, _page(comparison, png, source, command))
         comparisons.check_comparison(Path(folder), comparison.estimates, inputs)
         comparisons.install_comparison(made, target, inputs)
 
 
-def _png(comparison: Comparison) -> bytes:
+def _png(figure: Figure) -> bytes:
     file = io.BytesIO()
-    with house_style(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a condition's name may be in any script
-        comparison.plot().savefig(file, format="png", dpi=_DPI)
+    with rendering():
+        figure.savefig(file, format="png", dpi=_DPI)
     return file.getvalue()
 
 

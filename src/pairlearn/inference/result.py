@@ -51,12 +51,14 @@ class Check(NamedTuple):
 
 
 class Histograms(NamedTuple):
-    """The density of a statistic, in the data and in simulations of the fitted model."""
+    """A statistic in bins, such as a density, in the data and in a simulation of the fit."""
 
     name: str
     edges: Floats
     data: Floats
     model: Floats
+    # Why the two might differ even if the fit is right. report/validation.py has the sentences.
+    caveats: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)

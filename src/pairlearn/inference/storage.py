@@ -106,8 +106,9 @@ def save(result: Result, path: PathLike) -> None:
     arrays |= _prefixed("replicates", result.by_replicate)
     if result.excerpt:
         arrays |= _prefixed("excerpt", dict(zip(_FRAMES, result.excerpt, strict=True)))
-    for name, edges, data, model in result.comparisons:
-        arrays |= _prefixed(f"compared.{name}", {"edges": edges, "data": data, "model": model})
+    for name, edges, data, model, caveats in result.comparisons:
+        own = {"edges": edges, "data": data, "model": model, "caveats": np.array(caveats, str)}
+        arrays |= _prefixed(f"compared.{name}", own)
     write_arrays(path, {"format_version": FORMAT_VERSION, **summary_of(result)}, arrays)
 
 
@@ -206,12 +207,16 @@ def _result_from(header: Header, arrays: Arrays) -> Result:
 
 
 def _comparisons_from(arrays: Arrays) -> tuple[Histograms, ...]:
-    """The comparisons whose `arrays` are named NAME.edges, NAME.data and NAME.model."""
-    names = dict.fromkeys(key.rpartition(".")[0] for key in arrays)
-    return tuple(
-        Histograms(name, arrays[f"{name}.edges"], arrays[f"{name}.data"], arrays[f"{name}.model"])
-        for name in names
-    )
+    """The comparisons whose `arrays` are named NAME.edges, NAME.data, NAME.model and NAME.caveats.
+
+    Earlier versions saved no caveats and scaled g(r) differently, which is itself a caveat.
+    """
+    comparisons = []
+    for name in dict.fromkeys(key.rpartition(".")[0] for key in arrays):
+        own = _under(name, arrays)
+        caveats = tuple(map(str, own.get("caveats", ["earlier version"])))
+        comparisons.append(Histograms(name, own["edges"], own["data"], own["model"], caveats))
+    return tuple(comparisons)
 
 
 def _number(value: float | None) -> float:

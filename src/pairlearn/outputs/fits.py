@@ -9,8 +9,10 @@ from pairlearn.outputs.kinds import ESTIMATE, FIT
 from pairlearn.runtime.atomic import PathLike
 
 TRACKS, REPLICATES = "tracks.csv", "replicates.csv"
-_GIVE_WAY = TRACKS, REPLICATES  # names that the user's own data are likely to have
-_ALWAYS = ("kernel.npz", "kernel.png", "summary.json", "report.html", *_GIVE_WAY)
+VALIDATION = "validation"  # the stem of a table and of its figure
+# The user's own files are likely to have these names, or those of the figures' PDF files.
+_GIVE_WAY = TRACKS, REPLICATES, f"{VALIDATION}.csv", f"{VALIDATION}.png", f"{VALIDATION}.pdf"
+_ALWAYS = ("kernel.npz", "kernel.png", "kernel.pdf", "summary.json", "report.html", *_GIVE_WAY)
 Inputs = Sequence[PathLike]
 
 
@@ -58,7 +60,7 @@ def record_earlier_fit(folder: Path) -> None:
 def _names(terms: Iterable[str]) -> list[str]:
     names = list(_ALWAYS)
     for term in terms:
-        names += [f"{stem_of(term)}.csv", f"{stem_of(term)}.png"]
+        names += [f"{stem_of(term)}{suffix}" for suffix in (".csv", ".png", ".pdf")]
         if term == "pair":
             names.append("laws.csv")
     return names
@@ -68,13 +70,18 @@ def _kind_of(name: str) -> Kind:
     return ESTIMATE if name == "kernel.npz" else FIT
 
 
+def _gives_way(name: str) -> bool:
+    return name in _GIVE_WAY or name.endswith(".pdf")
+
+
 def _place_of(name: str, folder: Path, inputs: Inputs) -> Path:
-    """Where the file `name` goes. Some tables take another name if the user has theirs."""
-    if name in _GIVE_WAY and objection(FIT, folder / name, inputs):
+    """Where the file `name` goes. Some files take another name if the user has theirs."""
+    if _gives_way(name) and objection(FIT, folder / name, inputs):
         return folder / f"fitted_{name}"
     return folder / name
 
 
 def _earlier_files(folder: Path, inputs: Inputs = ()) -> list[Path]:
-    names = dict.fromkeys([*_names(TERMS), *(f"fitted_{name}" for name in _GIVE_WAY)])
+    names = list(dict.fromkeys(_names(TERMS)))
+    names += [f"fitted_{name}" for name in names if _gives_way(name)]
     return [folder / name for name in names if is_own(_kind_of(name), folder / name, inputs)]

@@ -23,7 +23,9 @@ _COLUMNS = {
     "bearing": "r angle pairs drift_lower drift_upper",
     "propulsion": "speed acceleration lower upper rows",
     "tracks": "trajectory id type steps sigma lower upper bad_steps stuck",
+    "validation": "statistic x data model x_unit unit caveats",
 }
+PDF_CREATOR = "pairlearn"  # in the metadata of each PDF figure of a fit or of a comparison
 _SUMMARY_KEYS = {"tracks", "frames", "sigma", "localisation_noise", "scheme", "warnings"}
 _TRACK_HEADER = r"trajectory,frame,time,id,x(,y)?(,z)?(,type)?(,length_unit)?(,time_unit)?"
 _TRACK_ARRAYS = {"positions", "dt", "box", "types", "length_unit", "time_unit"}
@@ -56,8 +58,12 @@ def _is_part_of_fit(path: Path) -> bool:
         return True
     stem = path.stem.removeprefix("fitted_")
     term = "pair" if stem in ("kernel", "laws") else stem
-    if path.name != "kernel.png" and term not in ("tracks", *summary.get("terms", ["pair"])):
+    is_first_figure = stem == "kernel" and path.suffix != ".csv"  # which any term may have
+    subjects = ("tracks", "validation", *summary.get("terms", ["pair"]))
+    if not is_first_figure and term not in subjects:
         return False
+    if path.suffix == ".pdf":
+        return _is_unedited_pdf(path)
     if path.suffix == ".png":
         return _is_shown_in(path.with_name("report.html"), path)
     return set(_COLUMNS[stem].split()) <= set(_first_line(path).split(","))
@@ -73,6 +79,14 @@ def _is_shown_in(page: Path, figure: Path) -> bool:
         if np.array_equal(panel, pixels[: panel.shape[0], : panel.shape[1]]):
             return True
     return False
+
+
+def _is_unedited_pdf(path: Path) -> bool:
+    """Whether pairlearn made this PDF file. An editor changes its producer, or appends to it."""
+    content = path.read_bytes()
+    marks = (f"/Creator ({PDF_CREATOR})".encode(), b"/Producer (Matplotlib pdf backend")
+    is_whole = content.count(b"%%EOF") == 1 and content.rstrip().endswith(b"%%EOF")
+    return is_whole and all(mark in b" ".join(content.split()) for mark in marks)
 
 
 def _has_form_of_simulation(path: Path) -> bool:

@@ -7,8 +7,8 @@ from matplotlib.colors import Normalize
 
 from pairlearn.model.checks import Floats
 from pairlearn.model.terms.views import Around
-from pairlearn.model.terms.wording import CLEAR, Z_95
 from pairlearn.model.units import Units
+from pairlearn.report.extent import is_clear
 from pairlearn.report.panels import label, label_of
 
 _SHOWN, _COLOURED = 0.97, 0.97  # of the pairs: within the picture, and within the scale
@@ -20,7 +20,8 @@ def draw_around(
     units: Units, chart: Around, rows: pd.DataFrame, title: str, axes: Axes, reach: float = 0
 ) -> None:
     reach = reach or _reach(chart, rows)
-    title = ": ".join(filter(None, [title, "nowhere clear of zero" * _is_unclear(chart, rows)]))
+    if has_band(chart, rows) and not is_clear(rows, chart.value):
+        title = f"{title}: nowhere clear of zero" if title else "nowhere clear of zero"
     values, norm = _cells(chart, rows, reach)
     width = chart.angles[1] - chart.angles[0]
     angles = chart.angles[0] + width * (np.arange(len(chart.angles) * _ARC + 1) / _ARC - 0.5)
@@ -59,7 +60,7 @@ def _cells(chart: Around, rows: pd.DataFrame, reach: float) -> tuple[Floats, Nor
     sector = np.abs(chart.angles - rows["angle"].to_numpy()[:, None]).argmin(axis=1)
     cells = np.full((len(chart.edges) - 1, len(chart.angles)), np.nan)
     shown = rows["pairs"] * (chart.edges[ring] < reach)
-    if chart.value.ends[0] not in rows:
+    if not has_band(chart, rows):
         sphere = chart.angles[0] > 0
         room = np.diff(chart.edges ** (2 + sphere))[ring] * np.sin(chart.angles[sector]) ** sphere
         density = rows[chart.value.column].to_numpy() / room
@@ -67,17 +68,15 @@ def _cells(chart: Around, rows: pd.DataFrame, reach: float) -> tuple[Floats, Nor
         return cells, Normalize(0, 1)
     value, lower, upper = rows[chart.value.banded].to_numpy().T
     most = _quantile(np.abs(value), shown, _COLOURED) or np.median(upper - lower) or 1.0
-    if _is_unclear(chart, rows):  # on a scale of its own, noise would look like a result
+    if not is_clear(rows, chart.value):  # on a scale of its own, noise would look like a result
         most = max(most, 2 * _quantile(upper - lower, shown, 0.5))
     cells[ring, sector] = np.where((upper - lower < 4 * most) | (lower * upper > 0), value, np.nan)
     return cells, Normalize(-most, most)
 
 
-def _is_unclear(chart: Around, rows: pd.DataFrame) -> bool:
-    if chart.value.ends[0] not in rows:
-        return False
-    value, lower, upper = rows[chart.value.banded].to_numpy().T
-    return bool((2 * Z_95 * np.abs(value) <= CLEAR * (upper - lower)).all())
+def has_band(chart: Around, rows: pd.DataFrame) -> bool:
+    """Whether the chart's value has a band. If not, it is a count of neighbours."""
+    return chart.value.ends[0] in rows
 
 
 def _quantile(values: Floats, weights: Floats, share: float) -> float:

@@ -8,13 +8,22 @@ from pairlearn.model.checks import Floats
 from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.views import Curve, usual_range
 from pairlearn.report.contents import Contents, rows_of
-from pairlearn.report.panels import banded, label_of, legend, limit_to, literal, zero_line
+from pairlearn.report.extent import spans_decades
+from pairlearn.report.panels import (
+    banded,
+    label_of,
+    legend,
+    limit_to,
+    literal,
+    plain_log_ticks,
+    zero_line,
+)
 from pairlearn.report.replicates import draw_faintly, own_curves
 from pairlearn.report.style import GREY
 
 
 def curves(contents: Contents, term: str, curve: Curve, axes: Axes) -> None:
-    """One for each type that is moved."""
+    """One curve for each type that is moved."""
     result = contents.result
     for on, rows in contents.by_type(term):
         key = literal(f"of {result.types[on]}") if len(result.types) > 1 else None
@@ -31,10 +40,16 @@ def curves(contents: Contents, term: str, curve: Curve, axes: Axes) -> None:
 
 
 def against_distance(
-    contents: Contents, term: Radial, curve: Curve, on: int, rows: pd.DataFrame, axes: Axes
+    contents: Contents,
+    term: Radial,
+    curve: Curve,
+    on: int,
+    rows: pd.DataFrame,
+    end: float,
+    axes: Axes,
 ) -> None:
-    """One for each type of neighbour, over the distances that were seen."""
-    result, pairs, wide = contents.result, np.zeros(term.intervals), _is_wide(rows)
+    """One curve for each type of neighbour, over the distances that were seen up to the `end`."""
+    result, pairs, wide = contents.result, np.zeros(term.intervals), spans_decades(rows)
     for by, own in rows_of(result, rows, "by"):
         place, band = term.edges.searchsorted(own["r"]) - 1, np.full((3, term.intervals), np.nan)
         band[:, place] = own[curve.y.banded].to_numpy().T
@@ -43,16 +58,23 @@ def against_distance(
         banded(axes, term.middles, *band, color=f"C{by}", label=key)
         departures = own_curves(result, term.name, curve.y.column, on, by, term.middles)
         draw_faintly(axes, term.middles, band[0] + departures, f"C{by}")
-    _histogram(axes, term.edges, pairs / np.diff(np.log(term.edges) if wide else term.edges))
+    density = pairs / np.diff(np.log(term.edges) if wide else term.edges)
+    shown = term.edges.searchsorted(end)
+    _histogram(axes, term.edges[: shown + 1], density[:shown])
     for k, (low, high) in enumerate(result.distrusted):
         warning = None if k else "not to be believed"
         axes.axvspan(low, high, fc="none", ec="#e8a87c", hatch="////", lw=0, label=warning)
     if wide:
-        axes.set_xscale("log")
-    axes.set_xlim(term.edges[0] if wide else 0, term.cutoff)
-    axes.set_title(f"on {literal(result.types[on])}" * (len(result.types) > 1))
+        axes.set(xscale="log", xlim=(term.edges[0], end))
+        plain_log_ticks(axes.xaxis)
+    else:
+        axes.set_xlim(0, end)
+    if len(result.types) > 1:
+        axes.set_title(f"on {literal(result.types[on])}")
     if curve.has_laws:
         _laws(contents, on, rows, axes)
+    rows = rows.dropna(subset=curve.y.banded)
+    rows = rows[rows["r"] <= max(end, rows["r"].min())]
     trusted = result.trusted(rows["r"].to_numpy())
     value, lower, upper = (rows[trusted] if trusted.any() else rows)[curve.y.banded].to_numpy().T
     sure = np.abs(value[upper - lower < 0.2 * np.abs(value)])
@@ -71,7 +93,9 @@ def _laws(contents: Contents, on: int, rows: pd.DataFrame, axes: Axes) -> None:
         if (best := contents.best_law(on, by)) and best.law.parameters:
             r = np.geomspace(own["r"].min(), own["r"].max(), 300)
             r = r[contents.result.trusted(r)]
-            axes.plot(r, best(r), "k--", linewidth=0.8, label=f"law: {literal(best.law.name)}")
+            key = f"law: {literal(best.law.name)}"
+            is_named = key in axes.get_legend_handles_labels()[1]
+            axes.plot(r, best(r), "k--", linewidth=0.8, label=None if is_named else key)
 
 
 def _finish(contents: Contents, curve: Curve, axes: Axes) -> None:
@@ -80,12 +104,6 @@ def _finish(contents: Contents, curve: Curve, axes: Axes) -> None:
     axes.set(xlabel=label_of(curve.x, units), ylabel=label_of(curve.y, units))
     if curve.has_legend or len(contents.result.types) > 1:
         legend(axes)
-
-
-def _is_wide(rows: pd.DataFrame) -> bool:
-    """Whether the distances span decades, and do not merely begin near zero."""
-    r = np.unique(rows["r"])
-    return bool(r[-1] > 30 * r[0] and r[1] < 1.15 * r[0] and r[-1] - r[-2] > r[0])
 
 
 def _histogram(axes: Axes, edges: Floats, density: Floats) -> None:

@@ -1,47 +1,106 @@
-"""Which panels make each figure of a fit."""
+"""Which panels make each figure of a fit, and which of them would show nothing."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
-from pairlearn.inference.result import Histograms, Result
+from pairlearn.inference.result import Result
 from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.views import Curve
+from pairlearn.model.terms.wording import listed
 from pairlearn.report.contents import Contents
 from pairlearn.report.curves import against_distance, curves
+from pairlearn.report.extent import end_of_axis, is_clear, spans_decades
 from pairlearn.report.maps import spatial_panels
 from pairlearn.report.odd_tracks import draw_noise
-from pairlearn.report.panels import Panel, label, legend, literal
+from pairlearn.report.panels import Blank, Panel, label, literal
 from pairlearn.report.replicates import draw_by_replicate
-from pairlearn.report.style import GREY
 from pairlearn.report.tracks import draw_frame, draw_tracks
 
-_POWERS = {"speed": (1, -1), "polarisation": (0, 0)}  # of length and time; the rest are lengths
 _IN_KT: dict[str, Any] = {"label": "pull of a neighbour, over kT", "powers": (-1, 0)}
+_SHORTENED = (
+    "An axis of distance ends soon after the last distance at which the term clearly acts. The "
+    "term's table goes on to the cutoff."
+)
 
 
 def term_panels(contents: Contents, *names: str) -> list[Panel]:
-    return [panel for name in names for panel in _panels(contents, name)]
+    """The panels of the figures of the terms with these `names`."""
+    return [panel for name in names for panel in worth_drawing(possible_panels(contents, name))]
 
 
-def _panels(contents: Contents, name: str) -> list[Panel]:
-    result, term, panels = contents.result, contents.result.parts[name].term, list[Panel]()
+def worth_drawing(panels: Sequence[Panel]) -> list[Panel]:
+    """The `panels` that show something. If none does, the first stays, so that a figure exists."""
+    return [panel for panel in panels if not panel.blank] or [panels[0]]
+
+
+def on_blank_panels(panels: Sequence[Panel]) -> str:
+    """One sentence in place of the `panels` that would show nothing, or "" if there are none."""
+    quantities: dict[str, dict[str, None]] = {}
+    for panel in panels:
+        if panel.blank and panel.blank.quantity:
+            quantities.setdefault(panel.blank.types, {})[panel.blank.quantity] = None
+    types: dict[str, list[str]] = {}
+    for whose, names in quantities.items():
+        types.setdefault(listed(f"the {name}" for name in names), []).append(whose)
+    if not types:
+        return ""
+    parts = (f"{names} {listed(whose)}".strip() for names, whose in types.items())
+    return f"What is nowhere clear of zero is not drawn: {'; '.join(parts)}."
+
+
+def possible_panels(contents: Contents, name: str) -> list[Panel]:
+    """Every panel of the term `name`, with those that would show nothing marked as blank."""
+    result, term = contents.result, contents.result.parts[name].term
+    charts = term.figure(result.order)
+    panels: list[Panel] = []
     for k, (on, rows) in enumerate(contents.by_type(name)):
-        for chart in term.figure(result.order):
+        radial = []
+        for chart in charts:
             if not isinstance(chart, Curve):
-                panels += spatial_panels(result.units, chart, rows)
-            elif not (isinstance(term, Radial) and chart.x == term.variable):
-                # With no type of neighbour to tell apart, the types that are moved share a panel.
-                if k == 0:
-                    panels.append(Panel(chart.description, partial(curves, contents, name, chart)))
-            elif rows[chart.y.column].notna().any():
-                if chart.y.column == "drift" and not result.has_speeds:
-                    chart = chart._replace(y=chart.y._replace(**_IN_KT))
-                draw = partial(against_distance, contents, term, chart, on, rows)
-                panels.append(Panel(chart.description, draw))
+                continue
+            if isinstance(term, Radial) and chart.x == term.variable:
+                radial.append(chart)
+            elif k == 0:  # With no type of neighbour to tell apart, the types share a panel.
+                blank = None if is_clear(contents.tables[name], chart.y) else Blank(chart.y.label)
+                panels.append(
+                    Panel(chart.description, partial(curves, contents, name, chart), blank)
+                )
+        if isinstance(term, Radial):
+            panels += _radial_panels(contents, term, radial, on, rows)
+        spatial = [chart for chart in charts if not isinstance(chart, Curve)]
+        panels += spatial_panels(result.units, spatial, rows)
     return panels or [Panel("Too few data", partial(_nothing, name))]
+
+
+def _radial_panels(
+    contents: Contents, term: Radial, charts: Sequence[Curve], on: int, rows: pd.DataFrame
+) -> list[Panel]:
+    """The `charts` against distance for the type `on`, from its `rows` of the `term`'s table.
+
+    The first chart is the force, which sets the range of them all. The pair force is drawn even
+    where it is zero, since its band is a bound. A chart whose column is empty is left out.
+    """
+    result = contents.result
+    charts = [chart for chart in charts if len(rows.dropna(subset=chart.y.banded))]
+    if not charts:
+        return []
+    end = term.cutoff if spans_decades(rows) else end_of_axis(term, charts[0], rows)
+    remark = _SHORTENED if end < term.cutoff else ""
+    acts = any(is_clear(rows, chart.y) for chart in charts)
+    whose = f"on {result.types[on]}" if len(result.types) > 1 else ""
+    panels = []
+    for chart in charts:
+        blank = None if acts or chart.has_laws else Blank(chart.y.label.partition(" (")[0], whose)
+        if chart.y.column == "drift" and not result.has_speeds:
+            chart = chart._replace(y=chart.y._replace(**_IN_KT))
+        draw = partial(against_distance, contents, term, chart, on, rows, end)
+        panels.append(Panel(chart.description, draw, blank, remark))
+    return panels
 
 
 def track_panels(result: Result) -> list[Panel]:
@@ -65,22 +124,15 @@ def replicate_panels(result: Result) -> list[Panel]:
     ]
 
 
-def comparison_panels(result: Result) -> list[Panel]:
-    return [
-        Panel(f"The {one.name} in the data and in the model", partial(_comparison, result, one))
-        for one in result.comparisons
-    ]
-
-
 def _nothing(term: str, axes: Axes) -> None:
-    axes.text(0.5, 0.5, f"too few data to draw the {term} term", ha="center")
+    axes.text(0.5, 0.5, f"too few data to draw\nthe {term} term", ha="center")
     axes.set_axis_off()
 
 
 def _frame(result: Result, axes: Axes) -> None:
     length = result.units.of(1)
     axes.set(title=draw_frame(axes, result.start), xlabel=label("x", length))
-    axes.set_ylabel(label("y", length) * (result.dim > 1))
+    axes.set_ylabel(label("y", length) if result.dim > 1 else "")
     _name_types(result, axes)
 
 
@@ -99,14 +151,3 @@ def _name_types(result: Result, axes: Axes) -> None:
         for k, name in enumerate(result.types):
             axes.plot([], [], color=f"C{k}", label=f"type {literal(name)}")
         axes.legend(loc="upper right")
-
-
-def _comparison(result: Result, one: Histograms, axes: Axes) -> None:
-    data, model = (np.append(side, side[-1]) for side in (one.data, one.model))
-    axes.fill_between(one.edges, data, step="post", color=GREY, lw=0, label="data")
-    axes.step(one.edges, model, where="post", label="model, simulated")
-    unit = result.units.of(*_POWERS.get(one.name, (1, 0)))
-    across, up = ("distance", one.name) if one.name == "g(r)" else (one.name, "density")
-    axes.set(xlabel=label(across, unit), ylabel=up, xlim=(0, one.edges[-1]))
-    axes.set_ylim(bottom=0)
-    legend(axes)

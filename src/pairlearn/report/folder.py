@@ -5,14 +5,23 @@ import tempfile
 from pathlib import Path
 
 from pairlearn.inference.storage import save, summary_of
-from pairlearn.outputs.fits import REPLICATES, TRACKS, Inputs, check_folder, install, stem_of
+from pairlearn.outputs.fits import (
+    REPLICATES,
+    TRACKS,
+    VALIDATION,
+    Inputs,
+    check_folder,
+    install,
+    stem_of,
+)
 from pairlearn.report.contents import Contents
-from pairlearn.report.figures import term_panels
+from pairlearn.report.figures import possible_panels, worth_drawing
 from pairlearn.report.finding import finding, verdict
 from pairlearn.report.page import page_of
 from pairlearn.report.panels import Picture
 from pairlearn.report.replicates import replicate_table
 from pairlearn.report.tables import track_table, write_table
+from pairlearn.report.validation import validation_panels, validation_table
 from pairlearn.runtime.atomic import PathLike, write_text
 from pairlearn.runtime.version import __version__
 
@@ -48,8 +57,24 @@ def write_files(contents: Contents, folder: Path, source: str, command: str | No
     summary = summary_of(result)
     summary |= {"finding": finding(contents), "verdict": verdict(result), "version": __version__}
     write_text(folder / "summary.json", json.dumps(summary, indent=2, allow_nan=False) + "\n")
-    pictures = {term: Picture.of(term_panels(contents, term)) for term in result.terms}
-    shown = {"kernel": pictures[result.terms[0]]} | {stem_of(k): one for k, one in pictures.items()}
-    for stem, picture in shown.items():
-        (folder / f"{stem}.png").write_bytes(picture.png())
-    write_text(folder / "report.html", page_of(contents, pictures, source, command))
+    if result.comparisons:
+        write_table(validation_table(result), folder / f"{VALIDATION}.csv")
+
+    panels = {term: possible_panels(contents, term) for term in result.terms}
+    pictures = {term: Picture.of(worth_drawing(own)) for term, own in panels.items()}
+    for term, picture in pictures.items():
+        stems = {stem_of(term), "kernel"} if term == result.terms[0] else {stem_of(term)}
+        _write_figure(picture, folder, stems)
+    validation = None
+    if compared := validation_panels(result):
+        validation = Picture.of(compared)
+        _write_figure(validation, folder, {VALIDATION})
+    page = page_of(contents, panels, pictures, validation, source, command)
+    write_text(folder / "report.html", page)
+
+
+def _write_figure(picture: Picture, folder: Path, stems: set[str]) -> None:
+    """Save the `picture` in the `folder` as PNG and as PDF, under each of the `stems`."""
+    for suffix, content in ((".png", picture.png()), (".pdf", picture.pdf())):
+        for stem in stems:
+            (folder / f"{stem}{suffix}").write_bytes(content)

@@ -1,69 +1,156 @@
-"""Draws a `Map` or the `Vectors` of any term."""
+"""Draws a `Map` or the `Vectors` of any term. In three dimensions it draws slices."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 
-from pairlearn.model.terms.views import Around, Map, Vectors, usual_range
+from pairlearn.model.terms.views import Around, Map, Quantity, Vectors, usual_range
 from pairlearn.model.terms.wording import number
 from pairlearn.model.units import Units
-from pairlearn.report.around import draw_around
-from pairlearn.report.panels import Panel, banded, label_of, legend, limit_to, literal, zero_line
+from pairlearn.report.around import draw_around, has_band
+from pairlearn.report.extent import is_clear
+from pairlearn.report.panels import (
+    Blank,
+    Panel,
+    banded,
+    label_of,
+    legend,
+    limit_to,
+    literal,
+    zero_line,
+)
 
 _MOST_ARROWS = 16  # along an axis
+Spatial = Map | Vectors | Around
 
 
-def spatial_panels(
-    units: Units, chart: Map | Vectors | Around, moved: pd.DataFrame
-) -> Iterator[Panel]:
-    name = chart.description
+class _Slice(NamedTuple):
+    """The rows of a table that lie in one plane, or along one line."""
+
+    along: tuple[int, ...]  # the indices of the chart's axes that vary
+    rows: pd.DataFrame
+    title: str
+
+
+def spatial_panels(units: Units, charts: Sequence[Spatial], moved: pd.DataFrame) -> Iterator[Panel]:
+    """The panels of the `charts`, from the rows of a term's table for one type that is `moved`.
+
+    A panel is blank if its quantity is nowhere clear of zero. A potential, or a map of where the
+    neighbours are, has no band of its own: it is blank if all the forces that it goes with are.
+    """
     for _, rows in moved.groupby("by", sort=False) if "by" in moved else [(None, moved)]:
-        title = ", ".join(f"{k} {literal(rows[k].iloc[0])}" for k in ("on", "by") if k in rows)
-        if isinstance(chart, Around):
-            yield Panel(name, partial(draw_around, units, chart, rows, title))
-            continue
-        plane, where, dim = rows, title, len(chart.axes)
-        if dim > 2:
-            z = rows.groupby(third := chart.axes[2].column)[chart.weight].sum().idxmax()
-            plane, where = rows[rows[third] == z], f"{title} at {third} = {z:.2g}".strip()
-        if isinstance(chart, Vectors):
-            if dim > 1:
-                yield Panel(f"{name}, as arrows", partial(_arrows, units, chart, plane, where))
-            draw = partial(_lines, units, chart, rows, title)
-            yield Panel(f"{name} along a line, with its band", draw)
-        elif rows[chart.value.column].nunique() > 1:
-            yield Panel(name, partial(_profile if dim == 1 else _map, units, chart, plane, where))
+        names = [(role, rows[role].iloc[0]) for role in ("on", "by") if role in rows]
+        title = ", ".join(f"{role} {literal(name)}" for role, name in names)
+        whose = " ".join(f"{role} {name}" for role, name in names)
+        forces = [force for chart in charts for force in _forces(chart, rows)]
+        is_idle = bool(forces) and not any(is_clear(rows, force) for force in forces)
+        for chart in charts:
+            if isinstance(chart, Vectors):
+                yield from _vector_panels(units, chart, rows, title, whose)
+            elif isinstance(chart, Map):
+                blank = Blank("") if is_idle and chart.value.column == "potential" else None
+                yield from _map_panels(units, chart, rows, title, blank)
+            else:
+                blank = Blank("") if is_idle else None
+                if has_band(chart, rows) and not is_clear(rows, chart.value):
+                    blank = Blank(chart.value.label, whose)
+                draw = partial(draw_around, units, chart, rows, title)
+                yield Panel(chart.description, draw, blank)
 
 
-def _lines(units: Units, chart: Vectors, rows: pd.DataFrame, title: str, axes: Axes) -> None:
-    """Each component along the axis on which it varies most, through the busiest line."""
-    lines, shown = {x.column: _busiest_line(chart, rows, x.column) for x in chart.axes}, []
-    for name, component in zip(lines, chart.components, strict=True):
-        along = max(lines, key=lambda along: np.ptp(lines[along][component.column]))
-        curves = lines[along][component.banded].to_numpy()
-        key = f"{name} component, along {along}" if len(lines) > 1 else "estimate, 95% band"
-        banded(axes, lines[along][along].to_numpy(), *curves.T, label=key)
-        shown.append(curves)
-    low, high = usual_range(*np.concatenate(shown).T)
-    if len(lines) == 1:  # a wall's push must not hide gravity
-        usual = 8 * np.median(np.abs(shown[0][:, 1:]).max(axis=1))
+def _forces(chart: Spatial, rows: pd.DataFrame) -> tuple[Quantity, ...]:
+    """The quantities of the `chart` that have a band."""
+    if isinstance(chart, Vectors):
+        return chart.components
+    return (chart.value,) if isinstance(chart, Around) and has_band(chart, rows) else ()
+
+
+def _vector_panels(
+    units: Units, chart: Vectors, rows: pd.DataFrame, title: str, whose: str
+) -> Iterator[Panel]:
+    """Arrows in each plane, and then each component along the axis on which it varies most."""
+    dim = len(chart.axes)
+    clear = [is_clear(rows, component) for component in chart.components]
+    for along in combinations(range(dim), 2):
+        draw = partial(_arrows, units, chart, _busiest_slice(units, chart, rows, along, title))
+        blank = None if any(clear[axis] for axis in along) else Blank("")
+        yield Panel(f"{chart.description}, as arrows", draw, blank)
+    lines = [_busiest_slice(units, chart, rows, (axis,), title) for axis in range(dim)]
+    for axis, component in enumerate(chart.components):
+        line = lines[np.argmax([np.ptp(line.rows[component.column]) for line in lines])]
+        if dim > 1:
+            component = component._replace(
+                label=f"{component.label} along {chart.axes[axis].label}"
+            )
+        draw = partial(_component, units, chart, component, line)
+        blank = None if clear[axis] else Blank(component.label, whose)
+        yield Panel(f"{chart.description} along a line, with its band", draw, blank)
+
+
+def _map_panels(
+    units: Units, chart: Map, rows: pd.DataFrame, title: str, blank: Blank | None
+) -> Iterator[Panel]:
+    """A profile, a map, or three slices with one scale of colours; or nothing, for a constant."""
+    rows = rows.dropna(subset=chart.value.column)
+    if rows[chart.value.column].nunique() < 2:
+        return
+    if len(chart.axes) == 1:
+        yield Panel(chart.description, partial(_profile, units, chart, rows, title), blank)
+        return
+    pairs = combinations(range(len(chart.axes)), 2)
+    planes = [_busiest_slice(units, chart, rows, along, title) for along in pairs]
+    values = pd.concat(plane.rows[chart.value.column] for plane in planes)
+    for plane in planes:
+        draw = partial(_map, units, chart, plane, (values.min(), values.max()))
+        yield Panel(chart.description, draw, blank)
+
+
+def _busiest_slice(
+    units: Units, chart: Map | Vectors, rows: pd.DataFrame, along: tuple[int, ...], title: str
+) -> _Slice:
+    """The line or plane of the grid, `along` these axes, that holds the most data.
+
+    Its place is added to the `title`.
+    """
+    fixed = [x for axis, x in enumerate(chart.axes) if axis not in along]
+    if not fixed:
+        return _Slice(along, rows, title)
+    names = [x.column for x in fixed]
+    # The square root favours a long line over one that holds a single crowded point.
+    weight = np.sqrt(rows[chart.weight]).groupby([rows[name] for name in names]).transform("sum")
+    place = rows.loc[weight.idxmax(), names]
+    where = ", ".join(_coordinate(units, x, place[x.column], rows[x.column]) for x in fixed)
+    title = f"{title}, at {where}" if title else f"at {where}"
+    return _Slice(along, rows[(rows[names] == place).all(axis=1)], title)
+
+
+def _coordinate(units: Units, x: Quantity, value: float, seen: pd.Series) -> str:
+    """Such as "z = −6405 µm", with enough digits to place the `value` among those `seen`."""
+    decimals = 2 - int(np.ceil(np.log10(np.ptp(seen) or abs(value) or 1)))
+    digits = number(round(float(value), decimals) + 0.0, 6)  # adding zero turns −0 into 0
+    return f"{x.label} = {digits} {literal(units.of(*x.powers))}".strip()
+
+
+def _component(units: Units, chart: Vectors, component: Quantity, line: _Slice, axes: Axes) -> None:
+    """Draw one `component` of a field in its band, along a `line`."""
+    x = chart.axes[line.along[0]]
+    rows = line.rows.sort_values(x.column)
+    value, lower, upper = rows[component.banded].to_numpy().T
+    banded(axes, rows[x.column].to_numpy(), value, lower, upper, label="estimate, 95% band")
+    low, high = usual_range(value, lower, upper)
+    if len(chart.axes) == 1:  # a wall's push must not hide gravity
+        usual = 8 * np.median(np.maximum(np.abs(lower), np.abs(upper)))
         low, high = max(low, -usual), min(high, usual)
     limit_to(axes, low, high)
     zero_line(axes)
-    position = chart.axes[0]._replace(label="position")
-    axes.set(xlabel=label_of(position, units), ylabel=label_of(component, units), title=title)
+    axes.set(xlabel=label_of(x, units), ylabel=label_of(component, units), title=line.title)
     legend(axes)
-
-
-def _busiest_line(chart: Vectors, rows: pd.DataFrame, along: str) -> pd.DataFrame:
-    if not (others := [x.column for x in chart.axes if x.column != along]):
-        return rows
-    # The square root favours a long line over one that holds a single crowded point.
-    weight = np.sqrt(rows[chart.weight]).groupby([rows[name] for name in others]).transform("sum")
-    return rows[(rows[others] == rows.loc[weight.idxmax(), others]).all(axis=1)].sort_values(along)
 
 
 def _profile(units: Units, chart: Map, rows: pd.DataFrame, title: str, axes: Axes) -> None:
@@ -73,25 +160,30 @@ def _profile(units: Units, chart: Map, rows: pd.DataFrame, title: str, axes: Axe
     axes.set_ylim(bottom=min(rows[y.column].min(), 0))
 
 
-def _plane(units: Units, chart: Map | Vectors, title: str, axes: Axes) -> None:
-    x, y = chart.axes[:2]
-    axes.set(xlabel=label_of(x, units), ylabel=label_of(y, units), title=title)
+def _label_plane(units: Units, chart: Map | Vectors, plane: _Slice, axes: Axes) -> None:
+    x, y = (chart.axes[axis] for axis in plane.along)
+    axes.set(xlabel=label_of(x, units), ylabel=label_of(y, units), title=plane.title)
     if x.powers == y.powers:
         axes.set_aspect("equal", adjustable="datalim")
 
 
-def _arrows(units: Units, chart: Vectors, rows: pd.DataFrame, title: str, axes: Axes) -> None:
-    names = [x.column for x in chart.axes[:2]]
+def _arrows(units: Units, chart: Vectors, plane: _Slice, axes: Axes) -> None:
+    """Draw the two components that lie in the `plane`. Arrows that may be zero are grey."""
+    names, rows = [chart.axes[axis].column for axis in plane.along], plane.rows
     extent = np.ptp(rows[names].to_numpy(), axis=0).max() or 1.0
+    # The arrows are thinned out around the busiest point, so that at least that one stays.
+    busiest, spacing = rows.loc[rows[chart.weight].idxmax()], extent / _MOST_ARROWS
     for name in names:
-        ticks = np.unique(rows[name])
-        rows = rows[rows[name].isin(ticks[:: -(-len(ticks) // _MOST_ARROWS)])]
-    drift, lower, upper = np.array([rows[one.banded] for one in chart.components[:2]]).T
+        step = np.diff(np.unique(plane.rows[name])).min(initial=extent)
+        stride = np.ceil(spacing / step - 1e-6)
+        rows = rows[np.rint((rows[name] - busiest[name]) / step) % stride == 0]
+    components = [chart.components[axis] for axis in plane.along]
+    drift, lower, upper = np.array([rows[component.banded] for component in components]).T
     size = np.linalg.norm(drift, axis=1)
-    longest = (np.quantile(size, 0.9) if len(size) else 0) or 1.0
+    longest = np.quantile(size, 0.9) or 1.0
     axes.quiver(
         *rows[names].to_numpy().T,
-        *(drift / np.maximum(size, longest)[:, None]).T * extent / _MOST_ARROWS,
+        *(drift / np.maximum(size, longest)[:, None]).T * spacing,
         color=np.where((lower * upper > 0).any(axis=1), "C0", "0.7").tolist(),
         angles="xy",
         scale_units="xy",
@@ -99,18 +191,21 @@ def _arrows(units: Units, chart: Vectors, rows: pd.DataFrame, title: str, axes: 
         pivot="middle",
         width=0.005,
     )
-    full = f"longest ≥ {number(longest, 2)} {literal(units.of(*chart.components[0].powers))}"
-    _plane(units, chart, "; ".join(filter(None, (title, full.strip()))), axes)
+    scale = f"longest ≥ {number(longest, 2)} {literal(units.of(*components[0].powers))}".strip()
+    title = f"{plane.title}; {scale}" if plane.title else scale
+    _label_plane(units, chart, plane._replace(title=title), axes)
 
 
-def _map(units: Units, chart: Map, rows: pd.DataFrame, title: str, axes: Axes) -> None:
-    x, y = chart.axes[:2]
-    grid = rows.pivot(index=y.column, columns=x.column, values=chart.value.column)
+def _map(units: Units, chart: Map, plane: _Slice, limits: tuple[float, float], axes: Axes) -> None:
+    """Draw the chart's value over the `plane`, in colours that span the `limits`."""
+    x, y = (chart.axes[axis] for axis in plane.along)
+    grid = plane.rows.pivot(index=y.column, columns=x.column, values=chart.value.column)
     if chart.ticks:
-        grid = grid.reindex(columns=chart.ticks[0], index=chart.ticks[1])
-    mesh = axes.pcolormesh(grid.columns, grid.index, grid.to_numpy(), shading="nearest")
+        grid = grid.reindex(columns=chart.ticks[plane.along[0]], index=chart.ticks[plane.along[1]])
+    cells = (grid.columns, grid.index, grid.to_numpy())
+    mesh = axes.pcolormesh(*cells, shading="nearest", norm=Normalize(*limits), rasterized=True)
     left, bottom, width, height = axes.get_position().bounds
     axes.set_position((left, bottom, 0.74 * width, height))
     bar = axes.inset_axes((1.03, 0, 0.04, 1))
     axes.figure.colorbar(mesh, cax=bar, label=label_of(chart.value, units))
-    _plane(units, chart, title, axes)
+    _label_plane(units, chart, plane, axes)

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pairlearn.inference.result import Result
-from pairlearn.report.panels import label, legend, literal
+from pairlearn.report.panels import label, legend, literal, plain_log_ticks
 from pairlearn.report.tables import track_table
 
 _NAMED = 5
@@ -29,19 +29,16 @@ def draw_noise(result: Result, axes: Axes) -> None:
             )
     miss = (table["sigma"] - table["type"].map(result.sigma_by_type)).abs()
     odd = miss / np.maximum((table["upper"] - table["lower"]) / 2, 1e-300)
-    heights: list[float] = []
+    # The oddest come first, because a name that would overlap an earlier name is dropped.
     for row in table.loc[odd[odd > _ODD].nlargest(_NAMED).index].itertuples():
-        if all(abs(row.sigma - y) > table["sigma"].max() / 20 for y in heights):  # or they overlap
-            name = f"{row.trajectory}: " * (result.trajectories > 1) + literal(str(row.id))
-            where: dict[str, Any] = {
-                "xytext": (5, 0),
-                "textcoords": "offset points",
-                "va": "center",
-            }
-            axes.annotate(name, (row.steps, row.sigma), fontsize="x-small", **where)
-            heights.append(row.sigma)
+        name = literal(str(row.id))
+        if result.trajectories > 1:
+            name = f"{literal(str(row.trajectory))}: {name}"
+        where: dict[str, Any] = {"xytext": (5, 0), "textcoords": "offset points", "va": "center"}
+        axes.annotate(name, (row.steps, row.sigma), fontsize="x-small", **where)
     unit = result.units.of(1, 0.5 - result.order)
     axes.set(xscale="log", xlabel="steps in the track", ylabel=label("σ", unit))
     axes.set_xlim(table["steps"].min() / 2, 3 * table["steps"].max())
     axes.set_ylim(0, 1.35 * max(table["sigma"].max(), 1e-300))
+    plain_log_ticks(axes.xaxis)
     legend(axes)

@@ -1,6 +1,6 @@
 """The page of a fit: one HTML file that stands alone."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +10,8 @@ from pairlearn.inference.result import Result
 from pairlearn.model.units import LENGTH, NOISE, SPEED, TIME
 from pairlearn.report.contents import Contents, swimmers
 from pairlearn.report.figures import (
-    comparison_panels,
     noise_panels,
+    on_blank_panels,
     replicate_panels,
     term_panels,
     track_panels,
@@ -22,6 +22,7 @@ from pairlearn.report.panels import Panel, Picture
 from pairlearn.report.potentials import kt_in_piconewtons, no_potential
 from pairlearn.report.replicates import summary_of_replicates
 from pairlearn.report.schemes import filled, scheme_text
+from pairlearn.report.validation import further_panels, validation_caption, validation_warning
 
 TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -32,10 +33,19 @@ TEMPLATES = jinja2.Environment(
 
 
 def page_of(
-    contents: Contents, pictures: Mapping[str, Picture], source: str, command: str | None
+    contents: Contents,
+    panels: Mapping[str, Sequence[Panel]],
+    pictures: Mapping[str, Picture],
+    validation: Picture | None,
+    source: str,
+    command: str | None,
 ) -> str:
-    """`pictures` are those of the terms."""
+    """Fill in the page, with the figures that were drawn for the fit's folder.
+
+    Each term has all its possible `panels`, and a picture of those that are worth drawing.
+    """
     result = contents.result
+    compared = list(validation.cells()) if validation else []
     return TEMPLATES.get_template("report.html.jinja").render(
         source=source,
         command=command,
@@ -47,8 +57,10 @@ def page_of(
         noise=_cells(noise_panels(result)),
         replicates=summary_of_replicates(result) if result.by_replicate else "",
         replicate_cells=_cells(replicate_panels(result)),
-        terms=[(result.parts[term].term, list(one.cells())) for term, one in pictures.items()],
-        comparisons=_cells(comparison_panels(result)),
+        terms=[(result.parts[term].term, _figure(panels[term], pictures[term])) for term in panels],
+        comparisons=compared + _cells(further_panels(result)),
+        validation_warning=validation_warning(result),
+        validation_caption=validation_caption(result),
         laws=_laws(contents) if contents.has_laws else None,
         no_potential=no_potential(result),
         swimming=_swimming(result),
@@ -62,6 +74,16 @@ def card_of(contents: Contents) -> str:
     return TEMPLATES.get_template("card.html.jinja").render(
         result=result, finding=finding(contents), verdict=verdict(result), cells=cells
     )
+
+
+def _figure(panels: Sequence[Panel], picture: Picture) -> dict[str, Any]:
+    """What the page shows of a term with these possible `panels`, and this `picture` of them."""
+    return {
+        "cells": list(picture.cells()),
+        "is_blank": all(panel.blank for panel in panels),
+        "not_drawn": on_blank_panels(panels),
+        "remarks": " ".join(dict.fromkeys(panel.remark for panel in picture.panels)),
+    }
 
 
 def _cells(panels: list[Panel]) -> list[tuple[str, str]]:

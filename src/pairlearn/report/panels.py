@@ -1,23 +1,28 @@
 """Figures as sheets of equal panels, which the page can also lay out one by one.
 
-Fixed margins cost a fraction of the time of a layout that is solved for.
+Fixed margins cost a fraction of the time of a layout that is solved for. They give way only to a
+text that would not fit.
 """
 
 import base64
 import io
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.transforms import Bbox
 
 from pairlearn.model.checks import Floats
 from pairlearn.model.terms.views import Quantity
 from pairlearn.model.units import Units
+from pairlearn.report.layout import arrange
+from pairlearn.report.saving import pdf_of, rendering
 from pairlearn.report.style import WIDTH, house_style
 
 _CELL = WIDTH / 2, 2.7  # inches
@@ -30,20 +35,35 @@ _STYLE = {
 }
 
 
+class Blank(NamedTuple):
+    """What a panel would show to be nowhere clear of zero, in words for the page."""
+
+    quantity: str  # empty if the panel only goes with others, which name theirs
+    types: str = ""  # such as "on sheep by dog"
+
+
 class Panel(NamedTuple):
+    """One pair of axes: what they show, in words, and the function that draws it."""
+
     description: str
     draw: Callable[[Axes], object]
+    blank: Blank | None = None  # None if there is something to see
+    remark: str = ""  # for the caption
 
 
-def sheet_of(panels: Sequence[Panel]) -> Figure:
-    """The panels, two to a row."""
+def sheet_of(panels: Sequence[Panel], dpi: float | None = None) -> Figure:
+    """The panels, two to a row, each with all its texts inside its own cell."""
     rows, columns = _shape(len(panels))
     left, bottom, width, height = _BOX
-    with house_style(_STYLE):
-        figure = Figure((columns * _CELL[0], rows * _CELL[1]))
+    with rendering(), house_style(_STYLE):
+        figure = Figure((columns * _CELL[0], rows * _CELL[1]), dpi)
+        FigureCanvasAgg(figure)  # which measures the texts
         for k, panel in enumerate(panels):
-            x, y = (k % columns + left) / columns, (rows - 1 - k // columns + bottom) / rows
-            panel.draw(figure.add_axes((x, y, width / columns, height / rows)))
+            x, y = k % columns / columns, (rows - 1 - k // columns) / rows
+            box = (x + left / columns, y + bottom / rows, width / columns, height / rows)
+            axes = figure.add_axes(box)
+            panel.draw(axes)
+            arrange(axes, Bbox.from_bounds(x, y, 1 / columns, 1 / rows))
     return figure
 
 
@@ -52,22 +72,25 @@ def _shape(count: int) -> tuple[int, int]:
 
 
 class Picture(NamedTuple):
-    """A sheet, as pixels."""
+    """A sheet, and its pixels."""
 
     panels: Sequence[Panel]
+    figure: Figure
     pixels: np.ndarray
 
     @classmethod
     def of(cls, panels: Sequence[Panel]) -> "Picture":
-        canvas = FigureCanvasAgg(sheet_of(panels))
-        canvas.figure.set_dpi(_DPI)
-        with house_style(), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph")  # a type's name may be in any script
-            canvas.draw()
-        return cls(panels, np.array(canvas.buffer_rgba()))
+        figure = sheet_of(panels, _DPI)
+        assert isinstance(figure.canvas, FigureCanvasAgg)
+        with rendering():
+            figure.canvas.draw()
+        return cls(panels, figure, np.array(figure.canvas.buffer_rgba()))
 
     def png(self) -> bytes:
         return _png(self.pixels)
+
+    def pdf(self) -> bytes:
+        return pdf_of(self.figure)
 
     def cells(self) -> Iterator[tuple[str, str]]:
         """Each panel's description, and its PNG in base 64."""
@@ -116,6 +139,17 @@ def zero_line(axes: Axes) -> None:
 def limit_to(axes: Axes, low: float, high: float) -> None:
     if high > low:
         axes.set_ylim(low - 0.12 * (high - low), high + 0.12 * (high - low))
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    """Label a logarithmic `axis` at a few round numbers, and not at its minor ticks."""
+    low, high = axis.get_view_interval()
+    if high < 300 * low:
+        multiples = (1, 2, 5) if high > 5 * low else range(1, 10)
+        axis.set_major_locator(LogLocator(subs=tuple(multiples)))
+    if high < 300 * low or 1e-4 < low < high < 1e5:
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("-", "−")))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def legend(axes: Axes) -> None:

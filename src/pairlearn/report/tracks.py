@@ -35,9 +35,7 @@ def draw_tracks(axes: Axes, frames: Frames) -> str:
         axes.set(xlabel="$x$", ylabel="$y$")
         axes.set_aspect("equal", adjustable="datalim")
     axes.autoscale_view()
-    return ("all tracks" if whole else "a sample of the tracks") + ", seen along z" * (
-        frames.dim > 2
-    )
+    return _with_view("all tracks" if whole else "a sample of the tracks", frames)
 
 
 def draw_frame(axes: Axes, frames: Frames) -> str:
@@ -55,9 +53,18 @@ def draw_frame(axes: Axes, frames: Frames) -> str:
     height = x[kept, 1] if frames.dim > 1 else kind[kept]
     colours = np.array([f"C{k}" for k in range(COLOURS)])[kind[kept]]
     axes.scatter(x[kept, 0], height, min(3000 / kept.sum(), 14), colours, linewidths=0)
-    axes.set(xlabel="$x$", ylabel="$y$" * (frames.dim > 1))
-    axes.set_aspect("equal", adjustable="datalim") if frames.dim > 1 else axes.set_yticks([])
-    return shown + ", seen along z" * (frames.dim > 2)
+    axes.set_xlabel("$x$")
+    if frames.dim > 1:
+        axes.set_ylabel("$y$")
+        axes.set_aspect("equal", adjustable="datalim")
+    else:
+        axes.set_yticks([])
+    return _with_view(shown, frames)
+
+
+def _with_view(shown: str, frames: Frames) -> str:
+    """The words on what is `shown`, and for data in space the direction of the view."""
+    return f"{shown}, seen along z" if frames.dim > 2 else shown
 
 
 def _paths(frames: Frames) -> tuple[list[Integers], bool]:

@@ -1,8 +1,8 @@
 """The fitted dynamics, integrated from frames of the data, beside what the particles then did.
 
 Each run starts from the positions, and at order 2 the velocities, of one frame. A few frames of the
-run's later half are matched with the same frames of the data, for `checks/predictive.py`. The runs
-are short, so that they cost less than the fit.
+run's later half are matched with the same frames of the data, for `checks/predictive.py`. The whole
+runs give the mean squared displacement. They are short, so that they cost less than the fit.
 """
 
 from collections.abc import Mapping
@@ -13,6 +13,7 @@ import numpy as np
 
 from pairlearn.checks.predictive import Observed, Simulation
 from pairlearn.checks.tracks.camera import excess_losses
+from pairlearn.checks.tracks.displacements import mean_squared_displacement
 from pairlearn.inference.tracks.pilots import Pilot
 from pairlearn.model.checks import DivergenceError, Floats, Integers
 from pairlearn.model.dynamics import Dynamics
@@ -91,7 +92,17 @@ def simulate(
         made_before, made_now = rng.normal(path[time - 1 : time + 1], pilot.noise.position_error)
         made = start._replace(positions=made_now)
         model.append(_observe(made, tracked, origins, made_before[tracked], velocity_dt))
-    return Simulation(_joined(data), _joined(model), _obstacle(pilot))
+
+    filmed_path = np.random.default_rng(1).normal(path, pilot.noise.position_error)
+    caveats = _caveats(pilot)
+    mean_squares = mean_squared_displacement(frames, start_rows, filmed_path, dt, "flow" in caveats)
+    return Simulation(
+        _joined(data),
+        _joined(model),
+        _obstacle(caveats),
+        caveats=caveats,
+        mean_squares=mean_squares,
+    )
 
 
 def _path(dynamics: Dynamics, pilot: Pilot, runs: _Runs, dt: float, seed: int) -> Floats:
@@ -105,22 +116,28 @@ def _path(dynamics: Dynamics, pilot: Pilot, runs: _Runs, dt: float, seed: int) -
     return np.array([start.positions, *(state.positions for state in islice(states, runs.length))])
 
 
-def _obstacle(pilot: Pilot) -> str | None:
-    """Name what the data have and a simulation lacks, if that makes a comparison unfair; else None.
+def _caveats(pilot: Pilot) -> tuple[str, ...]:
+    """Name all that the data have and a simulation lacks, which makes a comparison unfair.
 
     The trial fit `pilot` may have found an edge of the picture with unseen neighbours beyond it, a
     shared flow, stuck particles, tracks that break off when particles touch, or uneven time steps.
     """
     screen = pilot.specification.screen
-    if screen.edge:
-        return "open edge"
-    if screen.flow or pilot.faults.stuck is not None:
-        return "flow or stuck particles"
-    if excess_losses(pilot):
-        return "lost at contact"
-    if pilot.noise.uneven:
-        return "uneven steps"
-    return None
+    found = {
+        "open edge": screen.edge,
+        "flow": screen.flow,
+        "stuck particles": pilot.faults.stuck is not None,
+        "lost at contact": excess_losses(pilot),
+        "uneven steps": pilot.noise.uneven,
+    }
+    return tuple(name for name, is_found in found.items() if is_found)
+
+
+def _obstacle(caveats: tuple[str, ...]) -> str | None:
+    """The first of the `caveats`, as a case of the check's finding; or None if there is none."""
+    if not caveats:
+        return None
+    return "flow or stuck particles" if caveats[0] in ("flow", "stuck particles") else caveats[0]
 
 
 def _plan_runs(

@@ -131,6 +131,11 @@ def caption(dim: int, order: int, has_arenas: bool) -> str:
             "that hold the most data. A field that circulates has no potential; one that is drawn "
             "is that of the rest of it."
         )
+    if dim > 2:
+        text += (
+            " Arrows and maps show slices, along the planes of the grid that hold the most data. "
+            "An arrow is the part of the field that lies in its plane."
+        )
     if has_arenas:
         text += " Positions are from the middle of each particle's own place."
     return text

@@ -82,7 +82,7 @@ class Curve(NamedTuple):
 
 
 class Map(NamedTuple):
-    """A colour map of `value` over two `axes`, or over the busiest plane of three.
+    """A colour map of `value` over two `axes`, or over three slices through three axes.
 
     Over a single axis it is drawn as a line.
     """

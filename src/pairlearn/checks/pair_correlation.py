@@ -30,8 +30,7 @@ _NEIGHBOURS = 12  # The curve ends where a particle has so many, times d²: some
 _OF_ALL_NEIGHBOURS = 0.9  # In a small group, it ends where a particle has this part of the others.
 _CUTOFFS = 3.0  # In a dilute system, it ends at this multiple of the forces' range.
 _MOST_PAIRS = 2e6  # in the data. This limits the cost.
-_PAIRS_IN_BIN = 60  # on average. Few pairs get few bins.
-_FEWEST_BINS, _MOST_BINS = 10, 80
+_FEWEST_BINS, _MOST_BINS = 10, 80  # Between these, n pairs get √n / 4 bins.
 _OWN_REGION = 100  # Frames of so many particles each mark out a region. Smaller frames share one.
 _RAYS = 8000  # So many measure the part of a shell that is inside the region to about 1%.
 _BATCH_ROWS = 4096  # So many particles' neighbours fit in memory together.
@@ -87,7 +86,7 @@ def _bin_edges(data: Particles, cutoff: float) -> Floats | None:
         neighbours *= (_CUTOFFS * cutoff / end) ** frames.dim
         end = _CUTOFFS * cutoff
     pairs = neighbours * data.chosen.sum() / 2
-    return np.linspace(0, end, int(np.clip(pairs / _PAIRS_IN_BIN, _FEWEST_BINS, _MOST_BINS)) + 1)
+    return np.linspace(0, end, int(np.clip(np.sqrt(pairs) / 4, _FEWEST_BINS, _MOST_BINS)) + 1)
 
 
 def _neighbours_by_distance(particles: Particles, edges: Floats) -> Floats:
@@ -122,8 +121,8 @@ def _ideal_neighbours(data: Particles, radii: Floats) -> Floats:
         rays = region_of_frame[frame] == region
         is_open = (periods[rays] == 0).any(axis=0)
         if is_open.any():
-            points = frames.positions[slice(*frames.start[region : region + 2])]
-            hull = _hull_of((frames.positions if region < 0 else points)[:, is_open])
+            own = slice(None) if region < 0 else slice(*frames.start[region : region + 2])
+            hull = _hull_of(frames.positions[own][:, is_open])
             origins = frames.positions[rows[rays]][:, is_open]
             to_edge = _distances_to_edge(hull, origins, directions[rays][:, is_open])
             lengths[rays] = np.minimum(lengths[rays], to_edge)

@@ -38,6 +38,7 @@ _LARGE_MEAN = 0.12  # as a fraction of the data's mean; for the polarisation, of
 _LARGE_PAIRS = 0.15  # in the logarithm of g(r)
 _LARGE_TRIPLETS = 0.1  # as a fraction of the standard deviation between particles
 _FIGURE_BINS = 30
+_FEWEST_BINS, _VALUES_IN_BIN = 5, 3  # The polarisation has one value in a frame, so it gets few bins.
 _FIGURE_QUANTILE = 0.995  # A histogram ends here, so that outliers do not squeeze it.
 # The caveats that do not apply to a curve. A shared flow changes no distance between particles, and
 # is subtracted from the mean squared displacement, which also leaves out the stuck particles.
@@ -326,7 +327,8 @@ def _with_caveats(curve: Histograms, simulation: Simulation) -> Histograms:
 def _histograms(name: str, samples: _Samples) -> Histograms:
     """Return the probability density of a positive statistic, in the data and in the model."""
     end = max(float(np.quantile(values, _FIGURE_QUANTILE)) for values in samples)
-    edges = np.linspace(0, max(end, TINY), _FIGURE_BINS + 1)
+    bins = np.clip(len(np.unique(samples.data)) // _VALUES_IN_BIN, _FEWEST_BINS, _FIGURE_BINS)
+    edges = np.linspace(0, max(end, TINY), bins + 1)
     data, model = (np.histogram(values, edges)[0] / (len(values) * edges[1]) for values in samples)
     return Histograms(name, edges, data, model)
 

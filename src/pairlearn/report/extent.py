@@ -7,6 +7,8 @@ from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.views import Curve, Quantity
 from pairlearn.model.terms.wording import CLEAR, Z_95
 
+_BY_CHANCE = 0.05  # A 95% band leaves out a true value of zero at this part of the points.
+_USUAL_PAIRS = 0.98  # Beyond this part of the pairs, a curve rests on few particles.
 _VISIBLE = 0.03  # of the height of a panel. A smaller value cannot be told from zero by eye.
 _MARGIN = 1.5  # An axis goes on so far beyond the force, to show that it has died away.
 _NEARLY_ALL = 0.75  # of the cutoff. An axis that would be longer than this shows the whole range.
@@ -14,23 +16,42 @@ _NEARLY_ALL = 0.75  # of the cutoff. An axis that would be longer than this show
 
 def is_clear(rows: pd.DataFrame, quantity: Quantity) -> bool:
     """Whether the `quantity` is clear of zero in any of the `rows`, beyond what chance gives."""
+    return bool(_clear_points(rows, quantity).any())
+
+
+def _clear_points(rows: pd.DataFrame, quantity: Quantity) -> np.ndarray:
     value, lower, upper = rows[quantity.banded].to_numpy().T
-    return bool((2 * Z_95 * np.abs(value) > CLEAR * (upper - lower)).any())
+    return 2 * Z_95 * np.abs(value) > CLEAR * (upper - lower)
+
+
+def may_act(rows: pd.DataFrame, quantity: Quantity) -> bool:
+    """Whether a curve or a field is clear of zero somewhere, or its band often leaves out zero.
+
+    This asks less than the finding does, so that no effect which the words mention goes undrawn.
+    """
+    lower, upper = rows[list(quantity.ends)].to_numpy().T
+    return is_clear(rows, quantity) or np.count_nonzero(lower * upper > 0) > _BY_CHANCE * len(rows)
 
 
 def end_of_axis(term: Radial, force: Curve, rows: pd.DataFrame) -> float:
     """The distance at which a plot of these `rows` of the `term`'s table should end.
 
-    That is somewhat beyond the last distance at which the curve `force` is clear of zero and large
-    enough to see. If there is no such distance, the band is a bound, and is shown to the cutoff.
+    That is somewhat beyond the last distance at which the curve `force` acts: where its band leaves
+    out zero, and it is large enough to see. Among the farthest few pairs, it must be clear of zero
+    by more than chance. If it acts nowhere, the band is a bound, and only those pairs are left out.
     """
-    if rows.empty or not is_clear(rows, force.y):
+    if not rows["pairs"].any():
         return term.cutoff
+    r = rows[force.x.column].to_numpy()
     value, lower, upper = rows[force.y.banded].to_numpy().T
-    low, high = force.limits(value, lower, upper)
-    acts = (lower * upper > 0) & (np.abs(value) > _VISIBLE * (high - low))
-    end = _MARGIN * rows[force.x.column].to_numpy()[acts].max(initial=0)
-    return float(end) if 0 < end < _NEARLY_ALL * term.cutoff else term.cutoff
+    end = np.quantile(r, _USUAL_PAIRS, weights=rows["pairs"], method="inverted_cdf")
+    is_usual = r <= end
+    low, high = force.limits(value[is_usual], lower[is_usual], upper[is_usual])
+    is_visible = np.abs(value) > _VISIBLE * (high - low)
+    acts = is_visible & ((is_usual & (lower * upper > 0)) | _clear_points(rows, force.y))
+    if may_act(rows, force.y) and acts.any():
+        end = _MARGIN * r[acts].max()
+    return float(end) if end < _NEARLY_ALL * term.cutoff else term.cutoff
 
 
 def spans_decades(rows: pd.DataFrame) -> bool:

@@ -14,7 +14,7 @@ from pairlearn.model.terms.views import Curve
 from pairlearn.model.terms.wording import listed
 from pairlearn.report.contents import Contents
 from pairlearn.report.curves import against_distance, curves
-from pairlearn.report.extent import end_of_axis, is_clear, spans_decades
+from pairlearn.report.extent import end_of_axis, may_act, spans_decades
 from pairlearn.report.maps import spatial_panels
 from pairlearn.report.odd_tracks import draw_noise
 from pairlearn.report.panels import Blank, Panel, label, literal
@@ -23,8 +23,8 @@ from pairlearn.report.tracks import draw_frame, draw_tracks
 
 _IN_KT: dict[str, Any] = {"label": "pull of a neighbour, over kT", "powers": (-1, 0)}
 _SHORTENED = (
-    "An axis of distance ends soon after the last distance at which the term clearly acts. The "
-    "term's table goes on to the cutoff."
+    "An axis may end before the cutoff, where the term has died away or few pairs were seen. The "
+    "term's table has all the distances."
 )
 
 
@@ -66,7 +66,7 @@ def possible_panels(contents: Contents, name: str) -> list[Panel]:
             if isinstance(term, Radial) and chart.x == term.variable:
                 radial.append(chart)
             elif k == 0:  # With no type of neighbour to tell apart, the types share a panel.
-                blank = None if is_clear(contents.tables[name], chart.y) else Blank(chart.y.label)
+                blank = None if may_act(contents.tables[name], chart.y) else Blank(chart.y.label)
                 panels.append(
                     Panel(chart.description, partial(curves, contents, name, chart), blank)
                 )
@@ -91,7 +91,7 @@ def _radial_panels(
         return []
     end = term.cutoff if spans_decades(rows) else end_of_axis(term, charts[0], rows)
     remark = _SHORTENED if end < term.cutoff else ""
-    acts = any(is_clear(rows, chart.y) for chart in charts)
+    acts = any(may_act(rows, chart.y) for chart in charts)
     whose = f"on {result.types[on]}" if len(result.types) > 1 else ""
     panels = []
     for chart in charts:

@@ -10,11 +10,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
+from pairlearn.model.checks import Floats
 from pairlearn.model.terms.views import Around, Map, Quantity, Vectors, usual_range
 from pairlearn.model.terms.wording import number
 from pairlearn.model.units import Units
 from pairlearn.report.around import draw_around, has_band
-from pairlearn.report.extent import is_clear
+from pairlearn.report.extent import is_clear, may_act
 from pairlearn.report.panels import (
     Blank,
     Panel,
@@ -27,6 +28,8 @@ from pairlearn.report.panels import (
 )
 
 _MOST_ARROWS = 16  # along an axis
+_FEWEST_ARROWS = 10  # No arrow is longer than if there were so many.
+_THIN = 3.0  # A plane that is so much longer than it is wide is stretched to fill its panel.
 Spatial = Map | Vectors | Around
 
 
@@ -48,8 +51,8 @@ def spatial_panels(units: Units, charts: Sequence[Spatial], moved: pd.DataFrame)
         names = [(role, rows[role].iloc[0]) for role in ("on", "by") if role in rows]
         title = ", ".join(f"{role} {literal(name)}" for role, name in names)
         whose = " ".join(f"{role} {name}" for role, name in names)
-        forces = [force for chart in charts for force in _forces(chart, rows)]
-        is_idle = bool(forces) and not any(is_clear(rows, force) for force in forces)
+        drawn = [is_drawn for chart in charts for is_drawn in _forces_drawn(chart, rows)]
+        is_idle = bool(drawn) and not any(drawn)
         for chart in charts:
             if isinstance(chart, Vectors):
                 yield from _vector_panels(units, chart, rows, title, whose)
@@ -64,11 +67,13 @@ def spatial_panels(units: Units, charts: Sequence[Spatial], moved: pd.DataFrame)
                 yield Panel(chart.description, draw, blank)
 
 
-def _forces(chart: Spatial, rows: pd.DataFrame) -> tuple[Quantity, ...]:
-    """The quantities of the `chart` that have a band."""
+def _forces_drawn(chart: Spatial, rows: pd.DataFrame) -> list[bool]:
+    """For each quantity of the `chart` that has a band, whether it is worth drawing."""
     if isinstance(chart, Vectors):
-        return chart.components
-    return (chart.value,) if isinstance(chart, Around) and has_band(chart, rows) else ()
+        return [may_act(rows, component) for component in chart.components]
+    if isinstance(chart, Around) and has_band(chart, rows):
+        return [is_clear(rows, chart.value)]
+    return []
 
 
 def _vector_panels(
@@ -76,20 +81,20 @@ def _vector_panels(
 ) -> Iterator[Panel]:
     """Arrows in each plane, and then each component along the axis on which it varies most."""
     dim = len(chart.axes)
-    clear = [is_clear(rows, component) for component in chart.components]
+    drawn = _forces_drawn(chart, rows)
     for along in combinations(range(dim), 2):
         draw = partial(_arrows, units, chart, _busiest_slice(units, chart, rows, along, title))
-        blank = None if any(clear[axis] for axis in along) else Blank("")
+        blank = None if any(drawn[axis] for axis in along) else Blank("")
         yield Panel(f"{chart.description}, as arrows", draw, blank)
     lines = [_busiest_slice(units, chart, rows, (axis,), title) for axis in range(dim)]
     for axis, component in enumerate(chart.components):
         line = lines[np.argmax([np.ptp(line.rows[component.column]) for line in lines])]
         if dim > 1:
             component = component._replace(
-                label=f"{component.label} along {chart.axes[axis].label}"
+                label=f"{chart.axes[axis].label} component of {component.label}"
             )
         draw = partial(_component, units, chart, component, line)
-        blank = None if clear[axis] else Blank(component.label, whose)
+        blank = None if drawn[axis] else Blank(component.label, whose)
         yield Panel(f"{chart.description} along a line, with its band", draw, blank)
 
 
@@ -160,37 +165,49 @@ def _profile(units: Units, chart: Map, rows: pd.DataFrame, title: str, axes: Axe
     axes.set_ylim(bottom=min(rows[y.column].min(), 0))
 
 
+def _extents(chart: Map | Vectors, plane: _Slice) -> Floats:
+    """The length of the `plane` along each of its two axes."""
+    return np.ptp(plane.rows[[chart.axes[axis].column for axis in plane.along]].to_numpy(), axis=0)
+
+
+def _is_thin(chart: Map | Vectors, plane: _Slice) -> bool:
+    extents = _extents(chart, plane)
+    return bool(0 < _THIN * extents.min() < extents.max())
+
+
 def _label_plane(units: Units, chart: Map | Vectors, plane: _Slice, axes: Axes) -> None:
     x, y = (chart.axes[axis] for axis in plane.along)
     axes.set(xlabel=label_of(x, units), ylabel=label_of(y, units), title=plane.title)
-    if x.powers == y.powers:
+    if x.powers == y.powers and not _is_thin(chart, plane):
         axes.set_aspect("equal", adjustable="datalim")
 
 
 def _arrows(units: Units, chart: Vectors, plane: _Slice, axes: Axes) -> None:
     """Draw the two components that lie in the `plane`. Arrows that may be zero are grey."""
     names, rows = [chart.axes[axis].column for axis in plane.along], plane.rows
-    extent = np.ptp(rows[names].to_numpy(), axis=0).max() or 1.0
+    extents = _extents(chart, plane)
+    if not _is_thin(chart, plane):
+        extents = np.full(2, extents.max() or 1.0)
+    steps = np.array([np.diff(np.unique(rows[name])).min(initial=extents.max()) for name in names])
+    strides = np.ceil(extents / _MOST_ARROWS / steps - 1e-6)
+    spacings = strides * steps
     # The arrows are thinned out around the busiest point, so that at least that one stays.
-    busiest, spacing = rows.loc[rows[chart.weight].idxmax()], extent / _MOST_ARROWS
-    for name in names:
-        step = np.diff(np.unique(plane.rows[name])).min(initial=extent)
-        stride = np.ceil(spacing / step - 1e-6)
-        rows = rows[np.rint((rows[name] - busiest[name]) / step) % stride == 0]
+    offsets = rows[names].to_numpy() - rows[names].to_numpy()[rows[chart.weight].argmax()]
+    rows = rows[(np.rint(offsets / steps) % strides == 0).all(axis=1)]
     components = [chart.components[axis] for axis in plane.along]
     drift, lower, upper = np.array([rows[component.banded] for component in components]).T
     size = np.linalg.norm(drift, axis=1)
     longest = np.quantile(size, 0.9) or 1.0
     axes.quiver(
         *rows[names].to_numpy().T,
-        *(drift / np.maximum(size, longest)[:, None]).T * spacing,
+        *(drift / np.maximum(size, longest)[:, None]).T,
         color=np.where((lower * upper > 0).any(axis=1), "C0", "0.7").tolist(),
-        angles="xy",
-        scale_units="xy",
-        scale=1,
+        scale_units="height",
+        scale=max(1.1 * np.max(extents / spacings), _FEWEST_ARROWS),
         pivot="middle",
         width=0.005,
     )
+    axes.margins(0.08)
     scale = f"longest ≥ {number(longest, 2)} {literal(units.of(*components[0].powers))}".strip()
     title = f"{plane.title}; {scale}" if plane.title else scale
     _label_plane(units, chart, plane._replace(title=title), axes)

@@ -9,30 +9,34 @@ particle at x expects, within r,
 
 neighbours, where V is the region's volume, B_d is that of the unit ball, and ℓ is the distance from
 x to the edge along the direction e, over which the mean is taken. The data and the simulation are
-divided by the same gas, so a difference in their densities shows. No check tests this curve.
+divided by the same gas, so a difference in their densities shows. With a few types of particle,
+each two types have their own curve, and N − 1 counts only the others of the neighbours' type. No
+check tests these curves.
 """
 
 import math
-from itertools import pairwise
+from itertools import combinations_with_replacement, pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
 from pairlearn.inference.result import Histograms
-from pairlearn.model.checks import Floats
+from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames
 from pairlearn.model.neighbours import batches
 from pairlearn.model.spacing import reach_of
 from pairlearn.model.state import State
 
+MOST_TYPES = 3  # More types would need too many curves, and are taken together.
 _NEIGHBOURS = 12  # The curve ends where a particle has so many, times d²: some three spacings away.
 _OF_ALL_NEIGHBOURS = 0.9  # In a small group, it ends where a particle has this part of the others.
 _CUTOFFS = 3.0  # In a dilute system, it ends at this multiple of the forces' range.
 _MOST_PAIRS = 2e6  # in the data. This limits the cost.
-_FEWEST_BINS, _MOST_BINS = 10, 80  # Between these, n pairs get √n / 4 bins.
+_FEWEST_BINS, _MOST_BINS = 10, 50  # Between these, n pairs get √n / 4 bins.
+_FEWEST_PAIRS = 20  # Fewer, in the data and in the model, make no curve.
 _OWN_REGION = 100  # Frames of so many particles each mark out a region. Smaller frames share one.
-_RAYS = 8000  # So many measure the part of a shell that is inside the region to about 1%.
+_RAYS = 6000  # So many measure the part of a shell that is inside the region to about 1%.
 _BATCH_ROWS = 4096  # So many particles' neighbours fit in memory together.
 
 
@@ -51,28 +55,43 @@ class _Hull(NamedTuple):
     volume: float
 
 
-def pair_correlation(data: Particles, model: Particles, cutoff: float) -> Histograms | None:
-    """Return g(r) of the `data` and of the simulated `model`, for all types of particle together.
+def pair_correlations(data: Particles, model: Particles, cutoff: float) -> list[Histograms]:
+    """Return g(r) of the `data` and of the simulated `model`, for each two types that meet.
 
-    `cutoff` is the range of the forces, or 0 if there are none between particles. The result is
-    None if the particles have no neighbours, or if they fill no volume, like points on a line.
+    `cutoff` is the range of the forces, or 0 if there are none between particles. There is no curve
+    if the particles have no neighbours, or if they fill no volume, like points on a line.
     """
-    edges = _bin_edges(data, cutoff)
+    types = int(max(data.frames.kind.max(), model.frames.kind.max())) + 1
+    if types > MOST_TYPES:
+        data, model, types = _as_one_type(data), _as_one_type(model), 1
+    edges = _bin_edges(data, cutoff, types)
     if edges is None:
-        return None
+        return []
     try:
-        ideal = np.diff(_ideal_neighbours(data, edges))
+        ideal = np.diff(_ideal_neighbours(data, edges, types))
     except QhullError:
-        return None
-    bins = np.count_nonzero(ideal > 0)  # No gas has neighbours beyond the size of its region.
-    if not bins:
-        return None
-    edges, ideal = edges[: bins + 1], ideal[:bins]
-    seen, made = (_neighbours_by_distance(side, edges) / ideal for side in (data, model))
-    return Histograms("g(r)", edges, seen, made)
+        return []
+    seen, made = (_pairs_by_distance(side, edges, types) for side in (data, model))
+    in_data, in_model = (
+        np.bincount(side.frames.kind[side.chosen], minlength=types) for side in (data, model)
+    )
+    curves = []
+    for a, b in combinations_with_replacement(range(types), 2):
+        bins = np.count_nonzero(ideal[a, b] > 0)  # No gas has neighbours beyond its region's size.
+        if bins and in_model[a] and max(seen[a, b].sum(), made[a, b].sum()) >= _FEWEST_PAIRS:
+            gas = ideal[a, b, :bins]
+            sides = seen[a, b, :bins] / (in_data[a] * gas), made[a, b, :bins] / (in_model[a] * gas)
+            whose = (a, b) if types > 1 else ()
+            curves.append(Histograms("g(r)", edges[: bins + 1], *sides, types=whose))
+    return curves
 
 
-def _bin_edges(data: Particles, cutoff: float) -> Floats | None:
+def _as_one_type(particles: Particles) -> Particles:
+    frames = particles.frames
+    return particles._replace(frames=frames._replace(kind=np.zeros_like(frames.kind)))
+
+
+def _bin_edges(data: Particles, cutoff: float, types: int) -> Floats | None:
     """Choose even bins of distance from zero. The result is None if there are no neighbours."""
     frames = data.frames
     others = np.average(frames.sizes, weights=frames.sizes) - 1
@@ -85,28 +104,57 @@ def _bin_edges(data: Particles, cutoff: float) -> Floats | None:
     if 0 < _CUTOFFS * cutoff < end:
         neighbours *= (_CUTOFFS * cutoff / end) ** frames.dim
         end = _CUTOFFS * cutoff
-    pairs = neighbours * data.chosen.sum() / 2
+    pairs = neighbours * data.chosen.sum() / (2 * types)
     return np.linspace(0, end, int(np.clip(np.sqrt(pairs) / 4, _FEWEST_BINS, _MOST_BINS)) + 1)
 
 
-def _neighbours_by_distance(particles: Particles, edges: Floats) -> Floats:
-    """The mean number of neighbours that a chosen particle has in each bin of distance."""
+def _pairs_by_distance(particles: Particles, edges: Floats, types: int) -> Integers:
+    """Count the chosen particles' neighbours, in the shape (own type, neighbour's type, bin)."""
     frames, chosen = particles
-    counts = np.zeros(len(edges) - 1)
+    bins = len(edges) - 1
+    counts = np.zeros(types * types * bins, int)
     for first, stop in pairwise(batches(frames, _BATCH_ROWS)):
-        near = State(frames.stills(first, stop)).neighbours(float(edges[-1]))
-        wanted = chosen[frames.start[first] : frames.start[stop]]
-        distances = near.distance[np.repeat(wanted, np.diff(near.start).astype(int))]
-        counts += np.histogram(distances, len(counts), (0, edges[-1]))[0]
-    return counts / chosen.sum()
+        batch = frames.stills(first, stop)
+        near = State(batch).neighbours(float(edges[-1]))
+        row = np.repeat(np.arange(batch.n_rows), np.diff(near.start).astype(int))
+        cell = np.minimum(near.distance / edges[1], bins - 1).astype(int)
+        if types > 1:
+            cell += bins * (types * batch.kind[row].astype(int) + batch.kind[near.other])
+        counts += np.bincount(cell[chosen[frames.start[first] + row]], minlength=len(counts))
+    return counts.reshape(types, types, bins)
 
 
-def _ideal_neighbours(data: Particles, radii: Floats) -> Floats:
-    """The mean number of neighbours within each of the `radii`, if the others were an ideal gas."""
+def _ideal_neighbours(data: Particles, radii: Floats, types: int) -> Floats:
+    """The mean number of neighbours within each of the `radii`, if the others were an ideal gas.
+
+    The shape is (own type, neighbour's type, radius). A type with no chosen particle gets zeros.
+    """
     frames, dim = data.frames, data.frames.dim
     rng = np.random.default_rng(0)
-    rows = rng.choice(np.flatnonzero(data.chosen), _RAYS)
-    directions = rng.normal(size=(_RAYS, dim))
+    own_types = np.unique(frames.kind[data.chosen])
+    candidates = (np.flatnonzero(data.chosen & (frames.kind == own)) for own in own_types)
+    rows = np.concatenate([rng.choice(own, _RAYS // len(own_types)) for own in candidates])
+    lengths, volumes = _rays_from(frames, rows, rng)
+
+    frame_of_row = frames.frame_of_row()
+    members = np.bincount(frame_of_row * types + frames.kind, minlength=frames.n_frames * types)
+    others = members.reshape(-1, types)[frame_of_row[rows]] - np.eye(types)[frames.kind[rows]]
+    densities = others / volumes[:, None]
+    unit_ball = math.pi ** (dim / 2) / math.gamma(dim / 2 + 1)
+    neighbours = np.zeros((types, types, len(radii)))
+    for own in own_types:
+        rays = frames.kind[rows] == own
+        balls = unit_ball * np.minimum(lengths[rays, None] ** dim, radii**dim)
+        neighbours[own] = np.einsum("nt,nr->tr", densities[rays], balls) / len(balls)
+    return neighbours
+
+
+def _rays_from(frames: Frames, rows: Integers, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Send a ray in a random direction from each of the `rows`.
+
+    Returns how far each ray runs inside its frame's region, and the volume of that region.
+    """
+    directions = rng.normal(size=(len(rows), frames.dim))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     frame = frames.frame_of_row()[rows]
 
@@ -127,10 +175,7 @@ def _ideal_neighbours(data: Particles, radii: Floats) -> Floats:
             to_edge = _distances_to_edge(hull, origins, directions[rays][:, is_open])
             lengths[rays] = np.minimum(lengths[rays], to_edge)
             volumes[rays] *= hull.volume
-
-    unit_ball = math.pi ** (dim / 2) / math.gamma(dim / 2 + 1)
-    densities = (frames.sizes[frame] - 1) / volumes
-    return unit_ball * np.mean(densities * np.minimum(radii[:, None], lengths) ** dim, axis=1)
+    return lengths, volumes
 
 
 def _hull_of(points: Floats) -> _Hull:

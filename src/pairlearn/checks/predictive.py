@@ -19,8 +19,8 @@ import numpy as np
 
 from pairlearn.checks.answer import TINY
 from pairlearn.checks.finding import Finding, Severity
-from pairlearn.checks.pair_correlation import Particles, pair_correlation
-from pairlearn.checks.structure import BINS, MOMENTS, SHELLS, Structure, structure_of
+from pairlearn.checks.pair_correlation import Particles, pair_correlations
+from pairlearn.checks.structure import MOMENTS, SHELLS, Structure, structure_of
 from pairlearn.inference.result import Histograms
 from pairlearn.inference.statistics import SIGNIFICANT, z_of_student
 from pairlearn.model.checks import Floats, Integers
@@ -38,13 +38,12 @@ _LARGE_MEAN = 0.12  # as a fraction of the data's mean; for the polarisation, of
 _LARGE_PAIRS = 0.15  # in the logarithm of g(r)
 _LARGE_TRIPLETS = 0.1  # as a fraction of the standard deviation between particles
 _FIGURE_BINS = 30
-_FEWEST_BINS, _VALUES_IN_BIN = 5, 3  # The polarisation has one value in a frame, so it gets few bins.
+_POLARISATION_BINS = 20  # A frame gives only one value, so these are fewer.
 _FIGURE_QUANTILE = 0.995  # A histogram ends here, so that outliers do not squeeze it.
 # The caveats that do not apply to a curve. A shared flow changes no distance between particles, and
 # is subtracted from the mean squared displacement, which also leaves out the stuck particles.
 _UNAFFECTED = {
     "g(r)": ("flow",),
-    "pair distance": ("flow",),
     "nearest neighbour": ("flow",),
     "mean squared displacement": ("flow", "stuck particles"),
 }
@@ -79,7 +78,8 @@ class Simulation(NamedTuple):
     obstacle: str | None = None  # why there is no fair comparison, as a case of the finding
     diverged: bool = False
     caveats: tuple[str, ...] = ()  # all that the data have and the simulation lacks
-    mean_squares: Histograms | None = None  # of the displacements, if the frames are linked
+    mean_squares: tuple[Histograms, ...] = ()  # of the displacements, if the frames are linked
+    drawn: tuple[Observed, Observed] | None = None  # the data and the model at more times
 
 
 class _Samples(NamedTuple):
@@ -110,14 +110,15 @@ def compare_with_simulation(
     names an obstacle to a fair comparison, the distributions are given but nothing is tested.
     """
     data, model, obstacle = simulation.data, simulation.model, simulation.obstacle
+    diverged = []
     if simulation.diverged and not obstacle:
-        return [Finding(_CODE, "diverged", severity=Severity.FAILS)], ()
+        diverged = [Finding(_CODE, "diverged", severity=Severity.FAILS)]
     if data is None or model is None or data.compared.sum() < _FEWEST_PARTICLES:
-        return [Finding(_CODE, obstacle or "few particles", severity=Severity.NOT_TESTED)], ()
+        untested = Finding(_CODE, obstacle or "few particles", severity=Severity.NOT_TESTED)
+        return diverged or [untested], ()
 
     groups = _independent_groups(data, model)
     statistics = _motion_statistics(data, model, groups, interacting=cutoff > 0)
-    distances = []
     shells = []
     triplets = []
     if cutoff > 0:
@@ -126,16 +127,16 @@ def compare_with_simulation(
         made = structure_of(model.frames, model.compared, cutoff, radius)
         nearest = _Samples(seen.nearest, made.nearest)
         statistics.insert(0, _positive_statistic("nearest neighbour", nearest, groups))
-        distances = [_pair_distances(seen, made, cutoff)]
         # A pair is counted from both ends, which lie in two groups unless groups are whole runs.
         inflation = 1.0 if _has_many_runs(data) else 2.0
         shells = _shell_statistics(seen, made, groups, cutoff, inflation)
         if data.frames.sizes.max() > 2:
             triplets = _triplet_statistics(seen, made, groups)
-    densities = [_histograms(statistic.name, statistic.values) for statistic in statistics]
-    curves = [*_untested_curves(simulation, cutoff), *distances, *densities]
+    curves = _curves(simulation, cutoff, statistics)
     comparisons = tuple(_with_caveats(curve, simulation) for curve in curves)
 
+    if diverged:
+        return diverged, comparisons
     if obstacle:
         return [Finding(_CODE, obstacle, severity=Severity.NOT_TESTED)], comparisons
     findings = [_clearest_difference(_CODE, statistics + shells)]
@@ -300,19 +301,28 @@ def _triplet_statistics(data: Structure, model: Structure, groups: _Samples) -> 
     return statistics
 
 
-def _untested_curves(simulation: Simulation, cutoff: float) -> list[Histograms]:
-    """Return the curves that are only drawn: g(r) and the mean squared displacement, if they exist.
+def _curves(
+    simulation: Simulation, cutoff: float, statistics: list[_Statistic]
+) -> list[Histograms]:
+    """Return what the report draws, for forces of the range `cutoff`.
 
-    The polarisation is among them if the particles do not interact, which the `cutoff` 0 means.
+    That is g(r), the mean squared displacement, with inertia the distributions of the speed and of
+    the polarisation, and those of the other `statistics` that were tested.
     """
-    data, model = simulation.data, simulation.model
+    data, model = simulation.drawn or (simulation.data, simulation.model)
     assert data is not None and model is not None
     sides = (Particles(side.frames, side.compared) for side in (data, model))
-    curves = [pair_correlation(*sides, cutoff=cutoff), simulation.mean_squares]
-    if cutoff == 0 and data.velocities is not None and data.frames.sizes.max() > 1:
-        values = _Samples(_polarisation(data), _polarisation(model))
-        curves.append(_histograms("polarisation", values))
-    return [curve for curve in curves if curve]
+    curves = [*pair_correlations(*sides, cutoff=cutoff), *simulation.mean_squares]
+    if data.velocities is not None and model.velocities is not None:
+        speeds = (np.linalg.norm(side, axis=1) for side in (data.velocities, model.velocities))
+        curves.append(_histograms("speed", _Samples(*speeds)))
+        if data.frames.sizes.max() > 1:
+            values = _Samples(*(np.minimum(_polarisation(side), 1) for side in (data, model)))
+            curves.append(_histograms("polarisation", values, _POLARISATION_BINS, end=1.0))
+    drawn = {curve.name for curve in curves}
+    return curves + [
+        _histograms(one.name, one.values) for one in statistics if one.name not in drawn
+    ]
 
 
 def _with_caveats(curve: Histograms, simulation: Simulation) -> Histograms:
@@ -324,16 +334,12 @@ def _with_caveats(curve: Histograms, simulation: Simulation) -> Histograms:
     return curve._replace(caveats=tuple(caveat for caveat in caveats if caveat not in harmless))
 
 
-def _histograms(name: str, samples: _Samples) -> Histograms:
+def _histograms(
+    name: str, samples: _Samples, bins: int = _FIGURE_BINS, end: float | None = None
+) -> Histograms:
     """Return the probability density of a positive statistic, in the data and in the model."""
-    end = max(float(np.quantile(values, _FIGURE_QUANTILE)) for values in samples)
-    bins = np.clip(len(np.unique(samples.data)) // _VALUES_IN_BIN, _FEWEST_BINS, _FIGURE_BINS)
+    if end is None:
+        end = max(float(np.quantile(values, _FIGURE_QUANTILE)) for values in samples)
     edges = np.linspace(0, max(end, TINY), bins + 1)
     data, model = (np.histogram(values, edges)[0] / (len(values) * edges[1]) for values in samples)
     return Histograms(name, edges, data, model)
-
-
-def _pair_distances(data: Structure, model: Structure, cutoff: float) -> Histograms:
-    """Return a particle's neighbours per unit of distance, out to the `cutoff`."""
-    edges = np.linspace(0, cutoff, BINS + 1)
-    return Histograms("pair distance", edges, data.histogram / edges[1], model.histogram / edges[1])

@@ -21,7 +21,6 @@ from pairlearn.model.spacing import nearest_of
 from pairlearn.model.state import State
 
 SHELLS = 10  # Equal ranges of distance, within the cutoff, in which neighbours are counted.
-BINS = 60  # The same, for a figure.
 MOMENTS = 4  # The powers of the cosine. The third shows threefold order, as in a network.
 _BATCH_ROWS = 4096  # So many particles' neighbours fit in memory together.
 
@@ -32,7 +31,6 @@ class Structure(NamedTuple):
     nearest: Floats  # (n,) the distance to the nearest neighbour, and at most the cutoff
     shell_counts: Floats  # (n, SHELLS) the number of neighbours in each shell
     triplets: Floats  # (n, MOMENTS) the three-body moments
-    histogram: Floats  # (BINS,) the mean number of neighbours in each bin
 
 
 def structure_of(frames: Frames, chosen: np.ndarray, cutoff: float, radius: float) -> Structure:
@@ -40,12 +38,11 @@ def structure_of(frames: Frames, chosen: np.ndarray, cutoff: float, radius: floa
 
     Each gets the distance to its nearest neighbour, its numbers of neighbours in a few shells, and
     its three-body moments Σ w_j w_k cosⁿ θ_jk over pairs of neighbours within `radius`, where w =
-    (1 − r / radius)². The result also has a finer histogram of distances, per particle.
+    (1 − r / radius)².
     """
     nearest = []
     shell_counts = []
     triplets = []
-    histogram = np.zeros(BINS)
     for first, stop in pairwise(batches(frames, _BATCH_ROWS)):
         wanted = chosen[frames.start[first] : frames.start[stop]]
         count = len(wanted)
@@ -53,9 +50,8 @@ def structure_of(frames: Frames, chosen: np.ndarray, cutoff: float, radius: floa
         nearest.append(np.minimum(nearest_of(near).distance, cutoff)[wanted])
 
         row = np.repeat(np.arange(count), np.diff(near.start).astype(int))
-        bins = np.minimum(near.distance / cutoff * BINS, BINS - 1).astype(int)
-        histogram += np.bincount(bins[wanted[row]], minlength=BINS)
-        counts = np.bincount(row * SHELLS + bins * SHELLS // BINS, minlength=count * SHELLS)
+        shell = np.minimum(near.distance / cutoff * SHELLS, SHELLS - 1).astype(int)
+        counts = np.bincount(row * SHELLS + shell, minlength=count * SHELLS)
         shell_counts.append(counts.reshape(count, SHELLS)[wanted])
 
         close = wanted[row] & (near.distance > 0) & (near.distance < radius)
@@ -66,7 +62,6 @@ def structure_of(frames: Frames, chosen: np.ndarray, cutoff: float, radius: floa
         np.concatenate(nearest),
         np.concatenate(shell_counts).astype(float),
         np.concatenate(triplets),
-        histogram / chosen.sum(),
     )
 
 

@@ -59,6 +59,8 @@ class Histograms(NamedTuple):
     model: Floats
     # Why the two might differ even if the fit is right. report/validation.py has the sentences.
     caveats: tuple[str, ...] = ()
+    # The index of the particles' type, and for g(r) also of the neighbours'. Empty for all types.
+    types: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -106,9 +106,9 @@ def save(result: Result, path: PathLike) -> None:
     arrays |= _prefixed("replicates", result.by_replicate)
     if result.excerpt:
         arrays |= _prefixed("excerpt", dict(zip(_FRAMES, result.excerpt, strict=True)))
-    for name, edges, data, model, caveats in result.comparisons:
+    for name, edges, data, model, caveats, types in result.comparisons:
         own = {"edges": edges, "data": data, "model": model, "caveats": np.array(caveats, str)}
-        arrays |= _prefixed(f"compared.{name}", own)
+        arrays |= _prefixed("_".join([f"compared.{name}", *map(str, types)]), own)
     write_arrays(path, {"format_version": FORMAT_VERSION, **summary_of(result)}, arrays)
 
 
@@ -209,13 +209,16 @@ def _result_from(header: Header, arrays: Arrays) -> Result:
 def _comparisons_from(arrays: Arrays) -> tuple[Histograms, ...]:
     """The comparisons whose `arrays` are named NAME.edges, NAME.data, NAME.model and NAME.caveats.
 
-    Earlier versions saved no caveats and scaled g(r) differently, which is itself a caveat.
+    The NAME of a curve for certain types ends with their indices, as in "g(r)_0_1". Earlier
+    versions saved no caveats and scaled g(r) differently, which is itself a caveat.
     """
     comparisons = []
-    for name in dict.fromkeys(key.rpartition(".")[0] for key in arrays):
-        own = _under(name, arrays)
+    for key in dict.fromkeys(key.rpartition(".")[0] for key in arrays):
+        own = _under(key, arrays)
+        name, *types = key.split("_")
         caveats = tuple(map(str, own.get("caveats", ["earlier version"])))
-        comparisons.append(Histograms(name, own["edges"], own["data"], own["model"], caveats))
+        curve = Histograms(name, own["edges"], own["data"], own["model"], caveats)
+        comparisons.append(curve._replace(types=tuple(map(int, types))))
     return tuple(comparisons)
 
 

@@ -11,8 +11,12 @@ from pairlearn.runtime.atomic import PathLike
 TRACKS, REPLICATES = "tracks.csv", "replicates.csv"
 VALIDATION = "validation"  # the stem of a table and of its figure
 # The user's own files are likely to have these names, or those of the figures' PDF files.
-_GIVE_WAY = TRACKS, REPLICATES, f"{VALIDATION}.csv", f"{VALIDATION}.png", f"{VALIDATION}.pdf"
-_ALWAYS = ("kernel.npz", "kernel.png", "kernel.pdf", "summary.json", "report.html", *_GIVE_WAY)
+_GIVE_WAY = TRACKS, REPLICATES, f"{VALIDATION}.csv", f"{VALIDATION}.png"
+_PDFS = tuple(
+    f"{stem}.pdf"
+    for stem in ("kernel", VALIDATION, "data", "tracks", "replicates", "distributions")
+)
+_ALWAYS = ("kernel.npz", "kernel.png", "summary.json", "report.html", *_GIVE_WAY, *_PDFS)
 Inputs = Sequence[PathLike]
 
 

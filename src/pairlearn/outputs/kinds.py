@@ -56,14 +56,14 @@ def _is_part_of_fit(path: Path) -> bool:
         return False
     if path.name == "summary.json":
         return True
+    if path.suffix == ".pdf":
+        return _is_unedited_pdf(path)
     stem = path.stem.removeprefix("fitted_")
     term = "pair" if stem in ("kernel", "laws") else stem
     is_first_figure = stem == "kernel" and path.suffix != ".csv"  # which any term may have
     subjects = ("tracks", "validation", *summary.get("terms", ["pair"]))
     if not is_first_figure and term not in subjects:
         return False
-    if path.suffix == ".pdf":
-        return _is_unedited_pdf(path)
     if path.suffix == ".png":
         return _is_shown_in(path.with_name("report.html"), path)
     return set(_COLUMNS[stem].split()) <= set(_first_line(path).split(","))

@@ -8,7 +8,7 @@ from matplotlib.colors import Normalize
 from pairlearn.model.checks import Floats
 from pairlearn.model.terms.views import Around
 from pairlearn.model.units import Units
-from pairlearn.report.extent import is_clear
+from pairlearn.report.extent import has_band, is_clear
 from pairlearn.report.panels import label, label_of
 
 _SHOWN, _COLOURED = 0.97, 0.97  # of the pairs: within the picture, and within the scale
@@ -72,11 +72,6 @@ def _cells(chart: Around, rows: pd.DataFrame, reach: float) -> tuple[Floats, Nor
         most = max(most, 2 * _quantile(upper - lower, shown, 0.5))
     cells[ring, sector] = np.where((upper - lower < 4 * most) | (lower * upper > 0), value, np.nan)
     return cells, Normalize(-most, most)
-
-
-def has_band(chart: Around, rows: pd.DataFrame) -> bool:
-    """Whether the chart's value has a band. If not, it is a count of neighbours."""
-    return chart.value.ends[0] in rows
 
 
 def _quantile(values: Floats, weights: Floats, share: float) -> float:

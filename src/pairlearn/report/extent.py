@@ -1,17 +1,50 @@
-"""Where a fitted curve shows something: whether it is clear of zero, and how far it reaches."""
+"""Whether a fitted term has something to draw, and how far along the axis it reaches."""
 
 import numpy as np
 import pandas as pd
 
 from pairlearn.model.terms.radial import Radial
-from pairlearn.model.terms.views import Curve, Quantity
+from pairlearn.model.terms.views import Around, Chart, Curve, Quantity, Vectors
 from pairlearn.model.terms.wording import CLEAR, Z_95
+from pairlearn.report.contents import Contents
 
 _BY_CHANCE = 0.05  # A 95% band leaves out a true value of zero at this part of the points.
 _USUAL_PAIRS = 0.98  # Beyond this part of the pairs, a curve rests on few particles.
+_CLOSEST_PAIRS = 0.1  # An axis holds at least this part of the pairs, to show where they begin.
 _VISIBLE = 0.03  # of the height of a panel. A smaller value cannot be told from zero by eye.
 _MARGIN = 1.5  # An axis goes on so far beyond the force, to show that it has died away.
 _NEARLY_ALL = 0.75  # of the cutoff. An axis that would be longer than this shows the whole range.
+
+
+def has_effect(contents: Contents, name: str, on: int, by: int | None) -> bool:
+    """Whether the term `name` has an effect to draw, on the type `on` by the type `by`.
+
+    `by` is None for a term without neighbours. This alone decides which terms become a sentence. A
+    term that has no band is always drawn.
+    """
+    result, rows = contents.result, contents.tables[name]
+    for role, index in (("on", on), ("by", by)):
+        if role in rows and index is not None:
+            rows = rows[rows[role] == result.types[index]]
+    charts = result.parts[name].term.figure(result.order)
+    visible = [is_visible for chart in charts for is_visible in visible_in(chart, rows)]
+    return any(visible) or not visible
+
+
+def visible_in(chart: Chart, rows: pd.DataFrame) -> list[bool]:
+    """For each quantity of the `chart` that has a band, whether these `rows` show anything."""
+    if isinstance(chart, Curve):
+        return [may_act(rows, chart.y)]
+    if isinstance(chart, Vectors):
+        return [may_act(rows, component) for component in chart.components]
+    if isinstance(chart, Around) and has_band(chart, rows):
+        return [is_clear(rows, chart.value)]
+    return []
+
+
+def has_band(chart: Around, rows: pd.DataFrame) -> bool:
+    """Whether the chart's value has a band. If not, it is a count of neighbours."""
+    return chart.value.ends[0] in rows
 
 
 def is_clear(rows: pd.DataFrame, quantity: Quantity) -> bool:
@@ -44,13 +77,14 @@ def end_of_axis(term: Radial, force: Curve, rows: pd.DataFrame) -> float:
         return term.cutoff
     r = rows[force.x.column].to_numpy()
     value, lower, upper = rows[force.y.banded].to_numpy().T
-    end = np.quantile(r, _USUAL_PAIRS, weights=rows["pairs"], method="inverted_cdf")
+    shares = [_CLOSEST_PAIRS, _USUAL_PAIRS]
+    least, end = np.quantile(r, shares, weights=rows["pairs"], method="inverted_cdf")
     is_usual = r <= end
     low, high = force.limits(value[is_usual], lower[is_usual], upper[is_usual])
     is_visible = np.abs(value) > _VISIBLE * (high - low)
     acts = is_visible & ((is_usual & (lower * upper > 0)) | _clear_points(rows, force.y))
     if may_act(rows, force.y) and acts.any():
-        end = _MARGIN * r[acts].max()
+        end = max(_MARGIN * r[acts].max(), least)
     return float(end) if end < _NEARLY_ALL * term.cutoff else term.cutoff
 
 

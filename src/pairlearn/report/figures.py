@@ -1,25 +1,25 @@
 """Which panels make each figure of a fit, and which of them would show nothing."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 
 from pairlearn.inference.result import Result
 from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.views import Curve
 from pairlearn.model.terms.wording import listed
-from pairlearn.report.contents import Contents
-from pairlearn.report.curves import against_distance, curves
-from pairlearn.report.extent import end_of_axis, may_act, spans_decades
+from pairlearn.report.contents import Contents, rows_of
+from pairlearn.report.curves import Selection, against_distance, draw_curve
+from pairlearn.report.extent import end_of_axis, has_effect, spans_decades
 from pairlearn.report.maps import spatial_panels
 from pairlearn.report.odd_tracks import draw_noise
 from pairlearn.report.panels import Blank, Panel, label, literal
 from pairlearn.report.replicates import draw_by_replicate
 from pairlearn.report.tracks import draw_frame, draw_tracks
+from pairlearn.report.validation import further_panels
 
 _IN_KT: dict[str, Any] = {"label": "pull of a neighbour, over kT", "powers": (-1, 0)}
 _SHORTENED = (
@@ -40,10 +40,12 @@ def worth_drawing(panels: Sequence[Panel]) -> list[Panel]:
 
 def on_blank_panels(panels: Sequence[Panel]) -> str:
     """One sentence in place of the `panels` that would show nothing, or "" if there are none."""
+    is_all_blank = all(panel.blank for panel in panels)  # Then the types need not be listed.
     quantities: dict[str, dict[str, None]] = {}
     for panel in panels:
         if panel.blank and panel.blank.quantity:
-            quantities.setdefault(panel.blank.types, {})[panel.blank.quantity] = None
+            whose = "" if is_all_blank else panel.blank.types
+            quantities.setdefault(whose, {})[panel.blank.quantity] = None
     types: dict[str, list[str]] = {}
     for whose, names in quantities.items():
         types.setdefault(listed(f"the {name}" for name in names), []).append(whose)
@@ -54,53 +56,67 @@ def on_blank_panels(panels: Sequence[Panel]) -> str:
 
 
 def possible_panels(contents: Contents, name: str) -> list[Panel]:
-    """Every panel of the term `name`, with those that would show nothing marked as blank."""
-    result, term = contents.result, contents.result.parts[name].term
-    charts = term.figure(result.order)
-    panels: list[Panel] = []
-    for k, (on, rows) in enumerate(contents.by_type(name)):
-        radial = []
-        for chart in charts:
-            if not isinstance(chart, Curve):
-                continue
-            if isinstance(term, Radial) and chart.x == term.variable:
-                radial.append(chart)
-            elif k == 0:  # With no type of neighbour to tell apart, the types share a panel.
-                blank = None if may_act(contents.tables[name], chart.y) else Blank(chart.y.label)
-                panels.append(
-                    Panel(chart.description, partial(curves, contents, name, chart), blank)
-                )
-        if isinstance(term, Radial):
-            panels += _radial_panels(contents, term, radial, on, rows)
-        spatial = [chart for chart in charts if not isinstance(chart, Curve)]
-        panels += spatial_panels(result.units, spatial, rows)
+    """Every panel of the term `name`, with those that would show nothing marked as blank.
+
+    Each type has its own panels, and so has each type of neighbour, since their scales differ.
+    """
+    term = contents.result.parts[name].term
+    panels = []
+    for selection in _selections(contents, name):
+        own = list(_panels_of(contents, selection))
+        blanks = [panel.blank for panel in own]
+        if not has_effect(contents, name, selection.on, selection.by):
+            blanks = [Blank(term.title.lower().removeprefix("the "))] * len(own)
+        elif all(blanks):  # An effect is drawn even if no single part of it is clear.
+            blanks = [None] * len(own)
+        for panel, blank in zip(own, blanks, strict=True):
+            panels.append(panel._replace(blank=blank and blank._replace(types=selection.whose)))
     return panels or [Panel("Too few data", partial(_nothing, name))]
 
 
-def _radial_panels(
-    contents: Contents, term: Radial, charts: Sequence[Curve], on: int, rows: pd.DataFrame
-) -> list[Panel]:
-    """The `charts` against distance for the type `on`, from its `rows` of the `term`'s table.
-
-    The first chart is the force, which sets the range of them all. The pair force is drawn even
-    where it is zero, since its band is a bound. A chart whose column is empty is left out.
-    """
+def _selections(contents: Contents, name: str) -> Iterator[Selection]:
+    """The table of the term `name`, split by the type that is moved and by the neighbour's."""
     result = contents.result
-    charts = [chart for chart in charts if len(rows.dropna(subset=chart.y.banded))]
-    if not charts:
-        return []
-    end = term.cutoff if spans_decades(rows) else end_of_axis(term, charts[0], rows)
-    remark = _SHORTENED if end < term.cutoff else ""
-    acts = any(may_act(rows, chart.y) for chart in charts)
-    whose = f"on {result.types[on]}" if len(result.types) > 1 else ""
-    panels = []
-    for chart in charts:
-        blank = None if acts or chart.has_laws else Blank(chart.y.label.partition(" (")[0], whose)
-        if chart.y.column == "drift" and not result.has_speeds:
-            chart = chart._replace(y=chart.y._replace(**_IN_KT))
-        draw = partial(against_distance, contents, term, chart, on, rows, end)
-        panels.append(Panel(chart.description, draw, blank, remark))
-    return panels
+    has_types = len(result.types) > 1
+    for on, moved in contents.by_type(name):
+        whose = f"on {result.types[on]}" if has_types else ""
+        if "by" in moved or isinstance(result.parts[name].term, Radial):
+            for by, rows in rows_of(result, moved, "by"):
+                both = f"{whose} by {result.types[by]}" if has_types else ""
+                yield Selection(name, on, by, rows, both)
+        else:
+            yield Selection(name, on, None, moved, whose)
+
+
+def _panels_of(contents: Contents, selection: Selection) -> Iterator[Panel]:
+    """The panels of one `selection` from a term's table. A curve with no values is left out."""
+    result, rows = contents.result, selection.rows
+    term = result.parts[selection.term].term
+    end = None
+    for chart in term.figure(result.order):
+        if not isinstance(chart, Curve):
+            yield from spatial_panels(result.units, chart, rows, selection.title(result))
+        elif rows.dropna(subset=chart.y.banded).empty:
+            continue
+        elif isinstance(term, Radial) and chart.x == term.variable:
+            if end is None:  # The first curve is the force, which sets the range of them all.
+                end = term.cutoff if spans_decades(rows) else end_of_axis(term, chart, rows)
+            if chart.y.column == "drift" and not result.has_speeds:
+                chart = chart._replace(y=chart.y._replace(**_IN_KT))
+            draw = partial(against_distance, contents, term, chart, selection, end)
+            yield Panel(chart.description, draw, remark=_SHORTENED if end < term.cutoff else "")
+        else:
+            yield Panel(chart.description, partial(draw_curve, contents, chart, selection))
+
+
+def further_figures(result: Result) -> dict[str, list[Panel]]:
+    """The panels of the page's other figures, by the stems of their PDF files. Some have none."""
+    return {
+        "data": track_panels(result),
+        "tracks": noise_panels(result),
+        "replicates": replicate_panels(result),
+        "distributions": further_panels(result),
+    }
 
 
 def track_panels(result: Result) -> list[Panel]:

@@ -15,7 +15,7 @@ from pairlearn.outputs.fits import (
     stem_of,
 )
 from pairlearn.report.contents import Contents
-from pairlearn.report.figures import possible_panels, worth_drawing
+from pairlearn.report.figures import further_figures, possible_panels, worth_drawing
 from pairlearn.report.finding import finding, verdict
 from pairlearn.report.page import page_of
 from pairlearn.report.panels import Picture
@@ -65,11 +65,14 @@ def write_files(contents: Contents, folder: Path, source: str, command: str | No
     for term, picture in pictures.items():
         stems = {stem_of(term), "kernel"} if term == result.terms[0] else {stem_of(term)}
         _write_figure(picture, folder, stems)
-    validation = None
-    if compared := validation_panels(result):
-        validation = Picture.of(compared)
-        _write_figure(validation, folder, {VALIDATION})
-    page = page_of(contents, panels, pictures, validation, source, command)
+    figures = further_figures(result) | {VALIDATION: validation_panels(result)}
+    others = {stem: Picture.of(own) for stem, own in figures.items() if own}
+    for stem, picture in others.items():
+        if stem == VALIDATION:
+            _write_figure(picture, folder, {stem})
+        else:
+            (folder / f"{stem}.pdf").write_bytes(picture.pdf())
+    page = page_of(contents, panels, pictures, others, source, command)
     write_text(folder / "report.html", page)
 
 

@@ -14,8 +14,8 @@ from pairlearn.model.checks import Floats
 from pairlearn.model.terms.views import Around, Map, Quantity, Vectors, usual_range
 from pairlearn.model.terms.wording import number
 from pairlearn.model.units import Units
-from pairlearn.report.around import draw_around, has_band
-from pairlearn.report.extent import is_clear, may_act
+from pairlearn.report.around import draw_around
+from pairlearn.report.extent import visible_in
 from pairlearn.report.panels import (
     Blank,
     Panel,
@@ -41,47 +41,24 @@ class _Slice(NamedTuple):
     title: str
 
 
-def spatial_panels(units: Units, charts: Sequence[Spatial], moved: pd.DataFrame) -> Iterator[Panel]:
-    """The panels of the `charts`, from the rows of a term's table for one type that is `moved`.
+def spatial_panels(units: Units, chart: Spatial, rows: pd.DataFrame, title: str) -> Iterator[Panel]:
+    """The panels of a `chart`, from the `rows` of a term's table for the types in the `title`.
 
-    A panel is blank if its quantity is nowhere clear of zero. A potential, or a map of where the
-    neighbours are, has no band of its own: it is blank if all the forces that it goes with are.
+    A panel is marked as blank if its own quantity has a band, and is nowhere clear of zero.
     """
-    for _, rows in moved.groupby("by", sort=False) if "by" in moved else [(None, moved)]:
-        names = [(role, rows[role].iloc[0]) for role in ("on", "by") if role in rows]
-        title = ", ".join(f"{role} {literal(name)}" for role, name in names)
-        whose = " ".join(f"{role} {name}" for role, name in names)
-        drawn = [is_drawn for chart in charts for is_drawn in _forces_drawn(chart, rows)]
-        is_idle = bool(drawn) and not any(drawn)
-        for chart in charts:
-            if isinstance(chart, Vectors):
-                yield from _vector_panels(units, chart, rows, title, whose)
-            elif isinstance(chart, Map):
-                blank = Blank("") if is_idle and chart.value.column == "potential" else None
-                yield from _map_panels(units, chart, rows, title, blank)
-            else:
-                blank = Blank("") if is_idle else None
-                if has_band(chart, rows) and not is_clear(rows, chart.value):
-                    blank = Blank(chart.value.label, whose)
-                draw = partial(draw_around, units, chart, rows, title)
-                yield Panel(chart.description, draw, blank)
-
-
-def _forces_drawn(chart: Spatial, rows: pd.DataFrame) -> list[bool]:
-    """For each quantity of the `chart` that has a band, whether it is worth drawing."""
     if isinstance(chart, Vectors):
-        return [may_act(rows, component) for component in chart.components]
-    if isinstance(chart, Around) and has_band(chart, rows):
-        return [is_clear(rows, chart.value)]
-    return []
+        yield from _vector_panels(units, chart, rows, title)
+    elif isinstance(chart, Map):
+        yield from _map_panels(units, chart, rows, title)
+    else:
+        blank = None if all(visible_in(chart, rows)) else Blank(chart.value.label)
+        yield Panel(chart.description, partial(draw_around, units, chart, rows, title), blank)
 
 
-def _vector_panels(
-    units: Units, chart: Vectors, rows: pd.DataFrame, title: str, whose: str
-) -> Iterator[Panel]:
+def _vector_panels(units: Units, chart: Vectors, rows: pd.DataFrame, title: str) -> Iterator[Panel]:
     """Arrows in each plane, and then each component along the axis on which it varies most."""
     dim = len(chart.axes)
-    drawn = _forces_drawn(chart, rows)
+    drawn = visible_in(chart, rows)
     for along in combinations(range(dim), 2):
         draw = partial(_arrows, units, chart, _busiest_slice(units, chart, rows, along, title))
         blank = None if any(drawn[axis] for axis in along) else Blank("")
@@ -94,26 +71,24 @@ def _vector_panels(
                 label=f"{chart.axes[axis].label} component of {component.label}"
             )
         draw = partial(_component, units, chart, component, line)
-        blank = None if drawn[axis] else Blank(component.label, whose)
+        blank = None if drawn[axis] else Blank(component.label)
         yield Panel(f"{chart.description} along a line, with its band", draw, blank)
 
 
-def _map_panels(
-    units: Units, chart: Map, rows: pd.DataFrame, title: str, blank: Blank | None
-) -> Iterator[Panel]:
+def _map_panels(units: Units, chart: Map, rows: pd.DataFrame, title: str) -> Iterator[Panel]:
     """A profile, a map, or three slices with one scale of colours; or nothing, for a constant."""
     rows = rows.dropna(subset=chart.value.column)
     if rows[chart.value.column].nunique() < 2:
         return
     if len(chart.axes) == 1:
-        yield Panel(chart.description, partial(_profile, units, chart, rows, title), blank)
+        yield Panel(chart.description, partial(_profile, units, chart, rows, title))
         return
     pairs = combinations(range(len(chart.axes)), 2)
     planes = [_busiest_slice(units, chart, rows, along, title) for along in pairs]
     values = pd.concat(plane.rows[chart.value.column] for plane in planes)
     for plane in planes:
         draw = partial(_map, units, chart, plane, (values.min(), values.max()))
-        yield Panel(chart.description, draw, blank)
+        yield Panel(chart.description, draw)
 
 
 def _busiest_slice(
@@ -208,7 +183,7 @@ def _arrows(units: Units, chart: Vectors, plane: _Slice, axes: Axes) -> None:
         width=0.005,
     )
     axes.margins(0.08)
-    scale = f"longest ≥ {number(longest, 2)} {literal(units.of(*components[0].powers))}".strip()
+    scale = f"full arrow: {number(longest, 2)} {literal(units.of(*components[0].powers))}".strip()
     title = f"{plane.title}; {scale}" if plane.title else scale
     _label_plane(units, chart, plane._replace(title=title), axes)
 

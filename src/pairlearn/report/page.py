@@ -9,20 +9,14 @@ import jinja2
 from pairlearn.inference.result import Result
 from pairlearn.model.units import LENGTH, NOISE, SPEED, TIME
 from pairlearn.report.contents import Contents, swimmers
-from pairlearn.report.figures import (
-    noise_panels,
-    on_blank_panels,
-    replicate_panels,
-    term_panels,
-    track_panels,
-)
+from pairlearn.report.figures import on_blank_panels, term_panels
 from pairlearn.report.finding import finding, parameters, verdict
 from pairlearn.report.methods import methods, ranges
 from pairlearn.report.panels import Panel, Picture
 from pairlearn.report.potentials import kt_in_piconewtons, no_potential
 from pairlearn.report.replicates import summary_of_replicates
 from pairlearn.report.schemes import filled, scheme_text
-from pairlearn.report.validation import further_panels, validation_caption, validation_warning
+from pairlearn.report.validation import validation_caption, validation_warning
 
 TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -36,16 +30,17 @@ def page_of(
     contents: Contents,
     panels: Mapping[str, Sequence[Panel]],
     pictures: Mapping[str, Picture],
-    validation: Picture | None,
+    others: Mapping[str, Picture],
     source: str,
     command: str | None,
 ) -> str:
     """Fill in the page, with the figures that were drawn for the fit's folder.
 
-    Each term has all its possible `panels`, and a picture of those that are worth drawing.
+    Each term has all its possible `panels`, and a picture of those that are worth drawing. The
+    `others` are the rest of the figures, by the stems of their files.
     """
     result = contents.result
-    compared = list(validation.cells()) if validation else []
+    cells = {stem: list(picture.cells()) for stem, picture in others.items()}
     return TEMPLATES.get_template("report.html.jinja").render(
         source=source,
         command=command,
@@ -53,12 +48,12 @@ def page_of(
         finding=finding(contents),
         verdict=verdict(result),
         facts=_facts(result),
-        tracks=_cells(track_panels(result)),
-        noise=_cells(noise_panels(result)),
+        tracks=cells["data"],
+        noise=cells.get("tracks"),
         replicates=summary_of_replicates(result) if result.by_replicate else "",
-        replicate_cells=_cells(replicate_panels(result)),
+        replicate_cells=cells.get("replicates", []),
         terms=[(result.parts[term].term, _figure(panels[term], pictures[term])) for term in panels],
-        comparisons=compared + _cells(further_panels(result)),
+        comparisons=cells.get("validation", []) + cells.get("distributions", []),
         validation_warning=validation_warning(result),
         validation_caption=validation_caption(result),
         laws=_laws(contents) if contents.has_laws else None,

@@ -30,7 +30,7 @@ _BOX = 0.21, 0.17, 0.75, 0.73  # the axes within a cell: left, bottom, width, he
 _DPI = 200
 _STYLE = {
     "figure.constrained_layout.use": False,
-    "axes.formatter.limits": (-3, 5),
+    "axes.formatter.limits": (-4, 5),
     "axes.formatter.useoffset": False,
 }
 

@@ -11,10 +11,11 @@ from pairlearn.inference.result import Histograms, Result
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.model.terms.wording import number
 from pairlearn.model.units import LENGTH, TIME
-from pairlearn.report.panels import Panel, label, legend, plain_log_ticks
+from pairlearn.report.panels import Panel, label, legend, literal, plain_log_ticks
 from pairlearn.report.style import GREY
 
 _MSD = "mean squared displacement"
+_MOST_DOTS = 30  # on a logarithmic axis, where all the long lags would run together
 _DECADE = 10  # So many lags are drawn on logarithmic axes, where a power law is a straight line.
 
 
@@ -34,7 +35,6 @@ _PUBLISHED = {  # those of validation.png
     "polarisation": _Axes("polarisation", (0, 0), "probability density", (0, 0)),
 }
 _AXES = _PUBLISHED | {
-    "pair distance": _Axes("distance", (1, 0), "neighbours per length", (-1, 0)),
     "nearest neighbour": _Axes("distance to the nearest", (1, 0), "probability density", (-1, 0)),
     "displacement": _Axes("displacement within a run", (1, 0), "probability density", (-1, 0)),
 }
@@ -49,6 +49,8 @@ _CAVEATS = {
     "particles that touch, and the simulation does not.",
     "uneven steps": "The comparison is not fair, because the data's frames are unevenly spaced. "
     "Times count each step as the usual interval between frames.",
+    "flew apart": "In some runs the model flew apart, with steps over ten times any in the data. "
+    "Those runs are left out, so the curves flatter the model.",
     "replicates differ": "The replicates differ, so their mean, which was simulated, need match "
     "none of them.",
     "earlier failure": "An earlier check failed, so the model that was simulated is in doubt, and "
@@ -65,8 +67,11 @@ def validation_table(result: Result) -> pd.DataFrame:
     tables = []
     for curve in _in_order(result):
         axes = _AXES[curve.name]
+        names = [result.types[index] for index in curve.types] + ["", ""]
         columns = {
             "statistic": curve.name,
+            "type": names[0],
+            "neighbour": names[1],
             "x": _middles(curve),
             "data": curve.data,
             "model": curve.model,
@@ -75,7 +80,8 @@ def validation_table(result: Result) -> pd.DataFrame:
             "caveats": "; ".join(curve.caveats),
         }
         tables.append(pd.DataFrame(columns))
-    return pd.concat(tables, ignore_index=True)
+    table = pd.concat(tables, ignore_index=True)
+    return table if len(result.types) > 1 else table.drop(columns=["type", "neighbour"])
 
 
 def validation_panels(result: Result) -> list[Panel]:
@@ -84,7 +90,7 @@ def validation_panels(result: Result) -> list[Panel]:
 
 
 def further_panels(result: Result) -> list[Panel]:
-    """The other distributions that the check compared, which only the page shows."""
+    """The other distributions that the check compared, for distributions.pdf."""
     return [_panel(result, curve) for curve in _in_order(result) if curve.name not in _PUBLISHED]
 
 
@@ -109,25 +115,33 @@ def validation_warning(result: Result) -> str:
 
 def validation_caption(result: Result) -> str:
     """How the curves were measured, as far as a reader needs that to judge them."""
-    curves = {curve.name: curve for curve in result.comparisons}
+    names = {curve.name for curve in result.comparisons}
+    mean_squares = [curve for curve in result.comparisons if curve.name == _MSD]
+    is_earlier = any("earlier version" in curve.caveats for curve in result.comparisons)
     sentences = [
-        "The fitted model was simulated from frames of the data, and measured as they were."
+        "The fitted model was simulated from some frames of the data. Both were measured in the "
+        "same way, on those parts of the data alone, so both curves scatter."
     ]
+    if result.scheme == "snapshots" and not result.has_speeds:
+        sentences.append("The potential was sampled by Monte Carlo, which needs no σ.")
     if result.localisation_noise:
-        sentences.append("Its positions were given the same errors.")
-    if "g(r)" in curves and "earlier version" not in curves["g(r)"].caveats:
+        sentences.append("The model's positions were given the same errors.")
+    if "g(r)" in names and not is_earlier:
         sentences.append(
-            "g(r) counts the neighbours of every type, relative to an ideal gas that fills the "
-            "periodic box, or the convex region in which the particles were seen. It stays above 1 "
-            "for a group that keeps to a part of that region."
+            "g(r) counts a particle's neighbours, relative to an ideal gas that fills the periodic "
+            "box, or the convex region in which the particles were seen. It stays above 1 for a "
+            "group that keeps to a part of that region."
         )
-    if _MSD in curves:
-        duration, distance = _middles(curves[_MSD])[-1], np.sqrt(curves[_MSD].model[-1])
+    if mean_squares:
+        duration = max(_middles(curve)[-1] for curve in mean_squares)
+        distance = np.sqrt(np.mean([curve.data[-1] for curve in mean_squares]))
         sentences.append(
             f"The runs lasted for a time of {number(duration)}{TIME}, in which a particle moved "
             f"about {number(distance, 2)}{LENGTH}. On larger scales they keep the data's "
             "arrangement, so agreement there is no evidence for the model."
         )
+        if result.order == 1 and result.step_correlation > 0:
+            sentences.append("The model's mean squared displacement has the data's motion blur.")
         if result.flow_removed:
             sentences.append(
                 "The mean squared displacement is relative to the particles' mean motion, in the "
@@ -139,8 +153,7 @@ def validation_caption(result: Result) -> str:
 
 def _in_order(result: Result) -> list[Histograms]:
     """The comparisons that this version knows, with those of validation.png first."""
-    curves = {curve.name: curve for curve in result.comparisons}
-    return [curves[name] for name in _AXES if name in curves]
+    return [curve for name in _AXES for curve in result.comparisons if curve.name == name]
 
 
 def _middles(curve: Histograms) -> Floats:
@@ -153,15 +166,19 @@ def _panel(result: Result, curve: Histograms) -> Panel:
 
 def _draw(result: Result, curve: Histograms, axes: Axes) -> None:
     x, names = _middles(curve), _AXES[curve.name]
+    is_logarithmic = curve.name == _MSD and len(x) >= _DECADE and min(*curve.data, *curve.model) > 0
     if curve.name in ("g(r)", _MSD):
-        axes.plot(x, curve.data, "o", color="0.35", markersize=2.8, label="data")
+        dots = np.arange(len(x))
+        if is_logarithmic:
+            dots = np.unique(np.geomspace(1, len(x), _MOST_DOTS).round().astype(int)) - 1
+        axes.plot(x[dots], curve.data[dots], "o", color="0.35", markersize=2.8, label="data")
         axes.plot(x, curve.model, color="C0", label="model, simulated")
     else:
         axes.stairs(curve.data, curve.edges, fill=True, color=GREY, label="data")
         axes.stairs(curve.model, curve.edges, color="C0", lw=1.2, label="model, simulated")
     if curve.name == "g(r)":
         axes.axhline(1, color="0.4", linewidth=0.5, zorder=1)
-    if curve.name == _MSD and len(x) >= _DECADE and min(*curve.data, *curve.model) > 0:
+    if is_logarithmic:
         axes.set(xscale="log", yscale="log")
         plain_log_ticks(axes.xaxis)
         plain_log_ticks(axes.yaxis)
@@ -170,4 +187,5 @@ def _draw(result: Result, curve: Histograms, axes: Axes) -> None:
         axes.set(xlim=(0, curve.edges[-1]), ylim=(0, 1.25 * highest))  # with room for the legend
     axes.set_xlabel(label(names.x, result.units.of(*names.x_powers)))
     axes.set_ylabel(label(names.y, result.units.of(*names.y_powers)))
+    axes.set_title(" and ".join(literal(result.types[index]) for index in curve.types))
     legend(axes)

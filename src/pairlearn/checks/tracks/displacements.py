@@ -4,11 +4,14 @@
 
 averaged over the particles and over times t within the simulated runs. A displacement is the sum of
 single steps, so it is unwrapped in a periodic box. A simulated particle counts only for as long as
-its track lasts in the data. No check tests this curve.
+its track lasts in the data. The camera's errors and blur add a constant, which the model's curve
+gets from the fitted noise. A few types of particle each have their own curve. No check tests them.
 """
 
 import numpy as np
 
+from pairlearn.checks.pair_correlation import MOST_TYPES
+from pairlearn.inference.noise.model import Noise
 from pairlearn.inference.result import Histograms
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames, nearest_images
@@ -16,16 +19,17 @@ from pairlearn.model.frames import Frames, nearest_images
 _OVERLAP = 4  # So many displacements of one lag overlap. More would be nearly the same as these.
 
 
-def mean_squared_displacement(
-    frames: Frames, rows: Integers, path: Floats, dt: float, has_flow: bool
-) -> Histograms | None:
+def mean_squared_displacements(
+    frames: Frames, rows: Integers, path: Floats, dt: float, camera: Floats, has_flow: bool
+) -> list[Histograms]:
     """Return the MSD of some particles in the data `frames`, and along their simulated `path`.
 
-    The particles start from these `rows` of the data. `path` holds their unwrapped positions, with
-    the camera's errors, in the shape (frames, particles, d). Its frames are `dt` apart. If the data
-    have a shared flow, both sides are measured relative to the mean motion of each run's particles.
+    The particles start from these `rows` of the data. `path` holds their exact, unwrapped positions
+    in the shape (frames, particles, d), and its frames are `dt` apart. `camera` is the result of
+    `added_by_camera`. If the data have a shared flow, both sides are measured relative to the mean
+    motion of each run's particles.
 
-    The middle of each bin of the result is a lag time. It is None if no particle makes a step.
+    The middle of each bin is a lag time. A type whose particles make no step has no curve.
     """
     seen, is_tracked = _steps_from(frames, rows, len(path) - 1)
     made = np.diff(path, axis=0)
@@ -33,11 +37,34 @@ def mean_squared_displacement(
         run = np.unique(frames.frame_of_row()[rows], return_inverse=True)[1]
         seen, _ = _relative_steps(seen, is_tracked, run)
         made, is_tracked = _relative_steps(made, is_tracked, run)
-    lags = np.count_nonzero(is_tracked.any(axis=1))
-    if not lags:
-        return None
-    data, model = (_mean_squares(steps[:lags], is_tracked[:lags]) for steps in (seen, made))
-    return Histograms("mean squared displacement", dt * (np.arange(lags + 1) + 0.5), data, model)
+
+    kind = frames.kind[rows]
+    groups: dict[tuple[int, ...], np.ndarray] = {(): np.ones(len(rows), bool)}
+    if 1 < len(camera) <= MOST_TYPES:
+        groups = {(k,): kind == k for k in range(len(camera))}
+    curves = []
+    for types, own in groups.items():
+        lags = np.count_nonzero(is_tracked[:, own].any(axis=1))
+        if lags:
+            counted = is_tracked[:lags, own]
+            data, model = (_mean_squares(steps[:lags, own], counted) for steps in (seen, made))
+            model += camera[kind[own]].mean(axis=0)[np.minimum(np.arange(lags), 1)]
+            edges = dt * (np.arange(lags + 1) + 0.5)
+            curves.append(Histograms("mean squared displacement", edges, data, model, types=types))
+    return curves
+
+
+def added_by_camera(noise: Noise, dim: int) -> Floats:
+    """What the camera adds to each type's MSD over one frame, and over more: of shape (types, 2).
+
+    Errors of the variance s² add 2 d s². At order 1, blur and smoothing take something away too. If
+    steps k frames apart have the covariance c_k Δt along an axis, then n steps have the variance
+
+        n σ² Δt − 2 Δt (c₁ + min(n, 2) c₂),  where σ² = c₀ + 2 c₁ + 2 c₂.
+    """
+    if noise.order == 2:
+        return np.array([[2 * max(own.errors.sum(), 0)] * 2 for own in noise.types])
+    return -2 * dim * noise.dt * (noise.covariances[:, 1:2] + [1, 2] * noise.covariances[:, 2:])
 
 
 def _steps_from(frames: Frames, rows: Integers, count: int) -> tuple[Floats, np.ndarray]:
@@ -78,8 +105,9 @@ def _mean_squares(steps: Floats, is_tracked: np.ndarray) -> Floats:
     positions = np.concatenate([np.zeros_like(steps[:1]), np.cumsum(steps, axis=0)])
     means = []
     for lag in range(1, len(steps) + 1):
-        stride = max(lag // _OVERLAP, 1)
-        moved = positions[lag::stride] - positions[:-lag:stride]
+        last = len(steps) - lag
+        starts = np.linspace(0, last, min(_OVERLAP * last // lag, last) + 1).round().astype(int)
+        moved = positions[starts + lag] - positions[starts]
         squares = np.einsum("tnd,tnd->tn", moved, moved)
-        means.append(squares[is_tracked[lag - 1 :: stride]].mean())
+        means.append(squares[is_tracked[starts + lag - 1]].mean())
     return np.array(means)

@@ -13,7 +13,7 @@ import numpy as np
 
 from pairlearn.checks.predictive import Observed, Simulation
 from pairlearn.checks.tracks.camera import excess_losses
-from pairlearn.checks.tracks.displacements import mean_squared_displacement
+from pairlearn.checks.tracks.displacements import added_by_camera, mean_squared_displacements
 from pairlearn.inference.tracks.pilots import Pilot
 from pairlearn.model.checks import DivergenceError, Floats, Integers
 from pairlearn.model.dynamics import Dynamics
@@ -28,6 +28,8 @@ _MOST_FRAMES = 100  # in one run
 _MOST_SUBSTEPS = 240  # in one run
 _WANTED_RUNS = 4  # Runs are shortened to afford so many, since their scatter gives the error.
 _COMPARED_FRAMES = 4  # Of each run. More would be nearly the same as these.
+_DRAWN_FRAMES, _DRAWN_ROWS = 16, 8000  # The figure's curves are smoother with up to so many.
+_RUNAWAY = 10  # A run flew apart if it ends with a step so many times the longest in the data.
 _PROBES = 4  # Frames from which the stiffness of the forces, and so the time step, is estimated.
 
 
@@ -47,15 +49,16 @@ def simulate(
     The data are those of the trial fit `pilot`, with frames `dt` apart. Several short runs start
     from observed frames. At a few times in each run's later half, the particles that are still
     tracked are recorded both in the data and in the simulation. The result also says if the
-    simulation diverged, or what (an obstacle) makes the comparison unfair. If the replicates
-    differ, `of_replicates` gives the dynamics of each by its number, and a run uses its own.
+    simulation diverged, or what (an obstacle) makes the comparison unfair. If only some runs fly
+    apart, the others are still recorded. If the replicates differ, `of_replicates` gives the
+    dynamics of each by its number, and a run uses its own.
     """
     frames = pilot.residuals.steps.frames
     velocities = pilot.residuals.steps.central
     runs = _plan_runs(frames, velocities, dynamics, dt)
     if runs is None:
         return Simulation(obstacle="short tracks")
-    start, start_rows = _frames_at(frames, runs.first_frames)
+    start, _ = _frames_at(frames, runs.first_frames)
     try:
         if of_replicates:
             replicate = frames.columns["replicate"][frames.start[runs.first_frames]]
@@ -69,9 +72,49 @@ def simulate(
     except DivergenceError:
         return Simulation(diverged=True)
 
+    caveats = _caveats(pilot)
+    obstacle = _obstacle(caveats)
+    flew_apart = _flew_apart(frames, start, path)
+    if flew_apart.all():
+        return Simulation(diverged=True)
+    if flew_apart.any():
+        runs = runs._replace(first_frames=runs.first_frames[~flew_apart])
+        path = path[:, np.repeat(~flew_apart, start.sizes)]
+        caveats += ("flew apart",)
+
+    _, start_rows = _frames_at(frames, runs.first_frames)
+    camera = added_by_camera(pilot.noise, frames.dim)
+    curves = mean_squared_displacements(frames, start_rows, path, dt, camera, "flow" in caveats)
+    compared = _matched(pilot, runs, path, dt, _COMPARED_FRAMES)
+    drawn_frames = min(_DRAWN_ROWS // len(start_rows), _DRAWN_FRAMES)
+    drawn = (
+        _matched(pilot, runs, path, dt, drawn_frames) if drawn_frames > _COMPARED_FRAMES else None
+    )
+    return Simulation(*compared, obstacle, bool(flew_apart.any()), caveats, tuple(curves), drawn)
+
+
+def _flew_apart(frames: Frames, start: Frames, path: Floats) -> np.ndarray:
+    """Flag each run, from a frame of `start`, whose `path` ends far faster than the data `frames`.
+
+    Such a run is still finite, but its few huge values would hide every difference from a t test.
+    """
+    longest = np.abs(frames.increments()).max()
+    last_steps = np.abs(path[-1] - path[-2]).max(axis=1)
+    return np.maximum.reduceat(last_steps, start.start[:-1].astype(int)) > _RUNAWAY * longest
+
+
+def _matched(
+    pilot: Pilot, runs: _Runs, path: Floats, dt: float, count: int
+) -> tuple[Observed, Observed]:
+    """Record the data, and the simulated `path`, at `count` times in the later half of the `runs`.
+
+    The data are those of the trial fit `pilot`, with frames `dt` apart.
+    """
+    frames = pilot.residuals.steps.frames
+    start, start_rows = _frames_at(frames, runs.first_frames)
     rng = np.random.default_rng(0)
-    compared_times = np.linspace(runs.length // 2, runs.length, _COMPARED_FRAMES).astype(int)
-    velocity_dt = dt if dynamics.order == 2 else None
+    compared_times = np.linspace(runs.length // 2, runs.length, count).astype(int)
+    velocity_dt = dt if pilot.noise.order == 2 else None
     data = []
     model = []
     rows = start_rows  # the data's row of each simulated particle, or −1 once its track has ended
@@ -92,17 +135,7 @@ def simulate(
         made_before, made_now = rng.normal(path[time - 1 : time + 1], pilot.noise.position_error)
         made = start._replace(positions=made_now)
         model.append(_observe(made, tracked, origins, made_before[tracked], velocity_dt))
-
-    filmed_path = np.random.default_rng(1).normal(path, pilot.noise.position_error)
-    caveats = _caveats(pilot)
-    mean_squares = mean_squared_displacement(frames, start_rows, filmed_path, dt, "flow" in caveats)
-    return Simulation(
-        _joined(data),
-        _joined(model),
-        _obstacle(caveats),
-        caveats=caveats,
-        mean_squares=mean_squares,
-    )
+    return _joined(data), _joined(model)
 
 
 def _path(dynamics: Dynamics, pilot: Pilot, runs: _Runs, dt: float, seed: int) -> Floats:

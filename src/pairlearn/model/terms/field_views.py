@@ -127,9 +127,9 @@ def caption(dim: int, order: int, has_arenas: bool) -> str:
     )
     if dim > 1:
         text += (
-            " An arrow is grey where its band holds zero. The curves follow the lines of the grid "
-            "that hold the most data. A field that circulates has no potential; one that is drawn "
-            "is that of the rest of it."
+            " An arrow is grey where its band holds zero, and none is drawn longer than a full "
+            "arrow. The curves follow the lines of the grid that hold the most data. A field that "
+            "circulates has no potential; one that is drawn is that of the rest of it."
         )
     if dim > 2:
         text += (

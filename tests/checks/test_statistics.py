@@ -72,10 +72,8 @@ def test_two_ideal_gases_agree_and_a_gas_of_dimers_differs():
     assert cases(different, 3)["many-body"] != "simulation agrees"
 
     figures = {one.name: one for one in compare_with_simulation(same, 3)[1]}
-    assert figures.keys() == {"pair distance", "g(r)", "nearest neighbour"}
+    assert figures.keys() == {"g(r)", "nearest neighbour"}
     np.testing.assert_allclose(figures["g(r)"].data[20:], 1, atol=0.2)
-    neighbours = figures["pair distance"].data @ np.diff(figures["pair distance"].edges)
-    assert neighbours == pytest.approx(199 * np.pi * 3**2 / 20**2, rel=0.03)
 
 
 @pytest.mark.parametrize(("factor", "case"), [(1.08, "simulation agrees"), (1.2, "displacement")])

@@ -101,6 +101,24 @@ def test_the_figure_has_every_condition_and_its_replicates(study):
     assert len(below.collections) == 2 and below.get_position().y1 < above.get_position().y0
 
 
+def test_the_bands_of_the_differences_stay_within_their_axes(study):
+    for below in study.plot().axes[1::2]:
+        corners = np.vstack(
+            [path.vertices for band in below.collections for path in band.get_paths()]
+        )
+        low, high = below.get_ylim()
+        assert low < corners[:, 1].min() and corners[:, 1].max() < high
+        assert corners[:, 0].min() < 1 and corners[:, 0].max() > 2  # the core and the well
+
+
+def test_the_figure_is_also_a_pdf_that_gives_way_to_the_users(study, tmp_path):
+    (tmp_path / "comparison.pdf").write_text("mine")
+    study.report(tmp_path)
+    assert (tmp_path / "comparison.pdf").read_text() == "mine"
+    assert (tmp_path / "fitted_comparison.pdf").read_bytes().startswith(b"%PDF")
+    assert (tmp_path / "conditions" / "control" / "validation.pdf").exists()
+
+
 def test_a_report_replaces_only_its_own_files(study, tmp_path):
     (tmp_path / "tests.csv").write_text("mine")
     with pytest.raises(pl.InputError, match="not overwritten"):

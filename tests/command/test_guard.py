@@ -18,6 +18,9 @@ from pairlearn.report import export
 
 FIT = "kernel.csv kernel.npz kernel.png laws.csv report.html summary.json"
 FIT += " alignment.csv alignment.png propulsion.csv propulsion.png field.csv field.png"
+# These take another name if the user has theirs.
+GIVE_WAY = ["tracks.csv", "replicates.csv", "validation.csv", "validation.png", "other_figures.pdf"]
+GIVE_WAY += [f"{stem}.pdf" for stem in ("kernel", "alignment", "propulsion", "field", "validation")]
 # Each output of each command. INPUT stands for the file that the command reads.
 OUTPUTS = {f"fit/{name}": "fit INPUT --out fit" for name in FIT.split()}
 OUTPUTS |= {
@@ -92,7 +95,7 @@ def refused(monkeypatch, capsys):
 def test_the_lists_here_hold_every_file_that_is_written(written):
     found = {path.relative_to(written).as_posix() for path in contents(written)}
     found = {name for name in found if RECORDS not in name}
-    assert found == {*OUTPUTS, "fit/tracks.csv", "fit/replicates.csv", "data.npz", "saved.npz"}
+    assert found == {*OUTPUTS, *(f"fit/{name}" for name in GIVE_WAY), "data.npz", "saved.npz"}
 
 
 @pytest.mark.parametrize("name", OUTPUTS)
@@ -174,6 +177,22 @@ def test_the_table_of_tracks_gives_way_to_the_users(earlier, refused):
     refused(["fit", "fit/fitted_tracks.csv", "--out=fit"], "fit/fitted_tracks.csv")
     Path("fit/fitted_tracks.csv").write_text("mine")
     refused(["fit", own, "--out=fit"], "fit/fitted_tracks.csv")
+
+
+def test_the_new_figures_and_the_validation_give_way_to_the_users(earlier):
+    mine = [Path("fit", name) for name in GIVE_WAY if name.endswith((".pdf", ".png"))]
+    for path in mine:
+        Figure((1, 1)).savefig(path)
+    mine.append(Path("fit/validation.csv"))
+    mine[-1].write_text("x,y\n1,2\n")
+    before = [path.read_bytes() for path in mine]
+    fits.morse().report("fit")
+    assert [path.read_bytes() for path in mine] == before
+    assert {path.name.removeprefix("fitted_") for path in Path("fit").glob("fitted_*")} == {
+        "kernel.pdf",
+        "other_figures.pdf",
+        *(f"validation.{suffix}" for suffix in ("csv", "png", "pdf")),
+    }
 
 
 def test_named_terms_leave_the_other_terms_names_free(earlier):

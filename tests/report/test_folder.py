@@ -48,7 +48,8 @@ def test_distrusted_distances_are_marked_and_not_reported(tmp_path):
 
 def test_types_are_told_apart(tmp_path):
     assert written(fits.chase(), tmp_path)[0]["finding"].startswith("Type mouse attracts type cat")
-    assert {axes.get_title() for axes in fits.chase().plot().axes} == {"on cat", "on mouse"}
+    assert {axes.get_title() for axes in fits.chase().plot().axes} == {"on cat, by mouse"}
+    assert "not drawn: the pair force on mouse by cat." in (tmp_path / "report.html").read_text()
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
@@ -62,6 +63,7 @@ def test_a_field_alone_replaces_an_earlier_fit(dim, tmp_path):
         "field.csv",
         "replicates.csv",
         "tracks.csv",
+        "validation.csv",
     }
     assert (tmp_path / "kernel.png").read_bytes() == (tmp_path / "field.png").read_bytes()
 

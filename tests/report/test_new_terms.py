@@ -17,6 +17,8 @@ from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.term import Features, Term
 from pairlearn.model.terms.views import Map, Quantity
 from pairlearn.model.terms.wording import Sentence
+from pairlearn.report.contents import Contents
+from pairlearn.report.figures import term_panels
 
 
 class Wind(Term):
@@ -68,7 +70,7 @@ def reported(term, drift, folder, types=None):
     table = pd.read_csv(folder / f"{term.name}.csv")
     pd.testing.assert_frame_equal(table, estimate.table(term.name))
     finding = json.loads((folder / "summary.json").read_text())["finding"]
-    panels = estimate.plot().axes[2 * len(estimate.types) :]
+    panels = estimate.plot().axes[len(term_panels(Contents(estimate), "pair")) :]
     return table, panels, finding, (folder / "report.html").read_text()
 
 
@@ -93,8 +95,7 @@ def test_a_radial_term_is_a_curve_for_each_two_types(tmp_path):
         busy.strength, np.where(busy.by == "a", 3, -3) * (2 - busy.r), atol=0.7
     )
     assert [(one.get_title(), one.get_xlim()) for one in panels] == [
-        ("on a", (0, 2)),
-        ("on b", (0, 2)),
+        (f"on {on}, by {by}", (0, 2)) for on in "ab" for by in "ab"
     ]
     assert re.search(r"orbit \(its strength is \w+ive where the distance is from .* µm", finding)
 

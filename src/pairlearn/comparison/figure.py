@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from pairlearn.comparison.pairing import ConditionFit
@@ -21,6 +22,7 @@ from pairlearn.report.saving import rendering
 from pairlearn.report.style import WIDTH, house_style
 
 _HEIGHT = 4.0  # inches, of a row of curves with their differences
+_FLARE = 1.0  # A band that leaves its usual range by so many times that range says nothing there.
 
 
 class _Column(NamedTuple):
@@ -40,7 +42,7 @@ def comparison_figure(fits: Sequence[ConditionFit], differences: pd.DataFrame) -
     columns = _columns(fits, differences)
     across = max(min(len(columns), 2), 1)
     down = max((len(columns) + 1) // 2, 1)
-    style = {"axes.formatter.limits": (-3, 5), "axes.formatter.useoffset": False}
+    style = {"axes.formatter.limits": (-4, 5), "axes.formatter.useoffset": False}
     with rendering(), house_style(style):
         figure = Figure((WIDTH, _HEIGHT * down))
         grid = figure.add_gridspec(2 * down, across, height_ratios=[3, 2] * down)
@@ -50,7 +52,8 @@ def comparison_figure(fits: Sequence[ConditionFit], differences: pd.DataFrame) -
             above.tick_params(labelbottom=False)
             end = _end_of_axis(fits, column, differences)
             _draw_conditions(above, fits, column, end)
-            _draw_differences(below, fits, column, differences, end)
+            start = _start_of_differences(fits[0], column, above.get_ylim())
+            _draw_differences(below, fits, column, differences, start, end)
             if k == 0:
                 legend(above)
         if not columns:
@@ -133,10 +136,11 @@ def _draw_conditions(axes: Axes, fits: Sequence[ConditionFit], column: _Column, 
         rows = _up_to(end, rows, chart.x.column)
         x, value, lower, upper = rows[[chart.x.column, *chart.y.banded]].to_numpy().T
         key = f"{literal(fit.name)} (n = {fit.replicate_count})"
-        banded(axes, x, value, lower, upper, color=f"C{k}", label=key)
+        colour = to_hex(f"C{k}")  # A name would follow the style in which the figure is saved.
+        banded(axes, x, value, lower, upper, color=colour, label=key)
         result = fit.contents.result
         departures = own_curves(result, column.term, chart.y.column, column.on, column.by or 0, x)
-        draw_faintly(axes, x, value + departures, f"C{k}")
+        draw_faintly(axes, x, value + departures, colour)
         limits.append(chart.limits(value, lower, upper))
     limit_to(axes, min(low for low, _ in limits), max(high for _, high in limits))
     zero_line(axes)
@@ -147,19 +151,44 @@ def _draw_conditions(axes: Axes, fits: Sequence[ConditionFit], column: _Column, 
         axes.set_title(f"on {literal(result.types[column.on])}{by}")
 
 
+def _start_of_differences(
+    reference: ConditionFit, column: _Column, limits: tuple[float, float]
+) -> float:
+    """Where the `reference`'s curve comes within the `limits` of its plot, after a steep core."""
+    rows = _rows(reference.contents.believed(column.term), reference, column)
+    is_in_view = rows[column.chart.y.column].between(*limits)
+    if not is_in_view.any() or is_in_view.iloc[0]:
+        return -np.inf
+    return float(rows[column.chart.x.column][is_in_view].min())
+
+
 def _draw_differences(
-    axes: Axes, fits: Sequence[ConditionFit], column: _Column, differences: pd.DataFrame, end: float
+    axes: Axes,
+    fits: Sequence[ConditionFit],
+    column: _Column,
+    differences: pd.DataFrame,
+    start: float,
+    end: float,
 ) -> None:
-    """Each condition's difference from the reference, in its simultaneous band."""
-    names, limits = _difference_columns(column.chart), []
+    """Each condition's difference from the reference, with the whole of its simultaneous band.
+
+    It is drawn from `start` to `end`, except where its band flares and holds zero.
+    """
+    names, shown = _difference_columns(column.chart), [0.0]
     of_curve = _rows(differences[differences["term"] == column.term], fits[0], column)
     for k, fit in enumerate(fits):
         rows = of_curve[of_curve["condition"] == fit.name].dropna(subset=names[0])
-        if len(rows):
-            x, difference, lower, upper = _up_to(end, rows, "r")[["r", *names]].to_numpy().T
-            banded(axes, x, difference, lower, upper, color=f"C{k}")
-            limits.append(usual_range(difference, lower, upper))
-    limit_to(axes, min(low for low, _ in limits), max(high for _, high in limits))
+        if rows.empty:
+            continue
+        rows = _up_to(end, rows[rows["r"] >= min(start, rows["r"].max())], "r")
+        band = rows[names].to_numpy().T
+        low, high = usual_range(*band)
+        _, lower, upper = band
+        flares = np.maximum(low - lower, upper - high) > _FLARE * (high - low)
+        band = np.where(flares & (lower * upper <= 0), np.nan, band)
+        banded(axes, rows["r"].to_numpy(), *band, color=to_hex(f"C{k}"))
+        shown += band[np.isfinite(band)].tolist()
+    limit_to(axes, min(shown), max(shown))
     zero_line(axes)
     axes.set_xlabel(label_of(column.chart.x, fits[0].contents.result.units))
     axes.set_ylabel("difference")

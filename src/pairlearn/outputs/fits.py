@@ -10,12 +10,10 @@ from pairlearn.runtime.atomic import PathLike
 
 TRACKS, REPLICATES = "tracks.csv", "replicates.csv"
 VALIDATION = "validation"  # the stem of a table and of its figure
+OTHER_FIGURES = "other_figures.pdf"  # those of the page that have no file of their own
 # The user's own files are likely to have these names, or those of the figures' PDF files.
 _GIVE_WAY = TRACKS, REPLICATES, f"{VALIDATION}.csv", f"{VALIDATION}.png"
-_PDFS = tuple(
-    f"{stem}.pdf"
-    for stem in ("kernel", VALIDATION, "data", "tracks", "replicates", "distributions")
-)
+_PDFS = "kernel.pdf", f"{VALIDATION}.pdf", OTHER_FIGURES
 _ALWAYS = ("kernel.npz", "kernel.png", "summary.json", "report.html", *_GIVE_WAY, *_PDFS)
 Inputs = Sequence[PathLike]
 

@@ -110,7 +110,7 @@ def _panels_of(contents: Contents, selection: Selection) -> Iterator[Panel]:
 
 
 def further_figures(result: Result) -> dict[str, list[Panel]]:
-    """The panels of the page's other figures, by the stems of their PDF files. Some have none."""
+    """The panels of the page's figures that are not of a term. Some figures have none."""
     return {
         "data": track_panels(result),
         "tracks": noise_panels(result),
@@ -126,7 +126,8 @@ def track_panels(result: Result) -> list[Panel]:
 
 
 def noise_panels(result: Result) -> list[Panel]:
-    known = result.by_track and np.isfinite(result.by_track["sigma"]).any()
+    """The tracks' own σ, if there are several to compare."""
+    known = result.by_track and np.isfinite(result.by_track["sigma"]).sum() > 1
     return [Panel("Each track's own noise", partial(draw_noise, result))] if known else []
 
 

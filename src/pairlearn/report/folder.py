@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pairlearn.inference.storage import save, summary_of
 from pairlearn.outputs.fits import (
+    OTHER_FIGURES,
     REPLICATES,
     TRACKS,
     VALIDATION,
@@ -20,6 +21,7 @@ from pairlearn.report.finding import finding, verdict
 from pairlearn.report.page import page_of
 from pairlearn.report.panels import Picture
 from pairlearn.report.replicates import replicate_table
+from pairlearn.report.saving import pdf_of
 from pairlearn.report.tables import track_table, write_table
 from pairlearn.report.validation import validation_panels, validation_table
 from pairlearn.runtime.atomic import PathLike, write_text
@@ -65,13 +67,12 @@ def write_files(contents: Contents, folder: Path, source: str, command: str | No
     for term, picture in pictures.items():
         stems = {stem_of(term), "kernel"} if term == result.terms[0] else {stem_of(term)}
         _write_figure(picture, folder, stems)
-    figures = further_figures(result) | {VALIDATION: validation_panels(result)}
-    others = {stem: Picture.of(own) for stem, own in figures.items() if own}
-    for stem, picture in others.items():
-        if stem == VALIDATION:
-            _write_figure(picture, folder, {stem})
-        else:
-            (folder / f"{stem}.pdf").write_bytes(picture.pdf())
+    others = {name: Picture.of(own) for name, own in further_figures(result).items() if own}
+    # Embedding the fonts takes most of a PDF file's time, so these figures share one file.
+    (folder / OTHER_FIGURES).write_bytes(pdf_of(*(picture.figure for picture in others.values())))
+    if compared := validation_panels(result):
+        others[VALIDATION] = Picture.of(compared)
+        _write_figure(others[VALIDATION], folder, {VALIDATION})
     page = page_of(contents, panels, pictures, others, source, command)
     write_text(folder / "report.html", page)
 

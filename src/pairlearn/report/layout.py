@@ -115,6 +115,6 @@ def _drop_crowded_notes(axes: Axes) -> None:
         box = note.get_window_extent()
         is_inside = axes.bbox.contains(*box.min) and axes.bbox.contains(*box.max)
         if is_inside and not box.count_overlaps(taken):
-            taken.append(box)
+            taken.append(box.padded(_MARGIN * axes.figure.dpi))
         else:
             note.remove()

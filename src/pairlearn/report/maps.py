@@ -1,6 +1,6 @@
 """Draws a `Map` or the `Vectors` of any term. In three dimensions it draws slices."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from itertools import combinations
 from typing import NamedTuple

@@ -37,10 +37,10 @@ def page_of(
     """Fill in the page, with the figures that were drawn for the fit's folder.
 
     Each term has all its possible `panels`, and a picture of those that are worth drawing. The
-    `others` are the rest of the figures, by the stems of their files.
+    `others` are the rest of the figures, by name.
     """
     result = contents.result
-    cells = {stem: list(picture.cells()) for stem, picture in others.items()}
+    cells = {name: list(picture.cells()) for name, picture in others.items()}
     return TEMPLATES.get_template("report.html.jinja").render(
         source=source,
         command=command,

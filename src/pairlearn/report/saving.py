@@ -1,10 +1,11 @@
-"""A figure as the bytes of a PDF file, which are the same whenever it is drawn."""
+"""Figures as the bytes of a PDF file, which are the same whenever it is drawn."""
 
 import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
 from pairlearn.outputs.kinds import PDF_CREATOR
@@ -21,10 +22,11 @@ def rendering() -> Iterator[None]:
         yield
 
 
-def pdf_of(figure: Figure) -> bytes:
-    """The `figure` with its fonts embedded, and with no date."""
+def pdf_of(*figures: Figure) -> bytes:
+    """The `figures`, one to a page, with their fonts embedded and with no date."""
     file = io.BytesIO()
     metadata = {"Creator": PDF_CREATOR, "CreationDate": None}
-    with rendering():
-        figure.savefig(file, format="pdf", dpi=_RASTER_DPI, metadata=metadata)
+    with rendering(), PdfPages(file, metadata=metadata) as pages:
+        for figure in figures:
+            pages.savefig(figure, dpi=_RASTER_DPI)
     return file.getvalue()

@@ -90,7 +90,7 @@ def validation_panels(result: Result) -> list[Panel]:
 
 
 def further_panels(result: Result) -> list[Panel]:
-    """The other distributions that the check compared, for distributions.pdf."""
+    """The other distributions that the check compared, which validation.png leaves out."""
     return [_panel(result, curve) for curve in _in_order(result) if curve.name not in _PUBLISHED]
 
 
@@ -147,7 +147,7 @@ def validation_caption(result: Result) -> str:
                 "The mean squared displacement is relative to the particles' mean motion, in the "
                 "data and in the model alike, which removes the flow."
             )
-    sentences.append("validation.csv has the numbers.")
+    sentences.append("The checks test a few means, and not these curves. validation.csv has them.")
     return result.units.fill(" ".join(sentences))
 
 

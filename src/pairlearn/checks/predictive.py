@@ -311,8 +311,8 @@ def _curves(
     """
     data, model = simulation.drawn or (simulation.data, simulation.model)
     assert data is not None and model is not None
-    sides = (Particles(side.frames, side.compared) for side in (data, model))
-    curves = [*pair_correlations(*sides, cutoff=cutoff), *simulation.mean_squares]
+    seen, made = (Particles(side.frames, side.compared) for side in (data, model))
+    curves = [*pair_correlations(seen, made, cutoff), *simulation.mean_squares]
     if data.velocities is not None and model.velocities is not None:
         speeds = (np.linalg.norm(side, axis=1) for side in (data.velocities, model.velocities))
         curves.append(_histograms("speed", _Samples(*speeds)))

@@ -63,7 +63,8 @@ def may_act(rows: pd.DataFrame, quantity: Quantity) -> bool:
     This asks less than the finding does, so that no effect which the words mention goes undrawn.
     """
     lower, upper = rows[list(quantity.ends)].to_numpy().T
-    return is_clear(rows, quantity) or np.count_nonzero(lower * upper > 0) > _BY_CHANCE * len(rows)
+    without_zero = int(np.count_nonzero(lower * upper > 0))
+    return is_clear(rows, quantity) or without_zero > _BY_CHANCE * len(rows)
 
 
 def end_of_axis(term: Radial, force: Curve, rows: pd.DataFrame) -> float:

@@ -97,7 +97,8 @@ def _shrink_into(axes: Axes, cell: Bbox) -> bool:
     taken = axes.get_tightbbox(bbox_extra_artists=axes.child_axes)
     assert taken is not None
     room = cell.transformed(figure.transSubfigure).padded(-_MARGIN * figure.dpi)
-    excess = np.array([np.maximum(room.min - taken.min, 0), np.minimum(room.max - taken.max, 0)])
+    low, high = room.get_points() - taken.get_points()
+    excess = np.array([np.maximum(low, 0), np.minimum(high, 0)])
     if np.abs(excess).max() < 1:
         return False
     # Axes of a fixed shape may fill only a part of their place, so that is what is shrunk.

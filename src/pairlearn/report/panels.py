@@ -153,5 +153,13 @@ def plain_log_ticks(axis: Axis) -> None:
 
 
 def legend(axes: Axes) -> None:
+    """A legend, if anything is named, on a pale ground that keeps it legible over a band."""
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(handlelength=1.6, labelspacing=0.3, borderaxespad=0.3)
+        axes.legend(
+            handlelength=1.6,
+            labelspacing=0.3,
+            borderaxespad=0.3,
+            frameon=True,
+            edgecolor="none",
+            framealpha=0.7,
+        )

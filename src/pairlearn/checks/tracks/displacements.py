@@ -64,7 +64,8 @@ def added_by_camera(noise: Noise, dim: int) -> Floats:
     """
     if noise.order == 2:
         return np.array([[2 * max(own.errors.sum(), 0)] * 2 for own in noise.types])
-    return -2 * dim * noise.dt * (noise.covariances[:, 1:2] + [1, 2] * noise.covariances[:, 2:])
+    _, c1, c2 = noise.covariances.T
+    return -2 * dim * noise.dt * np.column_stack([c1 + c2, c1 + 2 * c2])
 
 
 def _steps_from(frames: Frames, rows: Integers, count: int) -> tuple[Floats, np.ndarray]:

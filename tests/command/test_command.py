@@ -47,7 +47,8 @@ def test_summary_and_page(fitted):
     assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:", "#chec"}
     assert summary["finding"] in page and f"pairlearn {pl.__version__}" in page
     assert "fluid.csv --box 6 --out" in page
-    names = "kernel.csv kernel.npz kernel.png laws.csv report.html summary.json tracks.csv"
+    names = "kernel.csv kernel.npz kernel.pdf kernel.png laws.csv other_figures.pdf report.html"
+    names += " summary.json tracks.csv validation.csv validation.pdf validation.png"
     assert sorted(path.name for path in fitted.iterdir()) == [".pairlearn", *names.split()]
 
 

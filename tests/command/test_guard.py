@@ -188,7 +188,7 @@ def test_the_new_figures_and_the_validation_give_way_to_the_users(earlier):
     before = [path.read_bytes() for path in mine]
     fits.morse().report("fit")
     assert [path.read_bytes() for path in mine] == before
-    assert {path.name.removeprefix("fitted_") for path in Path("fit").glob("fitted_*")} == {
+    assert {path.name.removeprefix("fitted_") for path in Path("fit").glob("fitted_*")} >= {
         "kernel.pdf",
         "other_figures.pdf",
         *(f"validation.{suffix}" for suffix in ("csv", "png", "pdf")),

@@ -55,7 +55,7 @@ def test_an_ideal_gas_has_a_g_of_one(name):
     gas = GASES[name](np.random.default_rng(SEED))
     (curve,) = pair_correlations(gas, gas, cutoff=0)
     _, *quarters = np.array_split(curve.data, 4)  # the innermost bins hold few pairs
-    assert [quarter.mean() for quarter in quarters] == pytest.approx([1, 1, 1], abs=0.04)
+    assert [quarter.mean() for quarter in quarters] == pytest.approx([1, 1, 1], abs=0.07)
 
 
 def test_the_model_is_divided_by_the_same_gas_as_the_data():

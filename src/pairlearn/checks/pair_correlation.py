@@ -36,7 +36,7 @@ _MOST_PAIRS = 2e6  # in the data. This limits the cost.
 _FEWEST_BINS, _MOST_BINS = 10, 50  # Between these, n pairs get √n / 4 bins.
 _FEWEST_PAIRS = 20  # Fewer, in the data and in the model, make no curve.
 _OWN_REGION = 100  # Frames of so many particles each mark out a region. Smaller frames share one.
-_RAYS = 6000  # So many measure the part of a shell that is inside the region to about 1%.
+_RAYS = 6000  # So many measure the part of a shell that is inside the region to a few percent.
 _BATCH_ROWS = 4096  # So many particles' neighbours fit in memory together.
 
 

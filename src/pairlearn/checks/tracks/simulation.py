@@ -87,6 +87,8 @@ def simulate(
     curves = mean_squared_displacements(frames, start_rows, path, dt, camera, "flow" in caveats)
     compared = _matched(pilot, runs, path, dt, _COMPARED_FRAMES)
     drawn_frames = min(_DRAWN_ROWS // len(start_rows), _DRAWN_FRAMES)
+    if start.sizes.max() == 1:  # Lone particles have no g(r) and no polarisation.
+        drawn_frames = 0
     drawn = (
         _matched(pilot, runs, path, dt, drawn_frames) if drawn_frames > _COMPARED_FRAMES else None
     )
@@ -209,8 +211,8 @@ def _plan_runs(
 
 
 def _frames_at(frames: Frames, numbers: Integers) -> tuple[Frames, Integers]:
-    """Return the frames with these numbers, and the rows that they had."""
-    return frames.select(np.isin(np.arange(frames.n_frames), numbers))
+    """Return the frames with these rising numbers, and the rows that they had."""
+    return frames.take(numbers)
 
 
 def _velocities_at(velocities: Floats | None, rows: Integers) -> Floats | None:

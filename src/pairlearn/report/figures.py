@@ -1,47 +1,122 @@
-"""Which panels make each figure of a fit."""
+"""Which panels make each figure of a fit, and which of them would show nothing."""
 
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from pairlearn.inference.result import Histograms, Result
+from pairlearn.inference.result import Result
 from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.views import Curve
-from pairlearn.report.contents import Contents
-from pairlearn.report.curves import against_distance, curves
+from pairlearn.model.terms.wording import listed
+from pairlearn.report.contents import Contents, rows_of
+from pairlearn.report.curves import Selection, against_distance, draw_curve
+from pairlearn.report.extent import end_of_axis, has_effect, spans_decades
 from pairlearn.report.maps import spatial_panels
 from pairlearn.report.odd_tracks import draw_noise
-from pairlearn.report.panels import Panel, label, legend, literal
+from pairlearn.report.panels import Blank, Panel, label, literal
 from pairlearn.report.replicates import draw_by_replicate
-from pairlearn.report.style import GREY
 from pairlearn.report.tracks import draw_frame, draw_tracks
+from pairlearn.report.validation import further_panels
 
-_POWERS = {"speed": (1, -1), "polarisation": (0, 0)}  # of length and time; the rest are lengths
 _IN_KT: dict[str, Any] = {"label": "pull of a neighbour, over kT", "powers": (-1, 0)}
+_SHORTENED = (
+    "An axis may end before the cutoff, where the term has died away or few pairs were seen. The "
+    "term's table has all the distances."
+)
 
 
 def term_panels(contents: Contents, *names: str) -> list[Panel]:
-    return [panel for name in names for panel in _panels(contents, name)]
+    """The panels of the figures of the terms with these `names`."""
+    return [panel for name in names for panel in worth_drawing(possible_panels(contents, name))]
 
 
-def _panels(contents: Contents, name: str) -> list[Panel]:
-    result, term, panels = contents.result, contents.result.parts[name].term, list[Panel]()
-    for k, (on, rows) in enumerate(contents.by_type(name)):
-        for chart in term.figure(result.order):
-            if not isinstance(chart, Curve):
-                panels += spatial_panels(result.units, chart, rows)
-            elif not (isinstance(term, Radial) and chart.x == term.variable):
-                # With no type of neighbour to tell apart, the types that are moved share a panel.
-                if k == 0:
-                    panels.append(Panel(chart.description, partial(curves, contents, name, chart)))
-            elif rows[chart.y.column].notna().any():
-                if chart.y.column == "drift" and not result.has_speeds:
-                    chart = chart._replace(y=chart.y._replace(**_IN_KT))
-                draw = partial(against_distance, contents, term, chart, on, rows)
-                panels.append(Panel(chart.description, draw))
+def worth_drawing(panels: Sequence[Panel]) -> list[Panel]:
+    """The `panels` that show something. If none does, the first stays, so that a figure exists."""
+    return [panel for panel in panels if not panel.blank] or [panels[0]]
+
+
+def on_blank_panels(panels: Sequence[Panel]) -> str:
+    """One sentence in place of the `panels` that would show nothing, or "" if there are none."""
+    is_all_blank = all(panel.blank for panel in panels)  # Then the types need not be listed.
+    quantities: dict[str, dict[str, None]] = {}
+    for panel in panels:
+        if panel.blank and panel.blank.quantity:
+            whose = "" if is_all_blank else panel.blank.types
+            quantities.setdefault(whose, {})[panel.blank.quantity] = None
+    types: dict[str, list[str]] = {}
+    for whose, names in quantities.items():
+        types.setdefault(listed(f"the {name}" for name in names), []).append(whose)
+    if not types:
+        return ""
+    parts = (f"{names} {listed(whose)}".strip() for names, whose in types.items())
+    return f"What is nowhere clear of zero is not drawn: {'; '.join(parts)}."
+
+
+def possible_panels(contents: Contents, name: str) -> list[Panel]:
+    """Every panel of the term `name`, with those that would show nothing marked as blank.
+
+    Each type has its own panels, and so has each type of neighbour, since their scales differ.
+    """
+    term = contents.result.parts[name].term
+    panels = []
+    for selection in _selections(contents, name):
+        own = list(_panels_of(contents, selection))
+        blanks = [panel.blank for panel in own]
+        if not has_effect(contents, name, selection.on, selection.by):
+            blanks = [Blank(term.title.lower().removeprefix("the "))] * len(own)
+        elif all(blanks):  # An effect is drawn even if no single part of it is clear.
+            blanks = [None] * len(own)
+        for panel, blank in zip(own, blanks, strict=True):
+            panels.append(panel._replace(blank=blank and blank._replace(types=selection.whose)))
     return panels or [Panel("Too few data", partial(_nothing, name))]
+
+
+def _selections(contents: Contents, name: str) -> Iterator[Selection]:
+    """The table of the term `name`, split by the type that is moved and by the neighbour's."""
+    result = contents.result
+    has_types = len(result.types) > 1
+    for on, moved in contents.by_type(name):
+        whose = f"on {result.types[on]}" if has_types else ""
+        if "by" in moved or isinstance(result.parts[name].term, Radial):
+            for by, rows in rows_of(result, moved, "by"):
+                both = f"{whose} by {result.types[by]}" if has_types else ""
+                yield Selection(name, on, by, rows, both)
+        else:
+            yield Selection(name, on, None, moved, whose)
+
+
+def _panels_of(contents: Contents, selection: Selection) -> Iterator[Panel]:
+    """The panels of one `selection` from a term's table. A curve with no values is left out."""
+    result, rows = contents.result, selection.rows
+    term = result.parts[selection.term].term
+    end = None
+    for chart in term.figure(result.order):
+        if not isinstance(chart, Curve):
+            yield from spatial_panels(result.units, chart, rows, selection.title(result))
+        elif rows.dropna(subset=chart.y.banded).empty:
+            continue
+        elif isinstance(term, Radial) and chart.x == term.variable:
+            if end is None:  # The first curve is the force, which sets the range of them all.
+                end = term.cutoff if spans_decades(rows) else end_of_axis(term, chart, rows)
+            if chart.y.column == "drift" and not result.has_speeds:
+                chart = chart._replace(y=chart.y._replace(**_IN_KT))
+            draw = partial(against_distance, contents, term, chart, selection, end)
+            yield Panel(chart.description, draw, remark=_SHORTENED if end < term.cutoff else "")
+        else:
+            yield Panel(chart.description, partial(draw_curve, contents, chart, selection))
+
+
+def further_figures(result: Result) -> dict[str, list[Panel]]:
+    """The panels of the page's figures that are not of a term. Some figures have none."""
+    return {
+        "data": track_panels(result),
+        "tracks": noise_panels(result),
+        "replicates": replicate_panels(result),
+        "distributions": further_panels(result),
+    }
 
 
 def track_panels(result: Result) -> list[Panel]:
@@ -51,7 +126,8 @@ def track_panels(result: Result) -> list[Panel]:
 
 
 def noise_panels(result: Result) -> list[Panel]:
-    known = result.by_track and np.isfinite(result.by_track["sigma"]).any()
+    """The tracks' own σ, if there are several to compare."""
+    known = result.by_track and np.isfinite(result.by_track["sigma"]).sum() > 1
     return [Panel("Each track's own noise", partial(draw_noise, result))] if known else []
 
 
@@ -65,22 +141,15 @@ def replicate_panels(result: Result) -> list[Panel]:
     ]
 
 
-def comparison_panels(result: Result) -> list[Panel]:
-    return [
-        Panel(f"The {one.name} in the data and in the model", partial(_comparison, result, one))
-        for one in result.comparisons
-    ]
-
-
 def _nothing(term: str, axes: Axes) -> None:
-    axes.text(0.5, 0.5, f"too few data to draw the {term} term", ha="center")
+    axes.text(0.5, 0.5, f"too few data to draw\nthe {term} term", ha="center")
     axes.set_axis_off()
 
 
 def _frame(result: Result, axes: Axes) -> None:
     length = result.units.of(1)
     axes.set(title=draw_frame(axes, result.start), xlabel=label("x", length))
-    axes.set_ylabel(label("y", length) * (result.dim > 1))
+    axes.set_ylabel(label("y", length) if result.dim > 1 else "")
     _name_types(result, axes)
 
 
@@ -99,14 +168,3 @@ def _name_types(result: Result, axes: Axes) -> None:
         for k, name in enumerate(result.types):
             axes.plot([], [], color=f"C{k}", label=f"type {literal(name)}")
         axes.legend(loc="upper right")
-
-
-def _comparison(result: Result, one: Histograms, axes: Axes) -> None:
-    data, model = (np.append(side, side[-1]) for side in (one.data, one.model))
-    axes.fill_between(one.edges, data, step="post", color=GREY, lw=0, label="data")
-    axes.step(one.edges, model, where="post", label="model, simulated")
-    unit = result.units.of(*_POWERS.get(one.name, (1, 0)))
-    across, up = ("distance", one.name) if one.name == "g(r)" else (one.name, "density")
-    axes.set(xlabel=label(across, unit), ylabel=up, xlim=(0, one.edges[-1]))
-    axes.set_ylim(bottom=0)
-    legend(axes)

@@ -127,9 +127,14 @@ def caption(dim: int, order: int, has_arenas: bool) -> str:
     )
     if dim > 1:
         text += (
-            " An arrow is grey where its band holds zero. The curves follow the lines of the grid "
-            "that hold the most data. A field that circulates has no potential; one that is drawn "
-            "is that of the rest of it."
+            " An arrow is grey where its band holds zero, and none is drawn longer than a full "
+            "arrow. The curves follow the lines of the grid that hold the most data. A field that "
+            "circulates has no potential; one that is drawn is that of the rest of it."
+        )
+    if dim > 2:
+        text += (
+            " Arrows and maps show slices, along the planes of the grid that hold the most data. "
+            "An arrow is the part of the field that lies in its plane."
         )
     if has_arenas:
         text += " Positions are from the middle of each particle's own place."

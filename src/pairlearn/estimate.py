@@ -73,7 +73,8 @@ class Estimate(Result):
         ----------
         term
             One of `terms`; or "tracks", for each track's own noise, bad steps and sticking; or
-            "replicates", for each one's strength and noise, if there were several.
+            "replicates", for each one's strength and noise, if there were several; or
+            "effects", for the evidence on which the finding rests.
 
         Examples
         --------
@@ -85,6 +86,9 @@ class Estimate(Result):
 
         if term == "tracks":
             return track_table(self)
+        if term == "effects":
+            with one_blas_thread():
+                return self._contents().effect_table()
         if term == "replicates":
             return replicate_table(self)
         return self._contents().written(self.part(term).term.name)

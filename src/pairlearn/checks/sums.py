@@ -10,7 +10,7 @@ from pairlearn.checks.answer import TINY, Answer
 from pairlearn.checks.finding import CERTAIN, Finding, Move, Severity
 from pairlearn.inference.equations.normal import NormalEquations
 from pairlearn.inference.selection.reach import Limit, Reach
-from pairlearn.inference.selection.rule import Selection
+from pairlearn.inference.selection.rule import Model, Selection
 from pairlearn.inference.statistics import SIGNIFICANT
 from pairlearn.model.terms.radial import Radial
 
@@ -96,11 +96,26 @@ def trap_or_attraction(selection: Selection, moves: list[Move]) -> Finding | Non
 
     A harmonic trap pulls particles together just as springs between all of them would. So there is
     a finding if a model nearly as likely as the best has an external field and the best has none,
-    or the reverse. `moves` holds each such model's difference from the best in the pair force.
+    or the reverse. `moves` holds each such model's difference from the best in the pair force. An
+    attraction is named only if the model without the field has one.
     """
     best_has_field = "field" in selection.best.ranges
     for model, move in zip(selection.close_models, moves, strict=True):
         if ("field" in model.ranges) != best_has_field:
-            case = "fitted a trap" if best_has_field else "fitted an attraction"
+            if not _attracts_from_afar(selection, model if best_has_field else selection.best):
+                case = "no attraction"
+            elif best_has_field:
+                case = "fitted a trap"
+            else:
+                case = "fitted an attraction"
             return Finding("trap-or-attraction", case, moves=(move,), z=CERTAIN)
     return None
+
+
+def _attracts_from_afar(selection: Selection, model: Model) -> bool:
+    """Whether the `model`'s pair force attracts on average, over the further half of its range."""
+    term, cutoff = selection.equations.terms[0], model.ranges["pair"].cutoff
+    assert isinstance(term, Radial)
+    r = np.linspace(cutoff / 2, cutoff)
+    drifts = [r @ term.basis_at(r, by) @ model.means[:, : term.size].T for by in range(term.types)]
+    return bool(np.max(drifts) > 0)

@@ -10,9 +10,8 @@ from pairlearn.contrasts.means import Contrast, replicates_needed
 from pairlearn.contrasts.terms import TermTest
 from pairlearn.model.checks import Floats
 from pairlearn.model.terms.views import Quantity
-from pairlearn.model.terms.wording import Z_95, listed, number, span
+from pairlearn.model.terms.wording import Z_95, listed, measured, number, span
 from pairlearn.model.units import mark
-from pairlearn.report.finding import measured
 
 LEVEL = 0.05  # an adjusted p-value below this is reported as a difference
 _MOST_REPLICATES = 1000  # a larger number is no advice

@@ -7,10 +7,10 @@ import warnings
 from pathlib import Path
 
 from pairlearn.comparison.result import Comparison
-from pairlearn.model.terms.wording import listed
+from pairlearn.model.terms.wording import listed, measured
 from pairlearn.outputs import comparisons
 from pairlearn.outputs.fits import Inputs
-from pairlearn.report.finding import finding, measured
+from pairlearn.report.finding import finding
 from pairlearn.report.folder import write_files
 from pairlearn.report.methods import ranges
 from pairlearn.report.page import TEMPLATES

@@ -80,8 +80,12 @@ def _unlike_tracks(spreads: Mapping[str, float]) -> str:
         "alignment": "the strength of the alignment",
         "range": "the range of the force",
     }
-    differences = listed(f"in {names[key]} by {spread:.0%}" for key, spread in spreads.items())
-    return f"The tracks differ from one another {differences}."
+    differences = []
+    for key, spread in spreads.items():
+        # A spread that exceeds the mean is a ratio to a number that is hardly known.
+        amount = f"{spread:.0%}" if spread < 1 else "more than its mean"
+        differences.append(f"in {names[key]} by {amount}")
+    return f"The tracks differ from one another {listed(differences)}."
 
 
 def _unequal_axes(sigmas: Mapping[str, float]) -> str:
@@ -356,6 +360,10 @@ MESSAGES: dict[str, dict[str, Message]] = {
             "What was fitted as an attraction of long range could equally be a trap."
             + _CENTRE_TOO_STILL,
             _CHOOSE_TRAP,
+        ),
+        "no attraction": Message(
+            "The data are explained about as well with an external field as without one.",
+            "If you know whether there is a field, give --terms.",
         ),
         "hidden by a flow": Message(
             "The pair force reaches across the whole crowd, and a flow hides the motion of the "

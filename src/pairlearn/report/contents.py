@@ -1,4 +1,4 @@
-"""The tables and the laws of an estimate, made once for the figures, the words and the files."""
+"""The tables, effects and laws of an estimate, made once for the whole report."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -7,14 +7,21 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from pairlearn.inference.effects import Effect, effects_of
 from pairlearn.inference.result import Result
 from pairlearn.laws.catalogue import Parameter
-from pairlearn.laws.naming import FittedLaw, Ranking, rank_laws
+from pairlearn.laws.naming import FittedLaw, Ranking, SeenForce, rank_laws
 from pairlearn.model.noise import Swimming
-from pairlearn.report.potentials import thermal_energy
+from pairlearn.model.terms.wording import Z_95
+from pairlearn.report.potentials import quoted_kt
 from pairlearn.report.tables import table_of, without_unknown_speeds
 
-_LAW_COLUMNS = "on by law parameter value se weight fits unit value_kT se_kT chi_square freedom"
+_LAW_COLUMNS = (
+    "on by law parameter value se weight fits unit value_kT se_kT chi_square freedom misfit "
+    "determined"
+)
+_VERDICTS_ON_LAWS = ("weight", "fits", "chi_square", "freedom", "misfit")
+_WORTH_OFFERING = 0.05  # the least weight of a law that is offered beside the best
 
 
 @dataclass(frozen=True)
@@ -37,6 +44,36 @@ class Contents:
         table = self.tables[term]
         return table[self.result.trusted(table["r"].to_numpy())] if "r" in table else table
 
+    def believed_rows(self, term: str, on: int, by: int | None) -> pd.DataFrame:
+        """The rows of `believed` for the type `on`, and for neighbours of the type `by` if any."""
+        rows = self.believed(term)
+        for column, index in (("on", on), ("by", by)):
+            if column in rows and index is not None:
+                rows = rows[rows[column] == self.result.types[index]]
+        return rows
+
+    @cached_property
+    def effects(self) -> list[Effect]:
+        """Each term's effect on each type, with its evidence, in the order of the finding."""
+        return effects_of(self.result)
+
+    def is_clear(self, term: str, on: int, by: int | None) -> bool:
+        """Whether the evidence establishes this effect."""
+        return any(
+            (effect.term, effect.on, effect.by, effect.grade) == (term, on, by, "clear")
+            for effect in self.effects
+        )
+
+    def effect_table(self) -> pd.DataFrame:
+        """The `effects`, with the types by name. `by` is blank where there is no neighbour."""
+        names = self.result.types
+        table = pd.DataFrame(self.effects, columns=list(Effect._fields))
+        if len(names) == 1:
+            return table.drop(columns=["on", "by"])
+        table["on"] = [names[effect.on] for effect in self.effects]
+        table["by"] = ["" if effect.by is None else names[effect.by] for effect in self.effects]
+        return table
+
     @property
     def has_laws(self) -> bool:
         """A file of format 1 lacks the equations that they are fitted to."""
@@ -44,22 +81,32 @@ class Contents:
 
     @cached_property
     def rankings(self) -> dict[tuple[int, int], Ranking]:
-        return rank_laws(self.result, self.formulas)
+        forces = {}
+        for on, by in np.ndindex(len(self.result.types), len(self.result.types)):
+            rows = self.believed_rows("pair", on, by)
+            r, drift, pairs = (rows[name].to_numpy(float) for name in ("r", "drift", "pairs"))
+            error = (rows["upper"] - rows["lower"]).to_numpy(float) / (2 * Z_95)
+            forces[on, by] = SeenForce(r, drift, error, pairs, self.is_clear("pair", on, by))
+        return rank_laws(self.result, forces, self.formulas)
+
+    def offered_laws(self, on: int, by: int) -> list[FittedLaw]:
+        """The laws that fit and have some weight, the best first; none if the force is unclear."""
+        if not (self.has_laws and self.is_clear("pair", on, by)):
+            return []
+        return [one for one in self.rankings.get((on, by), []) if one.weight > _WORTH_OFFERING]
 
     def best_law(self, on: int, by: int) -> FittedLaw | None:
-        """None unless it fits, and there is a force for it to describe."""
-        wanted = self.has_laws and not self.result.is_forceless(on, by)
-        ranking = self.rankings.get((on, by)) if wanted else None
-        return ranking[0] if ranking and ranking[0].fits else None
+        """The first of the `offered_laws`, if there are any."""
+        return next(iter(self.offered_laws(on, by)), None)
 
     def law_table(self) -> pd.DataFrame:
         rows, result = [], self.result
         for (on, by), ranking in self.rankings.items():
-            energy = thermal_energy(result, on)
+            energy = quoted_kt(result, on)
             for one in ranking:
                 shared = {"on": result.types[on], "by": result.types[by], "law": one.law.name}
-                shared |= {"parameter": "", "unit": ""}
-                judged = {k: getattr(one, k) for k in ("weight", "fits", "chi_square", "freedom")}
+                shared |= {"parameter": "", "unit": "", "determined": True}
+                judged = {k: getattr(one, k) for k in _VERDICTS_ON_LAWS}
                 own = [self._parameter(one, k, energy) for k in range(len(one.values))]
                 rows += [shared | judged | columns for columns in own or [{}]]
         table = pd.DataFrame(rows, columns=_LAW_COLUMNS.split())
@@ -68,7 +115,9 @@ class Contents:
     def _parameter(self, fitted: FittedLaw, k: int, energy: float | None) -> dict[str, object]:
         parameter, value, error = fitted.law.parameters[k], fitted.values[k], fitted.errors[k]
         kt = energy if energy and is_energy(parameter) else np.nan
-        columns = {"parameter": parameter.name, "unit": self.unit_of(fitted, parameter)}
+        columns: dict[str, object] = {"parameter": parameter.name}
+        columns["unit"] = self.unit_of(fitted, parameter)
+        columns["determined"] = bool(fitted.determined[k])
         return columns | {"value": value, "se": error, "value_kT": value / kt, "se_kT": error / kt}
 
     def unit_of(self, fitted: FittedLaw, parameter: Parameter) -> str:

@@ -14,6 +14,7 @@ from pairlearn.report.curves import against_distance, curves
 from pairlearn.report.maps import spatial_panels
 from pairlearn.report.odd_tracks import draw_noise
 from pairlearn.report.panels import Panel, label, legend, literal
+from pairlearn.report.potentials import is_thermal
 from pairlearn.report.replicates import draw_by_replicate
 from pairlearn.report.style import GREY
 from pairlearn.report.tracks import draw_frame, draw_tracks
@@ -39,6 +40,8 @@ def _panels(contents: Contents, name: str) -> list[Panel]:
             elif rows[chart.y.column].notna().any():
                 if chart.y.column == "drift" and not result.has_speeds:
                     chart = chart._replace(y=chart.y._replace(**_IN_KT))
+                if chart.y.column == "potential" and not is_thermal(result, on):
+                    chart = chart._replace(y=chart.y._replace(label="potential, over the noise"))
                 draw = partial(against_distance, contents, term, chart, on, rows)
                 panels.append(Panel(chart.description, draw))
     return panels or [Panel("Too few data", partial(_nothing, name))]

@@ -1,11 +1,20 @@
 """A paragraph of methods, for the user's own paper."""
 
 from pairlearn.inference.result import Result
+from pairlearn.inference.statistics import LEVEL
+from pairlearn.laws.naming import TOLERANCE
 from pairlearn.model.terms.wording import listed
 from pairlearn.model.units import LENGTH
 from pairlearn.report.contents import Contents
 from pairlearn.report.schemes import filled, scheme_text
 from pairlearn.runtime.version import __version__
+
+_LAWS = (
+    "Parametric laws were fitted to the same normal equations without smoothing. A law was "
+    "accepted if tests against the spline did not reject it at the 1% level, or if it lay within "
+    f"about {TOLERANCE:.0%} of the spline and no other law did clearly better. The accepted laws "
+    "were weighted by the Bayesian information criterion."
+)
 
 
 def methods(contents: Contents) -> str:
@@ -17,16 +26,15 @@ def methods(contents: Contents) -> str:
         filled(text.model, result),
         f"The fit used {text.method} (scheme {result.scheme}).",
         filled(text.position_error, result) if result.localisation_noise else "",
-        f"Neighbours beyond {ranges(result)} were taken to have no effect." * bool(result.cutoff),
+        f"Neighbours beyond {ranges(result)} were taken to have no effect."
+        if result.cutoff
+        else "",
         _smoothing(result),
         "Bands are pointwise, at 95%.",
         _replicates(result),
-        f"Steps left out as outliers: {result.bad_steps:,}." * bool(result.bad_steps),
-        (
-            "Parametric laws were fitted to the same normal equations without smoothing, weighted "
-            "by the Bayesian information criterion, and tested against the spline at the 1% level."
-        )
-        * contents.has_laws,
+        f"Steps left out as outliers: {result.bad_steps:,}." if result.bad_steps else "",
+        f"An effect was called clear if its log Bayes factor was at least {LEVEL:g}.",
+        _LAWS if contents.has_laws else "",
         f"Forces follow from Einstein's relation at {result.temperature:g} K."
         if result.temperature
         else "",

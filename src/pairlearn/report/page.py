@@ -16,7 +16,8 @@ from pairlearn.report.figures import (
     term_panels,
     track_panels,
 )
-from pairlearn.report.finding import finding, parameters, verdict
+from pairlearn.report.finding import finding, verdict
+from pairlearn.report.law_sentences import parameters
 from pairlearn.report.methods import methods, ranges
 from pairlearn.report.panels import Panel, Picture
 from pairlearn.report.potentials import kt_in_piconewtons, no_potential
@@ -50,7 +51,8 @@ def page_of(
         terms=[(result.parts[term].term, list(one.cells())) for term, one in pictures.items()],
         comparisons=_cells(comparison_panels(result)),
         laws=_laws(contents) if contents.has_laws else None,
-        no_potential=no_potential(result),
+        no_potential={term: no_potential(result, term) for term in result.terms},
+        effects=contents.effect_table().to_dict("records"),
         swimming=_swimming(result),
         methods=methods(contents),
     )
@@ -99,7 +101,7 @@ def _laws(contents: Contents) -> list[dict[str, Any]]:
     """For each pair of types, the laws that deserve a row: all else is in laws.csv."""
     groups, names = [], contents.result.types
     for (on, by), ranking in contents.rankings.items():
-        if contents.result.is_forceless(on, by) and not contents.result.formulas:
+        if not contents.is_clear("pair", on, by) and not contents.result.formulas:
             continue
         shown = [
             (one, parameters(contents, one, on))

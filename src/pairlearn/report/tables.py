@@ -8,7 +8,7 @@ from pairlearn.inference.result import Result, with_band
 from pairlearn.inference.totals import total_band
 from pairlearn.model.checks import InputError
 from pairlearn.model.terms.views import Learned
-from pairlearn.report.potentials import kt_in_piconewtons, thermal_energy
+from pairlearn.report.potentials import against_field_potential, kt_in_piconewtons, thermal_energy
 from pairlearn.runtime.atomic import PathLike, replacing
 
 
@@ -38,6 +38,10 @@ def table_of(result: Result, term: str) -> pd.DataFrame:
         for own in result.part(term).term.table(learned(result, term, on))
     ]
     table = pd.concat([one for one in tables if len(one)] or tables[:1], ignore_index=True)
+    if term == "field":
+        for on, name in enumerate(result.types):
+            if against_field_potential(result, on):
+                table.loc[table["on"] == name, "potential"] = float("nan")
     units = {"length_unit": result.length_unit, "time_unit": result.time_unit}
     table = table.assign(**{column: name for column, name in units.items() if name})
     return table.drop(columns=["on", "by"], errors="ignore") if len(result.types) == 1 else table

@@ -12,8 +12,10 @@ from pairlearn.model.neighbours import Neighbours, axes_of
 from pairlearn.model.state import State
 from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.views import Quantity, Table
-from pairlearn.model.terms.wording import Sentence, span, stretches
+from pairlearn.model.terms.wording import Sentence, listed, neighbours, span, stretches
 from pairlearn.runtime.compiling import compiled
+
+_VERBS = {1: "align with", -1: "turn away from the heading of"}  # by the sign of the rate
 
 
 class Alignment(Radial):
@@ -37,17 +39,23 @@ class Alignment(Radial):
         )
 
     def sentence(self, table: Table) -> Sentence:
-        """Say, for the report, at which distances particles most clearly align, or turn away.
+        """Say, for the report, at which distances the particles align, or turn away.
 
         `table` holds the fitted rate of alignment and its 95% interval against the distance. The
-        clause follows "The particles", and is empty if the rate is nowhere clearly other than zero.
+        clause follows "The particles".
         """
-        significant = stretches(table, self.variable, self.quantity)
-        if not significant:
-            return Sentence("")
-        _, sign, start, end = max(significant)
-        verb = "align with" if sign > 0 else "turn away from the heading of"
-        return Sentence(f"{verb} neighbours at distances {span(start, end, self.variable)}")
+        whom = neighbours(table)
+        clauses = [
+            f"{_VERBS[sign]} {whom} at distances {span(start, end, self.variable)}"
+            for _, sign, start, end in stretches(table, self.variable, self.quantity)
+        ]
+        if clauses:
+            return Sentence(listed(clauses))
+        sign = 1 if table["rate"].max() > -table["rate"].min() else -1
+        return Sentence(
+            f"respond to the velocities of {whom}: they mainly {_VERBS[sign]} them, though that is "
+            "not clear at any one distance"
+        )
 
 
 @compiled

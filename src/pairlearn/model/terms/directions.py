@@ -11,7 +11,7 @@ import numpy as np
 
 from pairlearn.model.checks import Floats
 from pairlearn.model.terms.views import Quantity, Table
-from pairlearn.model.terms.wording import CLEAR, Z_95, Sentence, number
+from pairlearn.model.terms.wording import CLEAR, Z_95, Sentence, neighbours, number
 from pairlearn.model.units import LENGTH
 
 
@@ -49,18 +49,16 @@ def sentence_of(table: Table, order: int, dim: int) -> Sentence:
     """Say in words, for the report, how a neighbour's effect depends on the direction it lies in.
 
     `table` has a row for each distance and angle of a neighbour, with the fitted forces, their 95%
-    intervals, and the number of `pairs` seen there. With several types of particle, the columns
-    "on" and "by" give the type that is moved and the neighbour's, and only the two that meet most
-    often are described. `order` is that of the equation of motion: angles are from the heading at
-    order 2, and from a fixed axis at order 1. `dim` is the dimension of space.
+    intervals, and the number of `pairs` seen there. With several types of particle, it is for one
+    type that is moved ("on") and one type of neighbour ("by"). `order` is that of the equation of
+    motion: angles are from the heading at order 2, and from a fixed axis at order 1. `dim` is the
+    dimension of space.
 
     The clause follows "The particles". It names a stable place that neighbours of one type prefer,
     if one is clear. Otherwise it names the clear contrasts between directions, in the attraction
-    and in the alignment. Failing that, it gives the weaker signs of either, marked as not clear.
+    and in the alignment. Failing that, it says that the direction matters, and gives any hints.
     """
-    if "on" in table and len(table):
-        by_types = [rows for _, rows in table.groupby(["on", "by"])]
-        table = max(by_types, key=lambda rows: rows.pairs.sum())
+    whom = neighbours(table)
     same_type = "on" not in table or (table["on"] == table["by"]).all()
     place = preferred_place(table, dim) if same_type else None
     if place and place.clear:
@@ -73,8 +71,8 @@ def sentence_of(table: Table, order: int, dim: int) -> Sentence:
     ]
     clear = [contrast for contrast in contrasts if contrast.z >= CLEAR]
     if clear:
-        clauses = [f"{contrast.verb} neighbours {contrast.where}" for contrast in clear]
-        return Sentence(", ".join(clauses))
+        clauses = [f"{contrast.verb} {whom} {contrast.where}" for contrast in clear]
+        return Sentence(", and ".join(clauses))
 
     hints = []
     if place:
@@ -83,10 +81,11 @@ def sentence_of(table: Table, order: int, dim: int) -> Sentence:
     for contrast in contrasts:
         if contrast.z > _HINT_Z:
             infinitive = contrast.verb.replace("are", "be")
-            hints.append(f"{infinitive} neighbours {contrast.where}")
-    if not hints:
-        hints.append("respond to the direction in which a neighbour lies")
-    return Sentence(f"seem to {', and to '.join(hints)}", clear=False)
+            hints.append(f"{infinitive} {whom} {contrast.where}")
+    clause = f"respond to the direction in which {whom} lie"
+    if hints:
+        clause += f": they seem to {', and to '.join(hints)}"
+    return Sentence(clause)
 
 
 class _Contrast(NamedTuple):

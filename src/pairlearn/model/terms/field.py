@@ -243,7 +243,7 @@ class Field(Term):
         if self.arena_centres is not None:
             count = len(self.arena_centres)
             return Sentence(f"keep to {count} separate places, and never share ground")
-        return field_views.sentence(table, self.dim)
+        return field_views.sentence(self.table_grid, table, can_flow=not self.is_gradient)
 
     def stored(self) -> dict[str, Any]:
         """The named arrays that save the field's basis: its two grids, any wall, and any arenas."""

@@ -8,19 +8,16 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from pairlearn.model.checks import Floats, Integers
+from pairlearn.model.checks import Floats
 from pairlearn.model.grid import Grid
 from pairlearn.model.noise import ByPosition
+from pairlearn.model.terms.field_potential import explains_positions, integrate, nodes_with_data
 from pairlearn.model.terms.views import Chart, Columns, Learned, Map, Quantity, Table, Vectors
 from pairlearn.model.terms.wording import Sentence, number
 from pairlearn.model.units import LENGTH
 
-_FEWEST_AT_NODE = 3  # rows, for the node to be in the table
 _UNIFORM = 0.8  # a field is nearly uniform if its mean holds this part of its mean square
-# A field is clear if this part of the bands leave out zero. By chance one in twenty does.
-_CLEAR = 0.1
 
 
 def table(grid: Grid, basis_at: Callable[[Floats, int], Any], learned: Learned) -> Columns:
@@ -34,7 +31,7 @@ def table(grid: Grid, basis_at: Callable[[Floats, int], Any], learned: Learned) 
     Thermal motion has F = −D ∇U + ∇D, so U = ln D − ∫ F / D · dx. For other motion U is NaN.
     """
     counts, names = learned.tally[learned.on], "xyz"[: grid.dim]
-    nodes = np.flatnonzero(counts >= max(min(_FEWEST_AT_NODE, counts.max()), 1))
+    nodes = nodes_with_data(counts)
     x, rows = grid.points()[nodes], counts[nodes]
     # Of shape (d, 3, nodes): each component, with the lower and the upper end of its band.
     bands = np.array([learned.band(basis_at(x, axis)) for axis in range(grid.dim)])
@@ -49,7 +46,7 @@ def table(grid: Grid, basis_at: Callable[[Floats, int], Any], learned: Learned) 
     potential = np.full(len(x), np.nan)
     if learned.energy and len(x):  # `energy` is kT as a drift times a length, if it is known
         slopes = -bands[:, 0] / (learned.energy * mobility)
-        potential = _integral(grid, nodes, slopes.T, rows) + np.log(mobility)
+        potential = integrate(grid, nodes, slopes.T, rows).potential + np.log(mobility)
         potential -= potential.min()
     columns["diffusion"] = learned.diffusion * mobility
     columns["potential"] = potential
@@ -63,35 +60,6 @@ def table(grid: Grid, basis_at: Callable[[Floats, int], Any], learned: Learned) 
             columns[f"force_lower_{name}_pN"] = lower
             columns[f"force_upper_{name}_pN"] = upper
     return columns
-
-
-def _integral(grid: Grid, nodes: Integers, slopes: Floats, rows: Floats) -> Floats:
-    """Integrate a vector field by least squares, to give its potential at some `nodes` of a `grid`.
-
-    `slopes` (nodes, d) is the gradient to be matched. It counts most where `rows`, the number of
-    observations at each node, is large. The result has an arbitrary constant. A field that
-    circulates, such as a shear, has no potential: this gives the potential of the rest of it.
-    """
-    from scipy.sparse.linalg import lsqr  # slow to import, and only a report needs it
-
-    index = np.full(grid.shape, -1)
-    index.flat[nodes] = np.arange(len(nodes))
-    x, links = grid.points()[nodes], []
-    for axis in range(grid.dim):
-        # Adjacent nodes along this axis, and the rise between them by the trapezoid rule.
-        along = np.moveaxis(index, axis, 0)
-        first, second = along[:-1].ravel(), along[1:].ravel()
-        both_present = (first >= 0) & (second >= 0)
-        first, second = first[both_present], second[both_present]
-        slope = (slopes[first, axis] + slopes[second, axis]) / 2
-        links.append((first, second, slope * (x[second] - x[first])[:, axis]))
-    first, second, rise = map(np.concatenate, zip(*links, strict=True))
-    if grid.dim == 1 or not len(rise):
-        return np.append(0, np.cumsum(np.diff(x[:, 0]) * (slopes[1:, 0] + slopes[:-1, 0]) / 2))
-    weight = np.minimum(rows[first], rows[second]) ** 0.25
-    identity = sparse.eye_array(len(x), format="csr")
-    differences = (identity[second] - identity[first]).multiply(weight[:, None])
-    return lsqr(differences, weight * rise, atol=1e-12, btol=1e-12, iter_lim=20 * len(x))[0]
 
 
 def figure(grid: Grid, order: int) -> list[Chart]:
@@ -128,40 +96,35 @@ def caption(dim: int, order: int, has_arenas: bool) -> str:
     if dim > 1:
         text += (
             " An arrow is grey where its band holds zero. The curves follow the lines of the grid "
-            "that hold the most data. A field that circulates has no potential; one that is drawn "
-            "is that of the rest of it."
+            "that hold the most data. A potential leaves out any small part of the field that "
+            "circulates."
         )
     if has_arenas:
         text += " Positions are from the middle of each particle's own place."
     return text
 
 
-def sentence(rows: Table, dim: int) -> Sentence:
+def sentence(grid: Grid, rows: Table, can_flow: bool) -> Sentence:
     """Describe a fitted external field for the report, in words that follow "The particles".
 
-    `rows` is a table with a row for each node of a grid in `dim` dimensions: the drift, its 95%
-    interval, the potential, and the number of observations ("rows"). The field is clear if enough
-    of the intervals leave out zero. A nearly uniform field is called a flow. Otherwise a remark
-    says where the potential is lowest, unless there are several types of particle (a column "on").
+    `rows` is the table of one type of particle, with a row for each node of the `grid`. If the data
+    could show a flow (`can_flow`), and the field is one, the clause says so. Otherwise a remark
+    says where the potential is lowest, provided that it explains where the particles are.
     """
-    names = "xyz"[:dim]
-    without_zero = sum(rows[f"lower_{x}"] * rows[f"upper_{x}"] > 0 for x in names)
-    is_clear = bool(np.count_nonzero(without_zero) > _CLEAR * dim * len(rows))
-    if is_clear:
-        drifts = rows[[f"drift_{x}" for x in names]].to_numpy()
-        mean = np.average(drifts, axis=0, weights=rows["rows"])
-        mean_square = np.average(drifts**2, axis=0, weights=rows["rows"]).sum()
-        if mean @ mean > _UNIFORM * mean_square:  # the potential of a flow would say nothing
-            return Sentence(
-                "are carried along by a nearly uniform field, such as a flow", clear=False
-            )
-    remark = ""
-    if "on" not in rows and rows["potential"].nunique() > 1:
-        lowest = rows.loc[rows["potential"].idxmin()]
-        place = ", ".join(f"{x} = {number(lowest[x])}{LENGTH}" for x in names)
-        remark = (
-            f"The field's potential is lowest near {place}, and varies by "
-            f"{number(rows['potential'].max(), 2)} kT over the region seen"
-        )
-    clause = "move in an external field" if is_clear else "may feel a weak external field"
-    return Sentence(clause, is_clear, remark)
+    names = list("xyz"[: grid.dim])
+    counts, potential = rows["rows"].to_numpy(), rows["potential"].to_numpy()
+    drifts = rows[[f"drift_{x}" for x in names]].to_numpy()
+    integral = integrate(grid, grid.nearest(rows[names].to_numpy()), drifts, counts)
+    if can_flow and integral.uniform > _UNIFORM:
+        return Sentence("are carried along by a nearly uniform field, such as a flow")
+    if can_flow and integral.is_flow:
+        return Sentence("move in an external field that carries them along or around, like a flow")
+    if not (potential.max() > 0 and explains_positions(potential, counts)):
+        return Sentence("move in an external field")
+    lowest = rows.iloc[potential.argmin()]
+    place = ", ".join(f"{x} = {number(lowest[x])}{LENGTH}" for x in names)
+    remark = (
+        f"The field's potential is lowest near {place}, and varies by "
+        f"{number(potential.max(), 2)} kT over the region seen"
+    )
+    return Sentence("move in an external field", remark)

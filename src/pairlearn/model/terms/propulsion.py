@@ -116,13 +116,14 @@ class Propulsion(Term):
         """Say, for the report, at which speeds the particles most clearly propel themselves.
 
         `table` holds the forward acceleration and its 95% interval against the speed. If it is
-        clearly negative somewhere and nowhere clearly positive, the clause names friction. If it is
-        neither, the clause is empty.
+        clearly negative somewhere and nowhere clearly positive, the clause names friction.
         """
         significant = stretches(table, self.variable, self.quantity)
         driven = [stretch for stretch in significant if stretch.sign > 0]
+        if not significant:
+            return Sentence("have an acceleration that depends on their speed")
         if not driven:
-            return Sentence("are slowed by friction" if significant else "")
+            return Sentence("are slowed by friction")
         _, _, start, end = max(driven)  # the range whose acceleration is most significant
         return Sentence(f"propel themselves at speeds {span(start, end, self.variable)}")
 

@@ -20,7 +20,7 @@ from pairlearn.model.state import State
 from pairlearn.model.terms.data_summary import DataSummary
 from pairlearn.model.terms.priors import Prior, independent
 from pairlearn.model.terms.views import Chart, Columns, Curve, Learned, Quantity, Table
-from pairlearn.model.terms.wording import Sentence, span, stretches
+from pairlearn.model.terms.wording import Sentence, neighbours, span, stretches
 
 
 class Features(NamedTuple):
@@ -194,16 +194,20 @@ class Term(ABC):
     def sentence(self, table: Table) -> Sentence:
         """Describe the fitted term for the report, in words that follow "The particles".
 
-        `table` holds the term's curve, `quantity` against `variable`, with its 95% interval. The
-        clause names the range over which the curve differs most clearly from zero, and its sign.
+        The report calls this only for a clear effect, and `table` holds only its rows: those of one
+        type of particle, and of one type of neighbour. By default they are a curve, `quantity`
+        against `variable`, and the clause names where it differs most clearly from zero.
         """
         significant = stretches(table, self.variable, self.quantity)
+        cause = self.phrase
+        if "by" in table:
+            cause += f" from {neighbours(table)}"
         if not significant:
-            return Sentence(f"show no clear sign of {self.phrase}", clear=False)
+            return Sentence(f"respond to {cause}")
         _, sign, start, end = max(significant)
         what = f"{self.quantity.label} is {'positive' if sign > 0 else 'negative'}"
         where = f"where the {self.variable.label} is {span(start, end, self.variable)}"
-        return Sentence(f"respond to {self.phrase} (its {what} {where})")
+        return Sentence(f"respond to {cause} (its {what} {where})")
 
     def stored(self) -> dict[str, Any]:
         """The arrays from which `restored` makes this term again. Their names are a file format."""

@@ -13,18 +13,17 @@ from pairlearn.model.terms.views import Quantity, Table
 from pairlearn.model.units import mark
 
 Z_95 = 1.959963984540054  # the half-width of a 95% band, in standard errors
-# The standard errors that a feature needs to be mentioned. The bands are pointwise, so a band often
-# misses zero somewhere by chance.
+# The standard errors that a further feature of a curve needs to be mentioned. The bands are
+# pointwise, so a band often misses zero somewhere by chance.
 CLEAR = 3.3
 _MOST_STRETCHES = 3  # a sentence that described more of a curve would be hard to read
 
 
 class Sentence(NamedTuple):
-    """A term's part of the report's finding."""
+    """What the report's finding says of an effect, once the evidence has shown it to be clear."""
 
-    clause: str  # the words that follow "The particles"; empty if there is nothing to say
-    clear: bool = True  # whether the evidence is strong enough for the clause to lead the finding
-    remark: str = ""  # a second sentence, which is used if the pair force supplies none
+    clause: str  # the words that follow "The particles"
+    remark: str = ""  # a second sentence, without its full stop
 
 
 class Stretch(NamedTuple):
@@ -36,30 +35,22 @@ class Stretch(NamedTuple):
     end: float
 
 
-def stretches(table: Table, x: Quantity, y: Quantity) -> list[Stretch]:
-    """The ranges of `x` over which the fitted curves in `table` differ most clearly from zero.
-
-    `x` and `y` name the columns, and `y` has a 95% interval. There is a curve for each pair of the
-    type that is moved ("on") and the neighbour's type ("by"). Each gives its clearest few ranges,
-    in the order of x.
-    """
-    keys = [key for key in ("on", "by") if key in table]
-    curves = [rows for _, rows in table.groupby(keys, sort=False)] if keys else [table]
-    return [stretch for rows in curves for stretch in _stretches(rows, x, y)]
-
-
-def _stretches(rows: Table, x: Quantity, y: Quantity) -> list[Stretch]:
-    """The few ranges of `x` over which one curve `y` differs most clearly from zero.
+def stretches(rows: Table, x: Quantity, y: Quantity) -> list[Stretch]:
+    """The few ranges of `x` over which one curve `y` differs most clearly from zero, in order.
 
     `rows` is the curve's table, with its 95% interval. A range is a run of points whose intervals
-    lie on one side of zero, and it counts if its largest z-score exceeds `CLEAR`. Each is returned
-    as (z, sign, start, end), in the order of x.
+    lie on one side of zero. It counts if its largest z-score exceeds `CLEAR`. If none does, the
+    evidence has still shown that the curve is not zero, so the clearest range counts, provided that
+    it has the sign of the curve's largest value.
     """
     value, lower, upper = rows[y.banded].to_numpy().T
     z = 2 * Z_95 * np.abs(value) / np.maximum(upper - lower, 1e-300)
     sign = np.select([lower > 0, upper < 0], [1, -1], 0)
     points = map(Stretch, z, sign, rows[x.column], rows[x.column])
-    clear = [stretch for stretch in _joined(points) if stretch.sign and stretch.z > CLEAR]
+    off_zero = [stretch for stretch in _joined(points) if stretch.sign]
+    clear = [stretch for stretch in off_zero if stretch.z > CLEAR]
+    if off_zero and not clear and max(off_zero).sign * value[np.abs(value).argmax()] > 0:
+        return [max(off_zero)]
     # Two clear stretches of one sign are joined across whatever unclear points lie between them.
     clearest = sorted(_joined(clear), key=lambda stretch: -stretch.z)[:_MOST_STRETCHES]
     return sorted(clearest, key=lambda stretch: stretch.start)
@@ -90,13 +81,34 @@ def span(start: float, end: float, x: Quantity) -> str:
     return f"near {first}{mark(*x.powers)}"
 
 
+def neighbours(rows: Table) -> str:
+    """The word "neighbours", with their type if the `rows` of one curve's table name it."""
+    if "by" in rows and len(rows):
+        return f"neighbours of type {rows['by'].iloc[0]}"
+    return "neighbours"
+
+
+def measured(value: float, error: float) -> str:
+    """A value to the two digits of its error: "0.662 ± 0.021"."""
+    if not 0 < error < np.inf:
+        return f"{value:.3g} (not determined)".replace("-", "−")
+    last = int(np.floor(np.log10(error))) - 1
+    power = int(np.floor(np.log10(max(abs(value), error))))
+    if -4 < power < 5:
+        digits = max(-last, 0)
+        text = f"{round(value, -last):.{digits}f} ± {round(error, -last):.{digits}f}"
+    else:
+        text = f"({measured(value / 10.0**power, error / 10.0**power)})e{power}"
+    return text.replace("-", "−")
+
+
 def number(value: float, digits: int = 3) -> str:
     """`value` to so many significant digits, with a true minus sign: 1234.5 gives "1230"."""
     rounded = float(f"{value:.{digits}g}")
     return f"{rounded:g}".replace("-", "−")
 
 
-def listed(items: Iterable[str]) -> str:
+def listed(items: Iterable[str], conjunction: str = "and") -> str:
     """Join the items as in "a, b and c"."""
     *first, last = [*items] or [""]
-    return f"{', '.join(first)} and {last}" if first else last
+    return f"{', '.join(first)} {conjunction} {last}" if first else last

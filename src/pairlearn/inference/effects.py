@@ -1,0 +1,152 @@
+"""The evidence for each effect in a fit: for each term, and for each type or pair of types.
+
+The measure is that of the selection (`selection/evidence.py`): the log Bayes factor of the model
+with the effect, over the same model without it. It comes from the likelihood that each fitted term
+keeps, so it needs no data. Three things are integrated out first: the curves of the other types of
+neighbour, the distances that a warning distrusts, and the spread between replicates. The evidence
+is therefore for the population's force, at the distances where that can be believed.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from pairlearn.inference.result import Result
+from pairlearn.inference.selection.evidence import Likelihood, fit_priors, level_of, log_evidence
+from pairlearn.inference.solving.fitted import Fitted
+from pairlearn.inference.solving.likelihood import free_root, whitening
+from pairlearn.inference.solving.solvers import middle_prior
+from pairlearn.inference.statistics import LEVEL
+from pairlearn.model.checks import Floats
+from pairlearn.model.terms.radial import Radial
+from pairlearn.model.terms.term import Term
+
+# With more log evidence than this for each position, the noise is a small part of every step.
+_EVIDENCE_WITHOUT_NOISE = 100.0
+
+Grade = Literal["clear", "suggested", "not seen"]
+
+
+class Effect(NamedTuple):
+    """What one term does to one type of particle, and how sure that is."""
+
+    term: str
+    on: int  # the type that is moved
+    by: int | None  # the neighbour's type; None if the term does not act between neighbours
+    evidence: float  # for the population that the replicates were drawn from
+    evidence_at_hand: float  # for the mean of these replicates. It is the same if they agree
+    grade: Grade
+
+
+def effects_of(result: Result) -> list[Effect]:
+    """Every effect that the fit's terms could have: interactions first, each kind by evidence.
+
+    An effect is clear if its evidence reaches the level that the selection uses. It is suggested if
+    it reaches half of that, at least in the replicates at hand.
+    """
+    total = sum(part.log_bayes_factor for part in result.parts.values())
+    level = level_of(total, exact=lacks_noise(result))
+    effects = []
+    for name, part in result.parts.items():
+        for on, by in _types_seen(part):
+            evidence = _evidence(result, part, on, by)
+            at_hand = evidence
+            if part.spread is not None:
+                at_hand = _evidence(result, replace(part, spread=None), on, by)
+            grade = _grade(evidence, at_hand, level)
+            effects.append(Effect(name, on, by, evidence, at_hand, grade))
+    return sorted(effects, key=lambda effect: (effect.by is None, -effect.evidence))
+
+
+def lacks_noise(result: Result) -> bool:
+    """Whether the fitted terms explain nearly all of the motion, as in a simulation at σ = 0."""
+    total = sum(part.log_bayes_factor for part in result.parts.values())
+    return total > _EVIDENCE_WITHOUT_NOISE * result.rows
+
+
+def _grade(evidence: float, evidence_at_hand: float, level: float) -> Grade:
+    if evidence >= level:
+        return "clear"
+    if max(evidence, evidence_at_hand) >= level / 2:
+        return "suggested"
+    return "not seen"
+
+
+def _types_seen(part: Fitted) -> Iterator[tuple[int, int | None]]:
+    """The type that is moved and its neighbour's, for each curve of a term that has any data."""
+    if isinstance(part.term, Radial):
+        yield from np.argwhere(part.term.pairs(part.tally).any(axis=2)).tolist()
+    else:
+        yield from ((on, None) for on, tally in enumerate(part.tally) if tally.any())
+
+
+def _evidence(result: Result, part: Fitted, on: int, by: int | None) -> float:
+    """The log Bayes factor of what the fitted term `part` does to the type `on`, through `by`."""
+    term = part.term
+    is_own = is_trusted = np.ones(term.size, bool)
+    if isinstance(term, Radial):
+        is_own = np.arange(term.size) * term.types // term.size == by
+        is_trusted = np.resize(result.trusted(_distances_of_coefficients(term)), term.size)
+        term = replace(term, types=1)
+    if (part.coefficients[on] == part.term.expected())[is_own].all():
+        return 0.0  # the fit left this effect out, so the models with it and without it are one
+    if part.score is None or part.information is None or getattr(term, "degree", None) is not None:
+        return _evidence_from_band(part, on, is_own & is_trusted)
+
+    departure = part.score[on] - part.information[on] @ part.term.expected()
+    data = Likelihood(part.information[on], departure)
+    if part.spread is not None:
+        data = _with_errors(data, part.spread[on])
+    data = _with_errors(data, free_root(data.information)[:, ~is_trusted])
+    data = Likelihood(data.information * np.outer(is_trusted, is_trusted), data.score * is_trusted)
+    if not is_own.all():
+        prior = middle_prior(part.term)
+        root = fit_priors([data], prior, np.ones(len(prior.groups), bool))[0].root
+        data = _with_errors(data, root * ~is_own[:, None])
+    own = Likelihood(data.information[np.ix_(is_own, is_own)], data.score[is_own])
+    return _log_bayes_factor(term, own)
+
+
+def _distances_of_coefficients(term: Radial) -> Floats:
+    """The distance that each coefficient of one curve belongs to."""
+    return term.edges if term.degree is None else np.repeat(term.middles, len(term.powers))
+
+
+def _with_errors(data: Likelihood, root: Floats) -> Likelihood:
+    """The likelihood of the coefficients, if errors R w add to them and w is standard normal."""
+    if not root.any():
+        return data
+    whiten = whitening(data.information, root[:, root.any(axis=0)])
+    shared = whiten @ data.information
+    score = data.score - shared.T @ (whiten @ data.score)
+    return Likelihood(data.information - shared.T @ shared, score)
+
+
+def _log_bayes_factor(term: Term, data: Likelihood) -> float:
+    """The evidence for a `term` with this likelihood, as the selection counts it.
+
+    Coefficients that were placed by looking at the data, such as a wall's, cost one level.
+    """
+    prior = middle_prior(term)
+    is_placed = prior.modes[term.placed_by_data].any(axis=0)
+    evidence = log_evidence([data], fit_priors([data], prior, ~is_placed))
+    if not is_placed.any():
+        return evidence
+    with_placed = log_evidence([data], fit_priors([data], prior, np.ones(len(is_placed), bool)))
+    return max(evidence, with_placed - LEVEL)
+
+
+def _evidence_from_band(part: Fitted, on: int, is_used: np.ndarray) -> float:
+    """The evidence for a term that has no likelihood or no prior, from its coefficients' errors.
+
+    It is the log-likelihood ratio z² / 2 of the clearest coefficient, less the logarithm of the
+    number that it was picked from.
+    """
+    variances = part.covariance[on].diagonal()
+    is_used = is_used & (variances > 0)
+    if not is_used.any():
+        return 0.0
+    squares = part.centre[on, is_used] ** 2 / variances[is_used]
+    return float(squares.max() / 2 - np.log(len(squares)))

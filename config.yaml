@@ -138,6 +138,7 @@ laboratory:
   peer: { length: 1.0, cases: [trap, inertia, school] }
   orders: { sizes: [16, 32, 64, 128, 256, 512], trials: 4 }
   laws: 12 # fits for each law of the catalogue
+  law_worlds: 128 # random worlds that follow a law of the catalogue
 
 # The target `random_laboratory`: so many `worlds` inside the model and so many `outside` it, numbered from
 # `first`, with a job for each share. Develop on the batch `practice`: it shares no world with `reported`.

@@ -42,7 +42,12 @@ beyond:
 million: { sizes: [512, 2048], shares: 2 }
 
 laboratory:
-  { seeds: 2, length: 0.1, laws: 1, peer: { cases: [clean] }, orders: { sizes: [8, 16], trials: 2 } }
+  seeds: 2
+  length: 0.1
+  laws: 1
+  law_worlds: 2
+  peer: { cases: [clean] }
+  orders: { sizes: [8, 16], trials: 2 }
 
 random_laboratory: { worlds: 3, outside: 2, shares: 2, batch: practice, length: 0.1 }
 

@@ -10,7 +10,9 @@ import pairlearn as pl
 from pairlearn.fitting import learn
 from pairlearn.inference.result import Check
 from pairlearn.laws.catalogue import CATALOGUE
-from pairlearn.studies.laws import bump, law_summary, law_trials, tracks_of
+from pairlearn.report.finding import finding
+from pairlearn.report.law_sentences import parameters
+from pairlearn.studies.laws import bump, law_summary, law_trials, tracks_of, world_trials
 
 
 def with_truth(estimate, drift, sharper=1.0):
@@ -62,8 +64,38 @@ def test_each_law_is_its_formula_and_survives_precise_data(name, values, potenti
 
 def test_no_law_fits_a_bump():
     estimate = learn(tracks_of(bump, runs=60, seed=2))
-    assert not estimate.laws().fits.any()
+    assert not estimate.laws()[["fits", "weight"]].to_numpy().any()
     assert "None of the laws" in estimate._repr_html_()
+
+
+@pytest.mark.parametrize(("size", "is_named"), [(0.04, True), (0.2, False)])
+def test_a_law_that_is_nearly_right_is_named_with_its_misfit(size, is_named):
+    """The data are so precise that the tests against the spline reject either ripple."""
+
+    def rippled(r):
+        return fits.morse_drift(r) * (1 + size * np.sin(25 * r))
+
+    estimate = with_truth(fits.morse(), rippled, sharper=1e3)
+    morse = estimate.laws().query("law == 'morse'").iloc[0]
+    assert morse.chi_square > 3 * morse.freedom
+    assert morse.misfit == pytest.approx(size / np.sqrt(2), rel=0.3)
+    assert (morse.fits, morse.weight) == (is_named, pytest.approx(is_named))
+    words = f"fits a Morse potential to within {100 * morse.misfit:.2g}%"
+    assert (words if is_named else "None of the laws") in finding(estimate._contents())
+
+
+def test_a_law_within_the_tolerance_does_not_fit_if_another_is_clearly_better():
+    estimate = with_truth(fits.morse(), lambda r: -20 * np.exp(-r / 0.5), sharper=1e4)
+    laws = estimate.laws().drop_duplicates("law").set_index("law")
+    assert laws.fits["exponential"] and laws.misfit["yukawa"] < 0.05 and not laws.fits["yukawa"]
+
+
+def test_a_parameter_that_is_not_determined_gets_no_number():
+    contents = fits.morse()._contents(["a*b*r + c"])
+    fitted = next(one for one in contents.rankings[0, 0] if one.law.name == "a*b*r + c")
+    first, second, third = parameters(contents, fitted, 0)
+    assert (first, second) == ("a not determined", "b not determined") and "±" in third
+    assert list(contents.law_table().query("law == 'a*b*r + c'").determined) == [False, False, True]
 
 
 def test_distrusted_distances_do_not_decide():
@@ -105,3 +137,8 @@ def test_the_study_covers_the_catalogue():
     summary = law_summary(law_trials(trials=1, runs=25, seed=50)).set_index("law")
     assert list(summary.index[:-2]) == [law.name for law in CATALOGUE]
     assert summary.loc["all but the bump", ["right", "coverage"]].min() > 0.75
+
+
+def test_random_worlds_have_their_laws_named():
+    summary = law_summary(world_trials(5, batch="practice")).iloc[-1]
+    assert summary.fits >= 3 and summary.named > 0.6

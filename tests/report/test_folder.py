@@ -13,9 +13,8 @@ import pairlearn as pl
 from pairlearn.fitting import learn
 from pairlearn.inference.result import Check
 from pairlearn.model.noise import Swimming
-from pairlearn.report.contents import Contents
+from pairlearn.model.terms.wording import measured
 from pairlearn.report.export import export
-from pairlearn.report.finding import finding, measured
 
 
 def written(estimate, folder):
@@ -82,7 +81,7 @@ def test_only_the_type_that_swims_is_said_to(tmp_path):
     estimate = replace(fits.chase(), swimming=Swimming(2.0, 1.0), swimming_by_type={"mouse": mouse})
     summary, page = written(estimate, tmp_path)
     assert summary["swimming_by_type"] == {"mouse": {"speed": 3, "time": 0.5}}
-    assert "swim at a speed of 3 (type mouse)" in summary["finding"]
+    assert "of type mouse swim at a speed of 3." in summary["finding"]
     assert "of type mouse swim at a speed of 3," in page and "of type cat swim" not in page
     assert pl.load(tmp_path / "kernel.npz").dynamics.swimming == (None, mouse)
     assert replace(estimate, swimming_by_type={}).dynamics.swimming == (2, 1)
@@ -129,9 +128,9 @@ def test_a_force_of_zero_has_no_law_whatever_the_likelihood_says(banded, tmp_pat
 
 
 def test_with_no_pair_force_the_finding_leads_with_what_is_clear(tmp_path):
-    first, second = written(forceless(fits.school()), tmp_path)[0]["finding"].split(". ")
-    assert first.startswith("The particles align with neighbours") and "propel" in first
-    assert second.startswith("No force between the particles is seen")
+    first, second, third, _ = written(forceless(fits.school()), tmp_path)[0]["finding"].split(". ")
+    assert first.startswith("The particles align with neighbours") and "propel" in second
+    assert third.startswith("No force between the particles is seen")
 
 
 def test_the_bias_of_a_fit_without_noise_is_not_called_a_force(tmp_path):
@@ -149,37 +148,6 @@ def test_the_bias_of_a_fit_without_noise_is_not_called_a_force(tmp_path):
     said = written(estimate, tmp_path)[0]["finding"]
     assert said.startswith("The particles align with neighbours")
     assert not re.search("attract|repel|law", said)
-
-
-def times(estimate, name, factor):
-    part = estimate.parts[name]
-    moments = {key: factor * getattr(part, key) for key in ("coefficients", "centre")}
-    return with_part(estimate, name, covariance=factor**2 * part.covariance, **moments)
-
-
-def test_a_force_is_negligible_only_far_below_the_other_terms():
-    weak, faint = (times(fits.school(), "pair", factor) for factor in (0.03, 0.001))
-    assert finding(Contents(weak)).startswith("The particles attract")
-    assert re.match("The particles align .*force is negligible", finding(Contents(faint)))
-    apart = weak.start._replace(positions=1e3 * weak.start.positions)
-    assert finding(Contents(replace(weak, start=apart))).startswith("The particles attract")
-
-
-def test_a_strong_field_hides_a_force_only_where_there_is_no_noise():
-    parts = fits.morse().parts | {"field": learn(fits.trapped_tracks(2)).parts["field"]}
-    noisy = times(replace(fits.morse(), parts=parts), "field", 500)
-    assert finding(Contents(noisy)).startswith("The particles repel")
-    quiet = replace(noisy, sigma=1e-3, sigma_by_type=dict.fromkeys(noisy.types, 1e-3))
-    assert re.match("The particles move in .*force is negligible", finding(Contents(quiet)))
-
-
-def test_a_term_that_is_not_clear_does_not_lead(tmp_path):
-    field = learn(fits.trapped_tracks(2)).parts["field"]
-    estimate = replace(fits.morse(), parts=fits.morse().parts | {"field": field})
-    clear = written(forceless(estimate), tmp_path)[0]["finding"]
-    assert clear.startswith("The particles move in an external field. The field's potential")
-    vague = with_part(forceless(estimate), "field", covariance=1e6 * field.covariance)
-    assert re.match("No force .* may feel a weak", written(vague, tmp_path)[0]["finding"])
 
 
 @pytest.mark.parametrize(

@@ -156,5 +156,6 @@ rule recover_laws:
     params:
         topic="laws",
         trials=setting("laboratory", "laws"),
+        worlds=setting("laboratory", "law_worlds"),
     script:
         "../scripts/run_laboratory.py"

@@ -221,11 +221,12 @@ properties:
     properties: { system: *name, sigma: *positive, sizes: *sizes, shares: *count }
   laboratory:
     <<: *section
-    required: [force, seeds, length, worlds, peer, orders, laws]
+    required: [force, seeds, length, worlds, peer, orders, laws, law_worlds]
     properties:
       force: { type: string, description: A NumPy formula in r. It is tapered to zero at r = 4. }
       seeds: *count
       laws: *count
+      law_worlds: { type: integer, minimum: 0 }
       length: *positive
       worlds:
         type: array

@@ -17,5 +17,5 @@ with running(snakemake) as (_, outputs, params):
         case "peer":
             table = peer_trials(params.settings, params.seed)
         case "laws":
-            table = law_recovery(params.trials)
+            table = law_recovery(params.trials, worlds=params.worlds)
     write_result(table, outputs)

@@ -13,8 +13,10 @@ from pairlearn.model.terms.wording import Sentence, listed, number, span
 from pairlearn.model.units import SPEED
 from pairlearn.report.contents import Contents, swimmers
 from pairlearn.report.law_sentences import law_sentence
-from pairlearn.report.pair_sentences import force_sentence, hard_core_sentence, suggested_force
+from pairlearn.report.pair_sentences import force_sentence, hard_core_sentence, kind_of_force
 from pairlearn.report.sensitivity import missed_force, more_data
+
+_MOST_TYPES_LISTED = 3  # pairs of types, in one sentence on effects that are not clear
 
 
 def finding(contents: Contents) -> str:
@@ -31,11 +33,15 @@ def finding(contents: Contents) -> str:
     sentences += _own_motion(contents, [effect for effect in clear if effect.by is None])
     sentences += _swimming(result)
     sentences += _suggestions(contents, suggested)
-    forces_seen = [one.grade != "not seen" for one in contents.effects if one.term == "pair"]
-    if has_pair_term and not any(forces_seen):
+    forces = [effect for effect in contents.effects if effect.term == "pair"]
+    unseen = [effect for effect in forces if effect.grade == "not seen"]
+    if has_pair_term and unseen == forces:
         sentences += _no_force(contents, has_hard_core=bool(hard_core))
-    elif not all(forces_seen):
-        sentences.append("No central force is seen between the other pairs of types")
+    elif len(unseen) > _MOST_TYPES_LISTED:
+        sentences.append("No central force is seen for the other pairs of types")
+    elif unseen:
+        involved = listed((_involved(result, effect) for effect in unseen), "or")
+        sentences.append(f"No central force is seen {involved}")
     if has_pair_term:
         sentences.append(more_data(contents))
     elif not any(sentences):
@@ -127,24 +133,37 @@ def _suggestions(contents: Contents, effects: list[Effect]) -> list[str]:
     weak = [effect for effect in effects if effect not in varied]
     sentences = []
     if varied:
-        nouns = listed(_noun(contents, effect) for effect in varied)
         sentences.append(
-            f"These replicates suggest {nouns}, but differ too much to establish that for their "
-            "population"
+            "Suggested by these replicates, which differ too much to establish it: "
+            f"{_list_of(contents, varied)}"
         )
     if weak:
-        nouns = listed(_noun(contents, effect) for effect in weak)
-        sentences.append(f"The data suggest, but do not establish, {nouns}")
+        sentences.append(f"Suggested, but not established: {_list_of(contents, weak)}")
     return sentences
 
 
-def _noun(contents: Contents, effect: Effect) -> str:
-    """What a list calls an effect, with its types if there are several."""
-    if effect.term == "pair":
-        return suggested_force(contents, effect)
-    types, phrase = contents.result.types, contents.result.parts[effect.term].term.phrase
-    if len(types) == 1:
-        return phrase
+def _list_of(contents: Contents, effects: list[Effect]) -> str:
+    """List some `effects` by name. With several types, they are gathered by the types involved."""
+    by_types: dict[str, list[str]] = {}
+    for effect in sorted(effects, key=lambda one: (one.by is None, -one.evidence_at_hand)):
+        by_types.setdefault(_involved(contents.result, effect), []).append(_noun(contents, effect))
+    if len(contents.result.types) == 1:
+        return listed(noun for nouns in by_types.values() for noun in nouns)
+    items = [f"{involved}, {listed(nouns)}" for involved, nouns in by_types.items()]
+    if len(items) > _MOST_TYPES_LISTED:
+        items[_MOST_TYPES_LISTED:] = ["and others, which the table of effects lists"]
+    return "; ".join(items)
+
+
+def _involved(result: Result, effect: Effect) -> str:
+    """The types of an effect, as in "on type sheep by type dog"."""
     if effect.by is None:
-        return f"{phrase} (on type {types[effect.on]})"
-    return f"{phrase} (on type {types[effect.on]}, by type {types[effect.by]})"
+        return f"on type {result.types[effect.on]}"
+    return f"on type {result.types[effect.on]} by type {result.types[effect.by]}"
+
+
+def _noun(contents: Contents, effect: Effect) -> str:
+    """What a list calls an effect, such as "a repulsion"."""
+    if effect.term == "pair":
+        return kind_of_force(contents, effect)
+    return contents.result.parts[effect.term].term.phrase

@@ -52,19 +52,12 @@ def force_sentence(contents: Contents, effect: Effect) -> str:
     return sentence
 
 
-def suggested_force(contents: Contents, effect: Effect) -> str:
-    """A noun for a force that is not established, such as "a repulsion of type A by type B"."""
-    assert effect.by is not None
-    types, off_zero = contents.result.types, _stretches(contents, effect)
+def kind_of_force(contents: Contents, effect: Effect) -> str:
+    """A noun for a pair force, by its sign where its band most clearly leaves out zero."""
+    off_zero = _stretches(contents, effect)
     if not off_zero:
-        noun, preposition = "a force", "on"
-    elif max(off_zero).sign > 0:
-        noun, preposition = "an attraction", "of"
-    else:
-        noun, preposition = "a repulsion", "of"
-    if len(types) == 1:
-        return f"{noun} between the particles"
-    return f"{noun} {preposition} type {types[effect.on]} by type {types[effect.by]}"
+        return "a central force"
+    return "an attraction" if max(off_zero).sign > 0 else "a repulsion"
 
 
 def hard_core_sentence(result: Result) -> str:

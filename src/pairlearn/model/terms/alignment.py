@@ -12,7 +12,7 @@ from pairlearn.model.neighbours import Neighbours, axes_of
 from pairlearn.model.state import State
 from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.views import Quantity, Table
-from pairlearn.model.terms.wording import Sentence, listed, neighbours, span, stretches
+from pairlearn.model.terms.wording import Sentence, listed, main_sign, neighbours, span, stretches
 from pairlearn.runtime.compiling import compiled
 
 _VERBS = {1: "align with", -1: "turn away from the heading of"}  # by the sign of the rate
@@ -51,7 +51,7 @@ class Alignment(Radial):
         ]
         if clauses:
             return Sentence(listed(clauses))
-        sign = 1 if table["rate"].max() > -table["rate"].min() else -1
+        sign = main_sign(table, self.quantity)
         return Sentence(
             f"respond to the velocities of {whom}: they mainly {_VERBS[sign]} them, though that is "
             "not clear at any one distance"

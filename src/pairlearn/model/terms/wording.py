@@ -41,7 +41,7 @@ def stretches(rows: Table, x: Quantity, y: Quantity) -> list[Stretch]:
     `rows` is the curve's table, with its 95% interval. A range is a run of points whose intervals
     lie on one side of zero. It counts if its largest z-score exceeds `CLEAR`. If none does, the
     evidence has still shown that the curve is not zero, so the clearest range counts, provided that
-    it has the sign of the curve's largest value.
+    it has the curve's `main_sign`.
     """
     value, lower, upper = rows[y.banded].to_numpy().T
     z = 2 * Z_95 * np.abs(value) / np.maximum(upper - lower, 1e-300)
@@ -49,11 +49,17 @@ def stretches(rows: Table, x: Quantity, y: Quantity) -> list[Stretch]:
     points = map(Stretch, z, sign, rows[x.column], rows[x.column])
     off_zero = [stretch for stretch in _joined(points) if stretch.sign]
     clear = [stretch for stretch in off_zero if stretch.z > CLEAR]
-    if off_zero and not clear and max(off_zero).sign * value[np.abs(value).argmax()] > 0:
+    if off_zero and not clear and max(off_zero).sign == main_sign(rows, y):
         return [max(off_zero)]
     # Two clear stretches of one sign are joined across whatever unclear points lie between them.
     clearest = sorted(_joined(clear), key=lambda stretch: -stretch.z)[:_MOST_STRETCHES]
     return sorted(clearest, key=lambda stretch: stretch.start)
+
+
+def main_sign(rows: Table, y: Quantity) -> int:
+    """The sign that holds most of the curve's mean square, over the pairs if `rows` counts them."""
+    squares = rows[y.column] * rows[y.column].abs() * rows.get("pairs", 1)
+    return 1 if squares.sum() > 0 else -1
 
 
 def _joined(parts: Iterable[Stretch]) -> list[Stretch]:

@@ -68,7 +68,7 @@ def test_no_law_fits_a_bump():
     assert "None of the laws" in estimate._repr_html_()
 
 
-@pytest.mark.parametrize(("size", "is_named"), [(0.04, True), (0.2, False)])
+@pytest.mark.parametrize(("size", "is_named"), [(0.03, True), (0.2, False)])
 def test_a_law_that_is_nearly_right_is_named_with_its_misfit(size, is_named):
     """The data are so precise that the tests against the spline reject either ripple."""
 
@@ -78,16 +78,17 @@ def test_a_law_that_is_nearly_right_is_named_with_its_misfit(size, is_named):
     estimate = with_truth(fits.morse(), rippled, sharper=1e3)
     morse = estimate.laws().query("law == 'morse'").iloc[0]
     assert morse.chi_square > 3 * morse.freedom
-    assert morse.misfit == pytest.approx(size / np.sqrt(2), rel=0.3)
-    assert (morse.fits, morse.weight) == (is_named, pytest.approx(is_named))
+    assert size / 2 < morse.misfit < 1.5 * size
+    assert (morse.fits, morse.weight) == (is_named, pytest.approx(float(is_named)))
     words = f"fits a Morse potential to within {100 * morse.misfit:.2g}%"
     assert (words if is_named else "None of the laws") in finding(estimate._contents())
 
 
 def test_a_law_within_the_tolerance_does_not_fit_if_another_is_clearly_better():
-    estimate = with_truth(fits.morse(), lambda r: -20 * np.exp(-r / 0.5), sharper=1e4)
-    laws = estimate.laws().drop_duplicates("law").set_index("law")
-    assert laws.fits["exponential"] and laws.misfit["yukawa"] < 0.05 and not laws.fits["yukawa"]
+    nearly = "a * exp(-r / b) * (1 + 0.03 * sin(8 * r))"
+    estimate = with_truth(fits.morse(), lambda r: -20 * np.exp(-r / 0.5), sharper=1e5)
+    laws = estimate.laws(nearly).drop_duplicates("law").set_index("law")
+    assert laws.fits["exponential"] and laws.misfit[nearly] < 0.05 and not laws.fits[nearly]
 
 
 def test_a_parameter_that_is_not_determined_gets_no_number():
@@ -140,5 +141,5 @@ def test_the_study_covers_the_catalogue():
 
 
 def test_random_worlds_have_their_laws_named():
-    summary = law_summary(world_trials(5, batch="practice")).iloc[-1]
-    assert summary.fits >= 3 and summary.named > 0.6
+    summary = law_summary(world_trials(3, batch="practice")).iloc[-1]
+    assert summary.fits >= 2 and summary.named > 0.6

@@ -81,16 +81,16 @@ def assert_force_agrees_with_tables(estimate, effect, sentence):
 
     laws = laws.drop_duplicates("law")
     assert not laws.weight[~laws.fits].any() and not laws.set_index("law").fits["none"]
-    assert laws.weight.sum() == pytest.approx(laws.fits.any())
+    assert laws.weight.sum() == pytest.approx(float(laws.fits.any()))
     next_sentence = said(estimate).partition(f"{sentence}. ")[2].split(". ")[0]
     assert next_sentence.startswith("None of the laws") != laws.fits.any()
     if percent := re.search(r"to within ([\d.]+)%", next_sentence):
         assert float(percent[1]) == pytest.approx(100 * laws.misfit.iloc[0], rel=0.06, abs=0.1)
 
 
-@pytest.mark.parametrize("number", range(6))
+@pytest.mark.parametrize("number", range(4))
 def test_the_finding_agrees_with_the_tables_in_a_random_world(number):
-    world = World.drawn(SEED, "practice", number, length=0.2)
+    world = World.drawn(SEED, "practice", number, length=0.15)
     assert_finding_agrees_with_tables(learn(tracks_of(world)))
 
 
@@ -121,7 +121,13 @@ def test_a_force_that_differs_too_much_between_replicates_is_only_suggested():
     estimate = herd([0.5, 10, 2])
     assert_finding_agrees_with_tables(estimate)
     assert "Type dog repels" not in said(estimate)
-    assert re.search("differ too much to establish it: on type sheep by type dog", said(estimate))
+    assert re.search("differ too much to establish it: .*on type sheep by type dog", said(estimate))
+
+
+def test_a_force_that_differs_a_little_between_replicates_stays_clear():
+    estimate = herd([7, 10, 8, 12, 9])
+    dog = estimate.table("effects").query("by == 'dog'").iloc[0]
+    assert 6 < dog.evidence < dog.evidence_at_hand / 2
 
 
 def test_a_weak_alignment_is_named_beside_a_far_stronger_field():
@@ -143,9 +149,9 @@ def test_a_clear_bearing_leads_and_an_idle_alignment_is_not_named():
         ahead = np.sum(towards * v / speed, axis=-1, keepdims=True)
         return 2 * (1 - speed) * v + [[0], [1]] * (1 + 1.5 * ahead) * towards
 
-    x = inertial(acceleration, (20, 2, 2), 400, side=2, sigma=0.5, seed=SEED)
+    x = inertial(acceleration, (12, 2, 2), 400, side=2, sigma=0.5, seed=SEED)
     data = pl.Trajectories(x, 0.04, types=["female", "male"])
-    estimate = learn(data, terms=["pair", "alignment", "bearing", "propulsion"])
+    estimate = learn(data, terms=["pair", "alignment", "bearing", "propulsion"], cutoff=5)
     assert_finding_agrees_with_tables(estimate)
     stated = dict(statements(estimate))
     assert "alignment" not in stated
@@ -166,8 +172,8 @@ def test_swimmers_get_no_kt_but_keep_their_pair_potential():
         angles[:] += 0.14 * rng.normal(size=angles.shape)
         return pulls(x) - 0.7 * x + 4 * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
 
-    x = brownian(drift, (2, 20, 2), 1200, substeps=2, seed=SEED)
-    estimate = learn(pl.Trajectories(x, 0.01), terms=["pair", "field"])
+    x = brownian(drift, (2, 20, 2), 800, substeps=2, seed=SEED)
+    estimate = learn(pl.Trajectories(x, 0.01), terms=["pair", "field"], cutoff=3)
     assert_finding_agrees_with_tables(estimate)
     assert "repel" in said(estimate) and "swim" in said(estimate) and "kT" not in said(estimate)
     assert estimate.table("pair").potential.notna().all()

@@ -2,9 +2,14 @@
 
 The measure is that of the selection (`selection/evidence.py`): the log Bayes factor of the model
 with the effect, over the same model without it. It comes from the likelihood that each fitted term
-keeps, so it needs no data. Three things are integrated out first: the curves of the other types of
-neighbour, the distances that a warning distrusts, and the spread between replicates. The evidence
-is therefore for the population's force, at the distances where that can be believed.
+keeps, so it needs no data. The curves of the other types of neighbour, and the distances that a
+warning distrusts, are integrated out first.
+
+If the replicates differ, that is the evidence for their mean. The population's mean has the effect
+only if its strength is not zero, so its evidence is at most z² / 2, where z is that strength over
+a standard error that holds the replicates' spread. The spread cannot be integrated out like the
+rest: its shapes are copies of the fitted curve, which would give the model without the effect that
+curve for nothing.
 """
 
 from collections.abc import Iterator
@@ -51,10 +56,7 @@ def effects_of(result: Result) -> list[Effect]:
     effects = []
     for name, part in result.parts.items():
         for on, by in _types_seen(part):
-            evidence = _evidence(result, part, on, by)
-            at_hand = evidence
-            if part.spread is not None:
-                at_hand = _evidence(result, replace(part, spread=None), on, by)
+            evidence, at_hand = _evidence(result, part, on, by)
             grade = _grade(evidence, at_hand, level)
             effects.append(Effect(name, on, by, evidence, at_hand, grade))
     return sorted(effects, key=lambda effect: (effect.by is None, -effect.evidence))
@@ -82,23 +84,26 @@ def _types_seen(part: Fitted) -> Iterator[tuple[int, int | None]]:
         yield from ((on, None) for on, tally in enumerate(part.tally) if tally.any())
 
 
-def _evidence(result: Result, part: Fitted, on: int, by: int | None) -> float:
-    """The log Bayes factor of what the fitted term `part` does to the type `on`, through `by`."""
+def _evidence(result: Result, part: Fitted, on: int, by: int | None) -> tuple[float, float]:
+    """The evidence for what the fitted term `part` does to the type `on`, through the type `by`.
+
+    The first number is for the population, and the second for the replicates at hand.
+    """
     term = part.term
     is_own = is_trusted = np.ones(term.size, bool)
     if isinstance(term, Radial):
         is_own = np.arange(term.size) * term.types // term.size == by
         is_trusted = np.resize(result.trusted(_distances_of_coefficients(term)), term.size)
         term = replace(term, types=1)
-    if (part.coefficients[on] == part.term.expected())[is_own].all():
-        return 0.0  # the fit left this effect out, so the models with it and without it are one
+    fitted = (part.coefficients[on] - part.term.expected())[is_own]
+    if not fitted.any():
+        return 0.0, 0.0  # the fit left the effect out, so the models with it and without it are one
     if part.score is None or part.information is None or getattr(term, "degree", None) is not None:
-        return _evidence_from_band(part, on, is_own & is_trusted)
+        evidence = _evidence_from_band(part, on, is_own & is_trusted)
+        return evidence, evidence
 
     departure = part.score[on] - part.information[on] @ part.term.expected()
     data = Likelihood(part.information[on], departure)
-    if part.spread is not None:
-        data = _with_errors(data, part.spread[on])
     data = _with_errors(data, free_root(data.information)[:, ~is_trusted])
     data = Likelihood(data.information * np.outer(is_trusted, is_trusted), data.score * is_trusted)
     if not is_own.all():
@@ -106,7 +111,17 @@ def _evidence(result: Result, part: Fitted, on: int, by: int | None) -> float:
         root = fit_priors([data], prior, np.ones(len(prior.groups), bool))[0].root
         data = _with_errors(data, root * ~is_own[:, None])
     own = Likelihood(data.information[np.ix_(is_own, is_own)], data.score[is_own])
-    return _log_bayes_factor(term, own)
+    at_hand = _log_bayes_factor(term, own)
+    if part.spread is None:
+        return at_hand, at_hand
+    return min(at_hand, _evidence_of_strength(fitted, own, part.spread[on, is_own])), at_hand
+
+
+def _evidence_of_strength(shape: Floats, data: Likelihood, spread: Floats) -> float:
+    """z² / 2 for the factor on a curve's `shape`, if errors `spread` w add to its coefficients."""
+    weights = data.information @ shape
+    variance = shape @ weights + np.sum((weights @ spread) ** 2)
+    return float((shape @ data.score) ** 2 / variance / 2) if variance > 0 else 0.0
 
 
 def _distances_of_coefficients(term: Radial) -> Floats:

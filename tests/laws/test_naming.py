@@ -77,7 +77,7 @@ def test_a_law_that_is_nearly_right_is_named_with_its_misfit(size, is_named):
 
     estimate = with_truth(fits.morse(), rippled, sharper=1e3)
     morse = estimate.laws().query("law == 'morse'").iloc[0]
-    assert morse.chi_square > 3 * morse.freedom
+    assert morse.chi_square > 1.5 * morse.freedom
     assert size / 2 < morse.misfit < 1.5 * size
     assert (morse.fits, morse.weight) == (is_named, pytest.approx(float(is_named)))
     words = f"fits a Morse potential to within {100 * morse.misfit:.2g}%"

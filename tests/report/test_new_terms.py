@@ -96,7 +96,9 @@ def test_a_radial_term_is_a_curve_for_each_two_types(tmp_path):
         ("on a", (0, 2)),
         ("on b", (0, 2)),
     ]
-    assert re.search(r"orbit \(its strength is \w+ive where the distance is from .* µm", finding)
+    for by, sign in (("a", "positive"), ("b", "negative")):
+        clause = rf"orbit from neighbours of type {by} \(its strength is {sign} where .*? µm"
+        assert len(re.findall(clause, finding)) == 2
 
 
 def test_a_term_may_have_a_table_a_map_and_a_sentence_of_its_own(tmp_path):

@@ -152,7 +152,7 @@ rule recover_laws:
         environment()
     threads: setting("threads")
     resources:
-        **HEAVY,
+        **growing(mem_mb=1500, runtime=30),
     params:
         topic="laws",
         trials=setting("laboratory", "laws"),

@@ -79,7 +79,8 @@ def _grade(evidence: float, evidence_at_hand: float, level: float) -> Grade:
 def _types_seen(part: Fitted) -> Iterator[tuple[int, int | None]]:
     """The type that is moved and its neighbour's, for each curve of a term that has any data."""
     if isinstance(part.term, Radial):
-        yield from np.argwhere(part.term.pairs(part.tally).any(axis=2)).tolist()
+        have_met = part.term.pairs(part.tally).any(axis=2)
+        yield from ((int(on), int(by)) for on, by in np.argwhere(have_met))
     else:
         yield from ((on, None) for on, tally in enumerate(part.tally) if tally.any())
 

@@ -104,7 +104,11 @@ class Contents:
         for (on, by), ranking in self.rankings.items():
             energy = quoted_kt(result, on)
             for one in ranking:
-                shared = {"on": result.types[on], "by": result.types[by], "law": one.law.name}
+                shared: dict[str, object] = {
+                    "on": result.types[on],
+                    "by": result.types[by],
+                    "law": one.law.name,
+                }
                 shared |= {"parameter": "", "unit": "", "determined": True}
                 judged = {k: getattr(one, k) for k in _VERDICTS_ON_LAWS}
                 own = [self._parameter(one, k, energy) for k in range(len(one.values))]

@@ -36,7 +36,7 @@ def force_sentence(contents: Contents, effect: Effect) -> str:
             "s",
         )
 
-    clauses = []
+    clauses: list[str] = []
     for stretch in _stretches(contents, effect):
         verb = "attract" if stretch.sign > 0 else "repel"
         where = span(stretch.start, stretch.end, Pair.variable)

@@ -72,7 +72,7 @@ def integrate(grid: Grid, nodes: Integers, slopes: Floats, rows: Floats) -> Inte
 def _uniform_share(vectors: Floats, rows: Floats) -> float:
     """The share of a field's mean square that its mean holds. `rows` weighs the `vectors`."""
     mean = np.average(vectors, axis=0, weights=rows)
-    return _share(mean @ mean, np.average(vectors**2, axis=0, weights=rows).sum())
+    return _share(float(mean @ mean), np.average(vectors**2, axis=0, weights=rows).sum())
 
 
 def _share(part: float, whole: float) -> float:

@@ -130,17 +130,19 @@ def test_a_force_that_differs_a_little_between_replicates_stays_clear():
     assert 6 < dog.evidence < dog.evidence_at_hand / 2
 
 
-def test_a_weak_alignment_is_named_beside_a_far_stronger_field():
+def test_a_clear_alignment_leads_although_the_field_has_more_evidence():
     def acceleration(x, v):
-        return 0.03 * (v.sum(axis=1, keepdims=True) - 16 * v) - v - 2 * x + [300, 0]
+        rates = 0.5 * np.exp(-np.sum((x[:, None] - x[:, :, None]) ** 2, axis=-1))
+        return rates @ v - (1 + rates.sum(axis=-1, keepdims=True)) * v - 2 * x
 
-    x = inertial(acceleration, frames=900, seed=SEED)[:, 300:]
+    x = inertial(acceleration, (8, 6, 2), 600, side=2, seed=SEED)
     estimate = learn(pl.Trajectories(x, 0.04), terms=["pair", "alignment", "propulsion", "field"])
     assert_finding_agrees_with_tables(estimate)
-    assert statements(estimate)[0][0] == "alignment"
+    evidence = estimate.table("effects").set_index("term").evidence
+    assert statements(estimate)[0][0] == "alignment" and evidence.field > evidence.alignment
 
 
-def test_a_clear_bearing_leads_and_an_idle_alignment_is_not_named():
+def test_a_clear_bearing_is_named_and_an_idle_alignment_is_not():
     def acceleration(x, v):
         """The male is drawn to the female if she is ahead of him. She takes no notice."""
         apart = x[:, ::-1] - x
@@ -155,7 +157,7 @@ def test_a_clear_bearing_leads_and_an_idle_alignment_is_not_named():
     assert_finding_agrees_with_tables(estimate)
     stated = dict(statements(estimate))
     assert "alignment" not in stated
-    assert "type male are drawn to neighbours of type female ahead" in stated["bearing"]
+    assert re.search("male are drawn to .* female .* more than behind", stated["bearing"])
 
 
 def test_a_field_that_the_model_was_given_but_the_data_do_not_show_is_not_named():

@@ -132,7 +132,7 @@ def test_a_force_that_differs_a_little_between_replicates_stays_clear():
 
 def test_a_clear_alignment_leads_although_the_field_has_more_evidence():
     def acceleration(x, v):
-        rates = 0.5 * np.exp(-np.sum((x[:, None] - x[:, :, None]) ** 2, axis=-1))
+        rates = 0.25 * np.exp(-np.sum((x[:, None] - x[:, :, None]) ** 2, axis=-1))
         return rates @ v - (1 + rates.sum(axis=-1, keepdims=True)) * v - 2 * x
 
     x = inertial(acceleration, (8, 6, 2), 600, side=2, seed=SEED)

@@ -74,6 +74,7 @@ class Estimate(Result):
         term
             One of `terms`; or "tracks", for each track's own noise, bad steps and sticking; or
             "replicates", for each one's strength and noise, if there were several; or
+            "effects", for the evidence on which the finding rests; or
             "validation", for g(r), the mean squared displacement and other statistics of the data
             beside those of a simulation of the fit, if one was made.
 
@@ -88,6 +89,9 @@ class Estimate(Result):
 
         if term == "tracks":
             return track_table(self)
+        if term == "effects":
+            with one_blas_thread():
+                return self._contents().effect_table()
         if term == "replicates":
             return replicate_table(self)
         if term == "validation":

@@ -152,9 +152,10 @@ rule recover_laws:
         environment()
     threads: setting("threads")
     resources:
-        **HEAVY,
+        **growing(mem_mb=1500, runtime=30),
     params:
         topic="laws",
         trials=setting("laboratory", "laws"),
+        worlds=setting("laboratory", "law_worlds"),
     script:
         "../scripts/run_laboratory.py"

@@ -17,6 +17,7 @@ from pairlearn.report.extent import end_of_axis, has_effect, spans_decades
 from pairlearn.report.maps import spatial_panels
 from pairlearn.report.odd_tracks import draw_noise
 from pairlearn.report.panels import Blank, Panel, label, literal
+from pairlearn.report.potentials import is_thermal
 from pairlearn.report.replicates import draw_by_replicate
 from pairlearn.report.tracks import draw_frame, draw_tracks
 from pairlearn.report.validation import further_panels
@@ -103,6 +104,8 @@ def _panels_of(contents: Contents, selection: Selection) -> Iterator[Panel]:
                 end = term.cutoff if spans_decades(rows) else end_of_axis(term, chart, rows)
             if chart.y.column == "drift" and not result.has_speeds:
                 chart = chart._replace(y=chart.y._replace(**_IN_KT))
+            if chart.y.column == "potential" and not is_thermal(result, selection.on):
+                chart = chart._replace(y=chart.y._replace(label="potential, over the noise"))
             draw = partial(against_distance, contents, term, chart, selection, end)
             yield Panel(chart.description, draw, remark=_SHORTENED if end < term.cutoff else "")
         else:

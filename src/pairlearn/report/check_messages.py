@@ -59,6 +59,8 @@ def _text(judgement: Judgement) -> str:
         sentences.append(filled(message.advice))
     elif judgement.is_significant and shift and shift.relative_size > _WORTH_SAYING:
         sentences += [_effect(shift), "The band was widened to allow for that."]
+    elif judgement.is_note and not judgement.is_significant and shift:
+        sentences += [_effect(shift), "It may be chance, but the band was widened to allow for it."]
     return " ".join(sentences).rstrip()
 
 

@@ -18,6 +18,7 @@ from pairlearn.inference.noise.faults import Faults
 from pairlearn.inference.noise.model import Noise
 from pairlearn.inference.noise.residuals import Residuals, dynamics_of
 from pairlearn.inference.noise.screening import Screen, Screened
+from pairlearn.inference.noise.swimmers import settled_noise
 from pairlearn.inference.solving.fitted import Fitted
 from pairlearn.inference.solving.solvers import smoothed
 from pairlearn.inference.statistics import dots
@@ -141,7 +142,8 @@ class Pilot:
     def noise(self) -> Noise:
         """The model of the noise, fitted to the residuals."""
         residuals, exact = self.residuals, self.specification.exact
-        return Noise.of(residuals.values, residuals.steps, len(self.assumed), exact)
+        noise = Noise.of(residuals.values, residuals.steps, len(self.assumed), exact)
+        return noise if self.rough else settled_noise(residuals, noise)
 
     @cached_property
     def variances(self) -> Floats:

@@ -140,7 +140,10 @@ class Snapshots(Observations[Grouped[Sums]]):
         """
         fitter, course = self._fitter, self._course
         layout = fitter.fine_layout(
-            self._coarse, choice.ranges.get("pair"), "field" in choice.ranges, choice.knot_sample
+            self._coarse_pilot,
+            choice.ranges.get("pair"),
+            "field" in choice.ranges,
+            choice.knot_sample,
         )
         pilot = fitter.fit(layout, self._coarse_pilot)
         evolves = dissipates(self.sample, pilot.sums.total, layout, pilot.coefficients)

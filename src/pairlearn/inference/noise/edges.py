@@ -86,7 +86,7 @@ def with_margin(
     which the previous fit used, return `old`, so that the fit need not be repeated.
     """
     # A random walk of n steps goes √n times as far as one step.
-    margin = max(edge.margin * np.sqrt(span), _range_of_bulk(pair))
+    margin = max(edge.margin * np.sqrt(span), range_of_bulk(pair))
     # The distance inside the border, for a sample of the positions.
     depth = edge.outline.depth(frames.positions[:: len(frames.kind) // _MOST_POINTS + 1]).value
     margin = float(min(margin, np.quantile(depth, 1 - _FEWEST_KEPT)))
@@ -95,7 +95,7 @@ def with_margin(
     return edge._replace(margin=margin)
 
 
-def _range_of_bulk(pair: Fitted | None) -> float:
+def range_of_bulk(pair: Fitted | None) -> float:
     """The effective range of the fitted `pair` force, or 0 if no force is significant.
 
     Sum the squared force over all the observed pairs of particles. The range is the distance within

@@ -14,7 +14,7 @@ from pairlearn.model.orientation import angle_of
 from pairlearn.model.outline import Outline
 
 _CLOSED = 0.5  # of the frames of a container have as many particles as the frame before
-_FEWEST_INSIDE = 0.3  # of the rows must keep a weight, for each frame to have its own outline
+_FEWEST_INSIDE = 0.3  # of the rows must keep a weight, whatever margin would be safer
 # The next two are in units of the spacing between particles.
 _NARROW = 0.35  # the width of the fade in a container, where a wide fade would hide the wall
 _MARGIN = 0.6  # nearer the edge of a picture, a neighbour that is out of sight may be in contact
@@ -42,6 +42,19 @@ def edge_of_snapshots(frames: Frames, spacing: float) -> Edge | None:
     if np.mean(weights > 0) > _FEWEST_INSIDE:
         return own
     return Edge(outline, margin=_MARGIN * spacing, width=spacing)
+
+
+def with_margin_for(edge: Edge, frames: Frames, force_range: float) -> Edge:
+    """Widen the margin of a picture's `edge`, so that the fitted particles see their neighbours.
+
+    Neighbours that are out of sight weaken the fitted force. So the weight should reach a half only
+    at the depth `force_range`. But it must do so for a fair part of the rows of the `frames`.
+    """
+    if not edge.is_open:
+        return edge
+    deepest = np.quantile(edge.depth(frames).value, 1 - _FEWEST_INSIDE)
+    margin = min(force_range, deepest) - edge.width / 2
+    return edge._replace(margin=max(float(margin), edge.margin))
 
 
 def thins_out(edge: Edge, frames: Frames) -> bool:

@@ -13,10 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pairlearn.inference.equations.groups import Grouped
+from pairlearn.inference.noise.edges import range_of_bulk
 from pairlearn.inference.selection.reach import Limit, Reach
 from pairlearn.inference.selection.request import Request
 from pairlearn.inference.selection.survey import SAMPLE_ROWS
-from pairlearn.inference.snapshots.border import edge_of_snapshots, thins_out
+from pairlearn.inference.snapshots.border import edge_of_snapshots, thins_out, with_margin_for
 from pairlearn.inference.snapshots.field_modes import FieldModes
 from pairlearn.inference.snapshots.patches import patches
 from pairlearn.inference.snapshots.sums import Layout, Sums, grouped_sums, sums_of
@@ -128,9 +129,13 @@ class SnapshotFitter:
         return replace(coarse, pair=self._pair(reach, _COARSE_INTERVALS))
 
     def fine_layout(
-        self, coarse: Layout, cutoff: Reach | None, has_field: bool, knot_sample: Frames | None
+        self,
+        rough: SnapshotPilot,
+        cutoff: Reach | None,
+        has_field: bool,
+        knot_sample: Frames | None,
     ) -> Layout:
-        """Lay out the terms that were selected from the `coarse` layout, on the final fit's bases.
+        """Lay out the terms that were selected from the `rough` fit, on the final fit's bases.
 
         `cutoff` is the pair force's range, or None without one, and `has_field` says whether an
         external field was selected. The pull of a wall, or of neighbours out of sight, can be too
@@ -138,6 +143,9 @@ class SnapshotFitter:
         not selected keeps those few basis functions. If a `knot_sample` is given, the pair force's
         knots depend on those frames alone.
         """
+        coarse, edge = rough.layout, rough.layout.edge
+        if edge and coarse.pair:
+            edge = with_margin_for(edge, self.sample, range_of_bulk(rough.parts[0]))
         fitter, intervals = self, 2 * _FINE_INTERVALS if coarse.clock else _FINE_INTERVALS
         if knot_sample is not None:
             every = max(knot_sample.n_rows // SAMPLE_ROWS, 1)
@@ -149,7 +157,7 @@ class SnapshotFitter:
         elif coarse.field and coarse.edge:
             field = coarse.field.not_chosen()
         pair = fitter._pair(cutoff, intervals) if cutoff else None
-        return replace(coarse, pair=pair, field=field)
+        return replace(coarse, pair=pair, field=field, edge=edge)
 
     def first_guess(self, layout: Layout) -> SnapshotPilot:
         """A first rough fit of the terms in `layout`, to give later fits a guess at the force.

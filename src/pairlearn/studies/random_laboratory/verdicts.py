@@ -13,12 +13,13 @@ def verdicts(trials: pd.DataFrame) -> Tables:
     fits = trials[trials["fit"] == "default"]
     misses = fits.reindex(columns=["potential_miss", "force_miss"])
     wrong = (misses > [_POTENTIAL, _FORCE]).any(axis=1) | ~fits["right_order"]
-    codes = fits["warnings"].fillna("").str.split()
+    codes = fits["failed"].fillna("").str.split()  # a warning lists each cause that failed
     doubted = codes.str.len() > 0
     named = [
         name in DEPARTURES and not set(own).isdisjoint(DEPARTURES[name].codes)
         for name, own in zip(fits["departure"], codes, strict=True)
     ]
+    has_false_term = fits["false_terms"].fillna("").str.len() > 0
     counts = pd.DataFrame(
         {
             "right": ~wrong,
@@ -26,6 +27,8 @@ def verdicts(trials: pd.DataFrame) -> Tables:
             "wrong": wrong,
             "wrong_doubted": wrong & doubted,
             "cause_named": wrong & pd.Series(named, fits.index),
+            "false_term": has_false_term,
+            "false_term_doubted": has_false_term & doubted,
         }
     )
     each = counts.groupby(fits["departure"]).sum().reindex(["none", *DEPARTURES], fill_value=0)
@@ -33,4 +36,5 @@ def verdicts(trials: pd.DataFrame) -> Tables:
     each.loc["all"] = counts.sum()
     numbers = each.rename({"none": "inside the model"}).rename_axis("worlds").reset_index()
     names = ["worlds", "right", "of those, doubted", "wrong", "of those, doubted ", "for its cause"]
+    names += ["with a false term", "of those, doubted  "]
     return numbers, numbers.set_axis(names, axis=1)

@@ -11,10 +11,13 @@ from scipy.stats import t as student
 import pairlearn as pl
 from pairlearn.concluding.replicates import stands_apart
 from pairlearn.fitting import learn
+from pairlearn.inference.solving.between_groups import GroupLikelihoods
 from pairlearn.inference.solving.random_effects import mixed_fit, restricted_maximum
+from pairlearn.inference.solving.variations import Variations, _without_chance_information
 from pairlearn.model.conditions import with_origin
 
 SEED = 0
+KINDS = np.array(["strength", "shape"])
 STRENGTHS = np.array([0.6, 0.8, 1.0, 1.0, 1.2, 1.4])
 
 
@@ -210,3 +213,26 @@ def test_very_many_films_are_taken_together():
 def test_one_film_has_no_table_of_replicates():
     with pytest.raises(pl.InputError, match="several films"):
         learn(pl.Trajectories(films([1], 100), 0.01, box=8)).table("replicates")
+
+
+def test_a_shape_that_differs_leaves_the_strength_as_sure_as_it_is():
+    """The films differ along a shape that is half strength, but their strengths are all equal."""
+    shapes = Variations(np.array([[1.0, 1], [0, 1]]), np.array(["pair"] * 2), KINDS)
+    basis = shapes.apart_from_strengths(np.eye(2)).basis
+    films = np.column_stack([np.ones(8), np.random.default_rng(SEED).normal(size=8)])
+    information = np.tile(1e4 * basis.T @ basis, (8, 1, 1))
+    fit = restricted_maximum(information, 1e4 * films @ basis, shapes.components)
+    variances = (basis @ fit.covariance @ basis.T).diagonal()
+    assert variances[0] < 1e-4 and variances[1] == pytest.approx(films[:, 1].var(ddof=1) / 8, 0.05)
+
+
+def test_information_that_is_only_chance_shows_no_difference_between_films():
+    """Each film sees 5 of 30 shapes. Of the others its information and its score are both noise."""
+    rng = np.random.default_rng(SEED)
+    sees = np.repeat(np.eye(6), 5, axis=1)
+    information = (sees + 0.01 * rng.normal(size=sees.shape))[..., None] * np.eye(30)
+    scores = np.sqrt(sees + 0.02) * rng.normal(size=sees.shape)
+    units = _without_chance_information(GroupLikelihoods(information, scores))
+    best, alike = restricted_maximum(*units, np.zeros(30, int)), mixed_fit(*units, np.zeros(30))
+    assert best.log_likelihood - alike.log_likelihood < 2.5
+    np.testing.assert_allclose(units.scores[sees > 0], scores[sees > 0])

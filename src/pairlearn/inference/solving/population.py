@@ -173,11 +173,12 @@ def _of_type(
 
     `covariance` is that of the summed equations, `fitted` holds a first fit's coefficients, and
     each replicate's noise has a variance of its entry in `noise_factors` times the average. The
-    shapes of one kind and one term share a variance, which is zero unless the term clearly differs.
+    variances of a term's shapes are zero unless the term clearly differs.
     """
     names, units = list(grouped.total.slices), len(noise_factors)
     shapes = Variations.of(grouped.total, shapes_of_terms(grouped.total, on, fitted))
     shapes = shapes.seen_in(grouped.total.matrix[on])
+    shapes = shapes.apart_from_strengths(grouped.total.covariance[on])
     if not len(shapes.kind):  # this type of particle has no data
         departures, nothing = np.zeros((units, len(fitted))), np.zeros(units)
         return _OfType(fitted, departures, shapes.basis, np.zeros(len(names)), nothing, nothing)
@@ -187,8 +188,7 @@ def _of_type(
         scores / noise_factors[:, None],
     )
 
-    component = np.unique(np.char.add(shapes.term, shapes.kind), return_inverse=True)[1]
-    best = restricted_maximum(information, scores, component)
+    best = restricted_maximum(information, scores, shapes.components)
     evidence = np.zeros(len(names))
     for k, name in enumerate(names):
         if best.variances[shapes.term == name].any():

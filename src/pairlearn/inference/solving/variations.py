@@ -4,6 +4,9 @@ A replicate's coefficients are taken to be the fitted ones plus a few shapes, wi
 own. The shapes are of two kinds. Each term names distortions of itself, such as its strength and
 its range. Broad shapes, which are the best determined smooth functions, let a replicate have a
 force where the fit has none.
+
+The amplitudes are taken to be independent, so no shape but the strength may change the strength.
+Otherwise replicates that differ only in shape would seem to differ in strength as well.
 """
 
 from collections.abc import Mapping
@@ -15,7 +18,8 @@ from scipy.linalg import eigh
 from pairlearn.inference.equations.groups import GroupedEquations
 from pairlearn.inference.equations.normal import NormalEquations
 from pairlearn.inference.solving.between_groups import GroupLikelihoods, group_likelihoods
-from pairlearn.model.checks import Floats
+from pairlearn.inference.solving.likelihood import whitening_of_instruments
+from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.term import Term
 
@@ -23,6 +27,7 @@ _BROAD_IN_CURVE = 4  # broad shapes for each curve of a term
 _MOST_BROAD = 64  # of one term. A field gets so many, since an arena can have much detail
 
 _UNSEEN = 1e-10
+_TRUSTED_IN_ERRORS = 3  # a replicate's share of the information is trusted from so many errors
 _OCTAVES = (4, 8, 16, 32)  # where the list of broad shapes is cut, into ever finer sets
 
 
@@ -63,6 +68,33 @@ class Variations(NamedTuple):
         is_alike = (self.term[:, None] == self.term) & (self.kind[:, None] == self.kind)
         is_seen = drifts > _UNSEEN * np.max(is_alike * drifts, axis=1, initial=0)
         return Variations(self.basis[:, is_seen], self.term[is_seen], self.kind[is_seen])
+
+    def apart_from_strengths(self, gram: Floats) -> "Variations":
+        """Take out of each other shape the part that only changes its term's strength.
+
+        `gram` measures the drift that coefficients cause in the data, and so defines what is
+        orthogonal.
+        """
+        basis = self.basis.copy()
+        for name in np.unique(self.term):
+            is_strength = (self.term == name) & (self.kind == "strength")
+            others, strengths = (self.term == name) & ~is_strength, basis[:, is_strength]
+            overlaps = strengths.T @ gram @ strengths
+            unit = strengths @ whitening_of_instruments(overlaps, overlaps.diagonal()).T
+            basis[:, others] -= unit @ (unit.T @ gram @ basis[:, others])
+        return self._replace(basis=basis)
+
+    @property
+    def components(self) -> Integers:
+        """For each shape, the index of its variance between replicates.
+
+        The shapes of one term and one kind share a variance. But each strength has its own, since
+        replicates may differ in the force of one type of neighbour and not in that of another.
+        """
+        own = np.where(self.kind == "strength", np.arange(len(self.kind)), -1).astype(str)
+        return np.unique(np.char.add(np.char.add(self.term, self.kind), own), return_inverse=True)[
+            1
+        ]
 
 
 def shapes_of_terms(
@@ -109,13 +141,28 @@ def unit_likelihoods(
     """
     by_group = group_likelihoods(grouped, covariance, on, basis, origin)
     information, scores = map(grouped.summed_by_unit, by_group)
-    # Instrumental variables can give a short replicate a negative information, by chance. Such a
-    # direction is treated as unseen. The amplitudes are scaled so that rounding cannot decide this.
-    size = np.sqrt(np.abs(information.sum(axis=0).diagonal())) + 1e-150
-    values, vectors = np.linalg.eigh(information / np.outer(size, size))
-    is_seen = values > 1e-12
-    along_vectors = np.einsum("up,upk->uk", scores / size, vectors) * is_seen
-    scaled = (vectors * (values * is_seen)[:, None]) @ vectors.transpose(0, 2, 1)
+    return _without_chance_information(GroupLikelihoods(information, scores))
+
+
+def _without_chance_information(units: GroupLikelihoods) -> GroupLikelihoods:
+    """Weaken each unit's likelihood in the directions in which its information is mostly error.
+
+    A unit's share of all the information along some direction lies between 0 and 1. Instrumental
+    variables give it an error, whose size shows in the negative shares. Where the share is lost in
+    that error, the score still has noise, and their ratio would pass for a huge departure. So the
+    score's variance is taken to be at least a few such errors, up to the unit's average share.
+    """
+    total = units.information.sum(axis=0)
+    whiten = whitening_of_instruments(total, total.diagonal())
+    if not len(whiten):
+        return GroupLikelihoods(0 * units.information, 0 * units.scores)
+    shares, directions = np.linalg.eigh(whiten @ units.information @ whiten.T)
+    error, shares = -shares.min(initial=0.0), np.maximum(shares, 0)
+    least = np.minimum(_TRUSTED_IN_ERRORS * error, shares.mean(axis=1, keepdims=True))
+    weights = shares / np.maximum(shares, np.maximum(least, _UNSEEN))
+    scores = np.einsum("up,upk->uk", units.scores @ whiten.T, directions)
+    back = total @ whiten.T @ directions  # from those directions to the amplitudes
     return GroupLikelihoods(
-        scaled * np.outer(size, size), np.einsum("upk,uk->up", vectors, along_vectors) * size
+        (back * (weights * shares)[:, None]) @ back.transpose(0, 2, 1),
+        np.einsum("upk,uk->up", back, weights * scores),
     )

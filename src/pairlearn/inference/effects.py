@@ -10,6 +10,9 @@ only if its strength is not zero, so its evidence is at most z² / 2, where z is
 a standard error that holds the replicates' spread. The spread cannot be integrated out like the
 rest: its shapes are copies of the fitted curve, which would give the model without the effect that
 curve for nothing.
+
+The pair force's band also holds what nearly as likely models would say, and what small faults of
+the data could do. Its evidence is at most z² / 2 under that band too.
 """
 
 from collections.abc import Iterator
@@ -40,8 +43,8 @@ class Effect(NamedTuple):
     term: str
     on: int  # the type that is moved
     by: int | None  # the neighbour's type; None if the term does not act between neighbours
-    evidence: float  # for the population that the replicates were drawn from
-    evidence_at_hand: float  # for the mean of these replicates. It is the same if they agree
+    evidence: float  # with the replicates' spread, and the other doubts that the band holds
+    evidence_at_hand: float  # without them: for the mean of these replicates, under this model
     grade: Grade
 
 
@@ -69,7 +72,7 @@ def lacks_noise(result: Result) -> bool:
 
 
 def _grade(evidence: float, evidence_at_hand: float, level: float) -> Grade:
-    if evidence >= level:
+    if evidence >= LEVEL and evidence_at_hand >= level:
         return "clear"
     if max(evidence, evidence_at_hand) >= level / 2:
         return "suggested"
@@ -88,7 +91,7 @@ def _types_seen(part: Fitted) -> Iterator[tuple[int, int | None]]:
 def _evidence(result: Result, part: Fitted, on: int, by: int | None) -> tuple[float, float]:
     """The evidence for what the fitted term `part` does to the type `on`, through the type `by`.
 
-    The first number is for the population, and the second for the replicates at hand.
+    The two numbers are an `Effect`'s `evidence` and its `evidence_at_hand`.
     """
     term = part.term
     is_own = is_trusted = np.ones(term.size, bool)
@@ -112,10 +115,13 @@ def _evidence(result: Result, part: Fitted, on: int, by: int | None) -> tuple[fl
         root = fit_priors([data], prior, np.ones(len(prior.groups), bool))[0].root
         data = _with_errors(data, root * ~is_own[:, None])
     own = Likelihood(data.information[np.ix_(is_own, is_own)], data.score[is_own])
-    at_hand = _log_bayes_factor(term, own)
-    if part.spread is None:
-        return at_hand, at_hand
-    return min(at_hand, _evidence_of_strength(fitted, own, part.spread[on, is_own])), at_hand
+    evidence = at_hand = _log_bayes_factor(term, own)
+    if part.spread is not None:
+        evidence = min(evidence, _evidence_of_strength(fitted, own, part.spread[on, is_own]))
+    if term.name == "pair":
+        covariance = part.covariance[on][np.ix_(is_own, is_own)]
+        evidence = min(evidence, _evidence_under_band(fitted, own, covariance))
+    return evidence, at_hand
 
 
 def _evidence_of_strength(shape: Floats, data: Likelihood, spread: Floats) -> float:
@@ -123,6 +129,13 @@ def _evidence_of_strength(shape: Floats, data: Likelihood, spread: Floats) -> fl
     weights = data.information @ shape
     variance = shape @ weights + np.sum((weights @ spread) ** 2)
     return float((shape @ data.score) ** 2 / variance / 2) if variance > 0 else 0.0
+
+
+def _evidence_under_band(shape: Floats, data: Likelihood, covariance: Floats) -> float:
+    """z² / 2 for the strength of a fitted curve `shape`, whose band has this `covariance`."""
+    weights = data.information @ shape
+    variance = weights @ covariance @ weights
+    return float((weights @ shape) ** 2 / variance / 2) if variance > 0 else np.inf
 
 
 def _distances_of_coefficients(term: Radial) -> Floats:

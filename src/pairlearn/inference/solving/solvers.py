@@ -87,7 +87,7 @@ def smoothed(
 
     A term is one summand of the model, such as the pair force. Each type of particle is fitted by
     itself, with its entry in the noise's `variances`. A `rough` fit is faster, because it tries
-    only the middle one of each term's priors, and computes no joint error bands.
+    only the middle one of each term's priors, and computes no joint bands or final likelihoods.
     """
     priors = [[middle_prior(term)] if rough else term.priors() for term in equations.terms]
     expected = np.concatenate([term.expected() for term in equations.terms])
@@ -97,9 +97,10 @@ def smoothed(
         information = information / variance
         # The priors are centred on `expected`, so the unknowns are the departures from it.
         score = score / variance - information @ expected
-        by_type.append(
-            _FitOfType(information, score, _smooth_terms(equations, priors, information, score))
-        )
+        fits = _smooth_terms(equations, priors, information, score)
+        if not rough:
+            fits = _with_final_likelihoods(equations, _FitOfType(information, score, fits))
+        by_type.append(_FitOfType(information, score, fits))
     parts = []
     for k, (term, tally) in enumerate(zip(equations.terms, equations.tallies, strict=True)):
         total = _joint_band(equations, term, by_type) if term.completes and not rough else None
@@ -187,3 +188,17 @@ def _smooth_terms(
     remaining_score = score[later] - information[later, first] @ fits[0].mean
     means = np.append(fits[0].mean, whiten.T @ (whiten @ remaining_score))
     return [fit._replace(mean=means[at]) for fit, at in zip(fits, slices, strict=True)]
+
+
+def _with_final_likelihoods(equations: NormalEquations, fit: _FitOfType) -> list[Smooth]:
+    """Give each later term its likelihood with the other terms under their fitted priors.
+
+    Those terms were smoothed while the pair force was still free, and a free pair force can imitate
+    much of a trap. Their evidence must be measured as the selection measures it.
+    """
+    slices, fits = list(equations.slices.values()), list(fit.terms)
+    for k in range(1, len(slices)):
+        others = [(at, fits[j].root) for j, at in enumerate(slices) if j != k]
+        information, score = marginal(fit.information, fit.score, slices[k], others)
+        fits[k] = fits[k]._replace(information=information, score=score)
+    return fits

@@ -87,6 +87,13 @@ def test_a_clear_difference_fails_only_if_it_is_large_and_the_comparison_fair(fa
     assert cases(unfair, 0) == {"simulation-differs": "open edge"}
 
 
+def test_a_few_runs_that_go_far_astray_are_not_called_agreement():
+    x, steps = np.random.default_rng(SEED).normal(size=(2, 20, 50, 2))
+    astray = steps * np.where(np.arange(20) < 2, 9, 1)[:, None, None]
+    data, model = (observed(x, displacements=one.reshape(-1, 2)) for one in (steps, astray))
+    assert cases(Simulation(data, model), 0) == {"simulation-differs": "within chance"}
+
+
 def test_the_comparison_of_one_picture_does_not_depend_on_its_axes():
     data, model = np.random.default_rng(SEED).uniform(0, 40, (2, 1, 1600, 2))
 

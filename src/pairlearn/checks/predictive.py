@@ -10,7 +10,8 @@ into G nearly independent groups, and the difference of the means has the cluste
     G / (G − 1) Σ_g u_g²,  where u_g = Σ_model (y − ȳ) / n − Σ_data (y − ȳ) / n over the group g.
 
 The test is Student's t with G − 1 degrees of freedom, with Bonferroni's correction for the number
-of statistics. A difference fails the check only if it is also large.
+of statistics. A difference fails the check only if it is also large. A few runs that go far astray
+can make a large difference insignificant, and the check then gives no verdict.
 """
 
 from typing import NamedTuple
@@ -150,22 +151,27 @@ def _clearest_difference(code: str, statistics: list[_Statistic]) -> Finding:
 
     Only differences that are large enough to matter are tested, by a clustered t test with
     Bonferroni's correction. The most significant is returned as a failure of the check named
-    `code`. If none is significant, the finding is a pass.
+    `code`. If none is significant the check passes, unless a large difference in a mean leaves it
+    undecided. Counts of neighbours are exempt, since some shell is often off by chance.
     """
-    clearest = Finding(code, "simulation agrees")
-    for statistic in statistics:
-        if not statistic.is_large:
-            continue
-        t, freedom = clustered_t(*statistic.values, *statistic.groups)
-        z = z_of_student(t / np.sqrt(statistic.inflation), freedom, tests=len(statistics))
-        if z > max(SIGNIFICANT, clearest.z):
-            numbers = {
-                "data": float(statistic.values.data.mean()),
-                "model": float(statistic.values.model.mean()),
-                "distance": statistic.distance,
-            }
-            clearest = Finding(code, statistic.name, numbers, z=z, severity=Severity.FAILS)
-    return clearest
+    large = [(_z(one, tests=len(statistics)), one) for one in statistics if one.is_large]
+    z, clearest = max(large, key=lambda scored: scored[0], default=(0.0, None))
+    if clearest and z > SIGNIFICANT:
+        numbers = {
+            "data": float(clearest.values.data.mean()),
+            "model": float(clearest.values.model.mean()),
+            "distance": clearest.distance,
+        }
+        return Finding(code, clearest.name, numbers, z=z, severity=Severity.FAILS)
+    if code == _CODE and any(not one.distance for _, one in large):
+        return Finding(code, "within chance", severity=Severity.NOT_TESTED)
+    return Finding(code, "simulation agrees")
+
+
+def _z(statistic: _Statistic, tests: int) -> float:
+    """How significantly the mean of a `statistic` differs, if it is one of so many `tests`."""
+    t, freedom = clustered_t(*statistic.values, *statistic.groups)
+    return z_of_student(t / np.sqrt(statistic.inflation), freedom, tests=tests)
 
 
 def clustered_t(

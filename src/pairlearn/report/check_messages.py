@@ -463,6 +463,10 @@ MESSAGES: dict[str, dict[str, Message]] = {
         "lost at contact": Message("Skipped, because a simulation loses no particles at contact."),
         "diverged": Message("The fitted model flies apart when it is simulated."),
         "simulation agrees": Message("A simulation of the fitted model reproduces the data."),
+        "within chance": Message(
+            "A simulation of the fitted model differs from the data, but its runs are too few or "
+            "scatter too much to rule out chance. It is no evidence for the model."
+        ),
         "nearest neighbour": _mean_differs("distance to the nearest neighbour", LENGTH),
         "displacement": _mean_differs("displacement", LENGTH),
         "speed": _mean_differs("speed", SPEED),

@@ -95,7 +95,7 @@ def further_panels(result: Result) -> list[Panel]:
 
 
 def validation_warning(result: Result) -> str:
-    """Why there is no comparison with a simulation, or why it is not fair. Empty if it is fair."""
+    """Why there is no comparison with a simulation, or why it is unfair or poor. Or nothing."""
     check = next((check for check in result.checks if check.code == "simulation-differs"), None)
     if not result.comparisons:
         if check:
@@ -110,6 +110,8 @@ def validation_warning(result: Result) -> str:
     ]
     if "earlier version" in caveats and check and check.verdict == "not tested":
         sentences.append(f"The comparison is not fair, so it was not tested. {check.finding}")
+    elif not caveats and check and check.verdict != "passed":
+        sentences.append(check.finding)
     return " ".join(sentences)
 
 

@@ -71,8 +71,9 @@ def _sign_against_bath(result: Result, on: int) -> str:
         return "the particles swim"
     if lacks_noise(result):
         return "there is next to no noise"
-    failed = [one.code for one in result.warnings if one.code in _CHECKS_OF_THE_BATH]
-    return f"the check {failed[0]} failed" if failed else ""
+    failed = [check.code for check in result.checks if check.verdict == "failed"]
+    against = [code for code in failed if code in _CHECKS_OF_THE_BATH]
+    return f"the check {against[0]} failed" if against else ""
 
 
 def against_field_potential(result: Result, on: int) -> str:

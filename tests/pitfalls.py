@@ -1,4 +1,4 @@
-"""Experiments that once gave a wrong force with no warning. Each function takes a seed.
+"""Experiments in which geometry or hidden motion passes for a force. Each function takes a seed.
 
 The particles have σ = 1, so that kT is 1/2. Where they interact, they repel by `slope`.
 """
@@ -10,7 +10,7 @@ import numpy as np
 from pairlearn.studies.detections import shuffled
 from pairlearn.studies.experiments.camera import Camera, observe
 from pairlearn.studies.experiments.description import Arena, Experiment, Motion, Timing
-from pairlearn.studies.experiments.fields import Dish, Pillars, Trap
+from pairlearn.studies.experiments.fields import Dish, Field, Pillars, Trap
 from pairlearn.studies.experiments.pairs import PairForce
 from pairlearn.studies.experiments.state import Particles
 
@@ -63,6 +63,11 @@ def corner(seed, **sizes):
 
 def pillars(seed, **sizes):
     arena = Arena(SIDE, fields=(Pillars(LATTICE, 1.0, 40.0, (SIDE, SIDE)),))
+    return observe(crowd(forces=(), arena=arena, **sizes), Camera(), seed)
+
+
+def egg_crate(seed, **sizes):
+    arena = Arena(SIDE, fields=(Field(lambda x: -1.5 * np.sin(8 * np.pi * x / SIDE)),))
     return observe(crowd(forces=(), arena=arena, **sizes), Camera(), seed)
 
 

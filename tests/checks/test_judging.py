@@ -84,7 +84,9 @@ def test_a_joint_band_is_widened_by_the_move_of_any_of_its_terms():
 @pytest.mark.parametrize(
     ("sd", "change", "z", "verdict", "is_note"),
     [
-        (0.01, 0.5, 3.4, "passed", False),  # within chance
+        (0.01, 0.5, 2.4, "passed", False),  # within chance
+        (0.01, 0.5, 3.4, "passed", True),  # large, but only suspected
+        (0.01, 0.1, 3.4, "passed", False),  # small, and only suspected
         (0.01, 0.14, 3.5, "passed", True),  # under 15% of the term
         (0.01, 0.16, 3.5, "failed", False),
         (0.2, 0.25, 9, "passed", True),  # under two thirds of the half-width, which is 0.392
@@ -171,4 +173,4 @@ def test_every_documented_code_has_its_words():
     sections = [page.read_text().split("\n## Checks")[1].split("\n## ")[0] for page in pages]
     first_cells = re.findall(r"^\| (`.*?) \|", "".join(sections), re.MULTILINE)
     documented = set(re.findall(r"`(.*?)`", "".join(first_cells)))
-    assert documented == MESSAGES.keys() - {"step-correlation"}  # which never fails
+    assert documented == {"misfit", *MESSAGES} - {"step-correlation"}  # which never fails

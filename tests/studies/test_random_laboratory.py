@@ -77,6 +77,28 @@ def test_larger_particles_diffuse_more_slowly():
     assert np.mean(np.diff(x, axis=0) ** 2, axis=(0, 2)) * sizes == pytest.approx(0.01, rel=0.08)
 
 
+def test_circle_swimmers_turn_at_their_rate():
+    swimmers = {"motion": "swimming", "speed": 20.0, "persistence": 5.0}
+    x = positions_of(plain(**swimmers, departure="turning swimmers", form="strong"))[0]
+    steps = np.diff(x, axis=0) @ [1, 1j]
+    assert np.angle(np.mean(steps[10:] * steps[:-10].conj())) == pytest.approx(0.6, rel=0.03)
+
+
+def test_the_particles_of_a_ring_keep_to_its_channel():
+    world = plain(departure="ring", form="strong", place="dish")
+    outer = world.side / np.sqrt(np.pi * (1 - 0.7**2))  # which gives the channel the area side²
+    radii = np.linalg.norm(positions_of(world)[0], axis=-1)
+    assert np.quantile(radii, [0.03, 0.97]) == pytest.approx([0.7 * outer, outer], abs=0.25)
+
+
+def test_a_slab_shows_the_stated_number_of_particles_in_a_plane():
+    world = plain(departure="focal slab", form="strong", frames=600)
+    frames = tracks_of(world).frames
+    assert experiment_of(world).arena.dim == 3
+    assert frames.dim == 2
+    assert frames.sizes.mean() == pytest.approx(world.particles, rel=0.2)
+
+
 def test_the_verdicts_of_a_made_up_table():
     rows = [
         ("none", 0.09, 0.09, True, None),
@@ -86,13 +108,15 @@ def test_the_verdicts_of_a_made_up_table():
         ("sizes", np.nan, 0.11, True, "frame-rate unlike-particles"),
         ("sizes", 0.0, 0.0, True, "unlike-particles"),
     ]
-    columns = ["departure", "potential_miss", "force_miss", "right_order", "warnings"]
-    fits = pd.DataFrame(rows, columns=columns)
+    columns = ["departure", "potential_miss", "force_miss", "right_order", "failed"]
+    false_terms = ["bearing", None, None, "field", None, None]
+    fits = pd.DataFrame(rows, columns=columns).assign(false_terms=false_terms)
     table = verdicts(pd.concat([fits.assign(fit=fit) for fit in ("default", "told")]))[0]
     counts = table.set_index("worlds").T
-    assert counts["inside the model"].tolist() == [2, 1, 1, 0, 0]
-    assert counts["sizes"].tolist() == counts["all outside the model"].tolist() == [1, 1, 2, 2, 1]
-    assert counts["all"].tolist() == [3, 2, 3, 2, 1]
+    assert counts["inside the model"].tolist() == [2, 1, 1, 0, 0, 1, 0]
+    assert counts["sizes"].tolist() == [1, 1, 2, 2, 1, 1, 1]
+    assert counts["all outside the model"].tolist() == counts["sizes"].tolist()
+    assert counts["all"].tolist() == [3, 2, 3, 2, 1, 2, 1]
 
 
 @pytest.fixture

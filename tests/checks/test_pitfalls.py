@@ -1,0 +1,138 @@
+"""Geometry and hidden motion get the right force, or one warning that names them."""
+
+import numpy as np
+import pitfalls
+import pytest
+from experiments import codes
+from pitfalls import crowd
+from scipy.signal import lfilter
+
+import pairlearn as pl
+from pairlearn.checks.tracks.hidden_forces import _lasting_products
+from pairlearn.fitting import learn
+from pairlearn.inference.equations.schemes import EULER, TRAPEZOID
+from pairlearn.inference.equations.steps import Steps
+from pairlearn.inference.noise.edges import range_of_bulk
+from pairlearn.inference.noise.model import Noise
+from pairlearn.inference.noise.residuals import Forces, Residuals
+from pairlearn.inference.noise.swimmers import settled_noise
+from pairlearn.inference.result import Check
+from pairlearn.inference.snapshots.border import edge_of_snapshots, with_margin_for
+from pairlearn.inference.solving.fitted import Fitted
+from pairlearn.model.dynamics import Dynamics
+from pairlearn.model.frames import complete_frames
+from pairlearn.model.terms.pair import Pair
+from pairlearn.report.causes import with_one_warning
+from pairlearn.report.finding import finding
+from pairlearn.studies.experiments.camera import Camera, observe
+from pairlearn.studies.experiments.description import Motion
+
+SEED = 0
+
+
+def check(estimate, code):
+    return next(one for one in estimate.checks if one.code == code)
+
+
+@pytest.mark.parametrize("draw", [pitfalls.holes, pitfalls.spots])
+def test_independent_points_on_uneven_ground_are_not_said_to_interact(draw):
+    estimate = learn(draw(SEED))
+    assert check(estimate, "geometry").verdict == "failed"
+    assert "obstacles" in estimate.warnings[0].message
+    assert "The particles attract" not in finding(estimate._contents())
+
+
+def test_one_picture_cannot_tell_clustering_from_obstacles():
+    assert "geometry" in codes(learn(pitfalls.holes(SEED, count=1, points=2000)))
+
+
+def test_a_real_force_passes_the_control_and_leaves_no_hidden_force():
+    estimate = learn(observe(crowd(frames=1200), Camera(), SEED))
+    assert check(estimate, "geometry").verdict == "passed"
+    assert check(estimate, "hidden-forces").verdict == "passed"
+
+
+def test_the_control_finds_obstacles_in_tracks_that_a_fit_takes_for_a_force():
+    """Without a field, particles that gather in the same wells seem to attract."""
+    estimate = learn(pitfalls.egg_crate(SEED, frames=1200), terms=["pair"], cutoff=3)
+    assert check(estimate, "geometry").verdict == "failed"
+
+
+@pytest.mark.parametrize(
+    ("film", "frames", "cause"),
+    [(pitfalls.turning, 400, "in circles"), (pitfalls.projection, 3000, "projection")],
+)
+def test_hidden_motion_is_warned_of(film, frames, cause):
+    estimate = learn(film(SEED, frames=frames))
+    hidden = check(estimate, "hidden-forces")
+    assert hidden.verdict == "failed"
+    assert cause in hidden.finding
+
+
+def test_the_residuals_products_are_those_of_a_velocity_that_fades_and_turns():
+    """For a complex autoregression v, the mean of v(t + k) v(t)* is its variance times aᵏ."""
+    rng, a, dt = np.random.default_rng(SEED), 0.95 * np.exp(0.05j), 0.1
+    kicks = rng.normal(size=(1500, 100, 2)) @ [1, 1j] * np.sqrt(1 - abs(a) ** 2)
+    path = dt * lfilter([1], [1, -a], kicks, axis=0)[100:].cumsum(axis=0)
+    steps = Steps.of(complete_frames(np.dstack([path.real, path.imag])[None], dt), EULER)
+    none = np.zeros_like(steps.frames.positions)
+    residuals = Residuals(steps, Forces((none,), (False,), none[:, 0], None))
+    measured = [mean.size for _, mean, _ in _lasting_products(residuals)]
+    near, far = (2 * np.mean(a ** np.arange(*lags)) for lags in ((3, 9), (9, 33)))
+    assert measured == pytest.approx([near.real, near.imag, far.real, far.imag], abs=0.08)
+
+
+def test_a_force_that_is_too_weak_does_not_hide_the_swimming():
+    swimmers = crowd(100, 1200, motion=Motion(swimming_speed=3, persistence=0.6))
+    steps = Steps.of(observe(swimmers, Camera(), SEED).frames, TRAPEZOID)
+    knots = np.linspace(0.05, pitfalls.RANGE, 80)
+    weak = Dynamics((Pair(knots),), (0.6 * pitfalls.slope(knots)[None] / knots,), np.zeros(1))
+    residuals = Residuals.of(steps, weak)
+    first = Noise.of(residuals.values, steps, 1)
+    assert first.swimming[0].speed < 2.7
+    assert settled_noise(residuals, first).swimming[0].speed == pytest.approx(3, rel=0.06)
+
+
+def test_the_margin_of_a_picture_takes_in_the_tail_of_the_force():
+    """Evenly over r, the part exp(−2R) of the square of a drift exp(−r) lies beyond R."""
+    term = Pair(np.linspace(0.01, 8, 400))
+    drift = np.exp(-term.edges)[None]
+    tally = np.ones((1, 1, term.intervals, 5))
+    reach = range_of_bulk(Fitted(term, drift / term.edges, drift, drift, tally, 100.0))
+    assert reach == pytest.approx(np.log(100) / 2, abs=0.05)
+
+    frames = complete_frames(np.random.default_rng(SEED).uniform(0, 20, (1, 1, 4000, 2)), 1.0)
+    edge = edge_of_snapshots(frames, spacing=0.2)
+    for force_range, kept in ((reach, (1 - reach / 10) ** 2), (9.0, 0.3)):
+        weights, _ = with_margin_for(edge, frames, force_range).weights(frames)
+        assert weights.mean() == pytest.approx(kept, abs=0.04)
+
+
+def failed(*codes):
+    return [Check(code, "failed", code, shift=k) for k, code in enumerate(codes)]
+
+
+def test_checks_that_may_share_a_cause_give_one_warning_that_lists_them(tmp_path):
+    checks = failed("many-body", "unequal-axes", "changing-field", "simulation-differs")
+    merged, covered = with_one_warning(checks)
+    estimate = learn(pitfalls.corner(SEED, count=3), terms=["pair"])
+    pl.Estimate(**vars(estimate) | {"checks": merged, "covered_checks": covered}).save(
+        tmp_path / "saved.npz"
+    )
+    loaded = pl.load(tmp_path / "saved.npz")
+    assert [warning.code for warning in loaded.warnings] == ["misfit", "unequal-axes"]
+    message = loaded.warnings[0].message
+    assert 0 < message.index("(changing-field)") < message.index("(many-body)")
+    assert list(loaded.checks[1:]) == checks
+
+
+@pytest.mark.parametrize(
+    ("failures", "covered"),
+    [
+        (["hidden-forces", "many-body"], ("hidden-forces",)),
+        (["simulation-differs", "hidden-forces"], ("simulation-differs",)),
+        (["simulation-differs", "unequal-axes"], ()),
+    ],
+)
+def test_a_symptom_gives_way_to_a_single_cause(failures, covered):
+    assert with_one_warning(failed(*failures)) == (tuple(failed(*failures)), covered)

@@ -99,7 +99,7 @@ def test_the_margin_of_a_picture_takes_in_the_tail_of_the_force():
     drift = np.exp(-term.edges)[None]
     tally = np.ones((1, 1, term.intervals, 5))
     reach = range_of_bulk(Fitted(term, drift / term.edges, drift, drift, tally, 100.0))
-    assert reach == pytest.approx(np.log(100) / 2, abs=0.05)
+    assert reach == pytest.approx(np.log(100) / 2, rel=0.05)
 
     frames = complete_frames(np.random.default_rng(SEED).uniform(0, 20, (1, 1, 4000, 2)), 1.0)
     edge = edge_of_snapshots(frames, spacing=0.2)

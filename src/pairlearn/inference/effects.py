@@ -9,10 +9,12 @@ If the replicates differ, that is the evidence for their mean. The population's 
 only if its strength is not zero, so its evidence is at most z² / 2, where z is that strength over
 a standard error that holds the replicates' spread. The spread cannot be integrated out like the
 rest: its shapes are copies of the fitted curve, which would give the model without the effect that
-curve for nothing.
+curve for nothing. A flexible term can also be fitted to what each replicate has of its own, so the
+evidence is at most what the term gained in replicates that the fit did not see.
 
 The pair force's band also holds what nearly as likely models would say, and what small faults of
-the data could do. Its evidence is at most z² / 2 under that band too.
+the data could do. Its evidence is at most z² / 2 under that band too. So a force that the
+selection set to zero is never clear, but it is suggested if the final likelihood shows it.
 """
 
 from collections.abc import Iterator
@@ -100,7 +102,7 @@ def _evidence(result: Result, part: Fitted, on: int, by: int | None) -> tuple[fl
         is_trusted = np.resize(result.trusted(_distances_of_coefficients(term)), term.size)
         term = replace(term, types=1)
     fitted = (part.coefficients[on] - part.term.expected())[is_own]
-    if not fitted.any():
+    if not fitted.any() and (term.name != "pair" or part.score is None):
         return 0.0, 0.0  # the fit left the effect out, so the models with it and without it are one
     if part.score is None or part.information is None or getattr(term, "degree", None) is not None:
         evidence = _evidence_from_band(part, on, is_own & is_trusted)
@@ -118,6 +120,8 @@ def _evidence(result: Result, part: Fitted, on: int, by: int | None) -> tuple[fl
     evidence = at_hand = _log_bayes_factor(term, own)
     if part.spread is not None:
         evidence = min(evidence, _evidence_of_strength(fitted, own, part.spread[on, is_own]))
+        if not lacks_noise(result):
+            evidence = min(evidence, result.held_out.get(term.name, np.inf))
     if term.name == "pair":
         covariance = part.covariance[on][np.ix_(is_own, is_own)]
         evidence = min(evidence, _evidence_under_band(fitted, own, covariance))
@@ -135,7 +139,7 @@ def _evidence_under_band(shape: Floats, data: Likelihood, covariance: Floats) ->
     """z² / 2 for the strength of a fitted curve `shape`, whose band has this `covariance`."""
     weights = data.information @ shape
     variance = weights @ covariance @ weights
-    return float((weights @ shape) ** 2 / variance / 2) if variance > 0 else np.inf
+    return float((weights @ shape) ** 2 / variance / 2) if variance > 0 else 0.0
 
 
 def _distances_of_coefficients(term: Radial) -> Floats:

@@ -92,9 +92,8 @@ class Variations(NamedTuple):
         replicates may differ in the force of one type of neighbour and not in that of another.
         """
         own = np.where(self.kind == "strength", np.arange(len(self.kind)), -1).astype(str)
-        return np.unique(np.char.add(np.char.add(self.term, self.kind), own), return_inverse=True)[
-            1
-        ]
+        labels = np.char.add(np.char.add(self.term, self.kind), own)
+        return np.unique(labels, return_inverse=True)[1]
 
 
 def shapes_of_terms(

@@ -1,6 +1,7 @@
 """`compare`, from Python and from the command, on conditions whose forces are known."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,9 @@ from experiments import brownian, force, inertial, pulls
 from fits import command
 
 import pairlearn as pl
+from pairlearn.comparison.finding import finding_of
+from pairlearn.inference.result import Check
+from pairlearn.report.contents import Contents
 
 SEED = 0
 SPREAD = np.array([0.85, 0.95, 1.0, 1.05, 1.15])[:, None, None]
@@ -75,6 +79,17 @@ def test_density_frame_rate_and_camera_noise_are_no_difference(study):
     assert "The time step is 0.01 in control" in study.finding
     noise = {name: one.localisation_noise for name, one in study.estimates.items()}
     assert noise["other camera"] == pytest.approx(0.04, rel=0.25) and noise["control"] < 0.015
+
+
+def test_a_comparison_quotes_kt_only_where_both_fits_do(study):
+    pairing = study._pairings[0]
+    assert "kT assumes thermal motion" in finding_of(pairing, dict.fromkeys(pairing.tests, 0.001))
+    failure = Check("persistent-motion", "failed", "")
+    crawling = Contents(replace(pairing.condition.contents.result, checks=(failure,)))
+    pairing = replace(pairing, condition=pairing.condition._replace(contents=crawling))
+    said = finding_of(pairing, dict.fromkeys(pairing.tests, 0.001))
+    assert "The pull of a neighbour is" in said and "kT" not in said
+    assert all(quoted.unit != "kT" for _, quoted in pairing.numbers)
 
 
 def test_the_conditions_share_one_basis(study):

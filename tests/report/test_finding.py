@@ -7,17 +7,22 @@ from types import SimpleNamespace
 
 import fits
 import numpy as np
+import pandas as pd
 import pytest
 from experiments import brownian, inertial, pulls
+from matplotlib.figure import Figure
 
 import pairlearn as pl
+from pairlearn.checks.judging import widen
 from pairlearn.checks.sums import trap_or_attraction
 from pairlearn.fitting import learn
 from pairlearn.inference.result import Check
 from pairlearn.inference.selection.rule import Extent, Model, Selection
 from pairlearn.model.terms.pair import Pair
 from pairlearn.report.check_messages import MESSAGES
-from pairlearn.report.finding import finding
+from pairlearn.report.figures import possible_panels
+from pairlearn.report.finding import finding, verdict
+from pairlearn.report.notes import on_replicates
 from pairlearn.studies.random_laboratory.apparatus import tracks_of
 from pairlearn.studies.random_laboratory.worlds import World
 
@@ -67,6 +72,27 @@ def assert_finding_agrees_with_tables(estimate):
         assert any(re.search("no potential|no kT", note) for note in estimate.notes)
     if estimate.swimming and len(estimate.types) == 1:
         assert "kT" not in text
+    assert ("kT" in text) == ("assumes thermal motion" in text)
+    assert_figures_agree_with_effects(estimate)
+
+
+def assert_figures_agree_with_effects(estimate):
+    """An effect has a panel if the finding mentions it, and only then."""
+    effects, contents = estimate.table("effects"), estimate._contents()
+    for term in estimate.terms:
+        mentioned = effects[(effects.term == term) & (effects.grade != "not seen")]
+        expected = {""} if len(mentioned) else set()
+        if len(estimate.types) > 1:
+            types = zip(mentioned["on"], mentioned["by"], strict=True)
+            expected = {f"on {on}, by {by}" if by else f"on {on}" for on, by in types}
+        drawn = [panel for panel in possible_panels(contents, term) if not panel.blank]
+        assert {types_in_title(panel) for panel in drawn} == expected
+
+
+def types_in_title(panel):
+    axes = Figure().add_subplot()
+    panel.draw(axes)
+    return re.match(r"(on \w+(, by \w+)?)?", axes.get_title())[0]
 
 
 def assert_force_agrees_with_tables(estimate, effect, sentence):
@@ -128,6 +154,8 @@ def test_a_force_that_differs_a_little_between_replicates_stays_clear():
     estimate = herd([7, 10, 8, 12, 9])
     dog = estimate.table("effects").query("by == 'dog'").iloc[0]
     assert 6 < dog.evidence < dog.evidence_at_hand / 2
+    predicts_nothing = replace(estimate, held_out={"pair": 1.0})
+    assert "clear" not in set(predicts_nothing.table("effects").grade)
 
 
 def test_a_clear_alignment_leads_although_the_field_has_more_evidence():
@@ -164,6 +192,28 @@ def test_a_field_that_the_model_was_given_but_the_data_do_not_show_is_not_named(
     x = brownian(lambda x: 0 * x, (1, 30, 2), 300, substeps=1, seed=SEED)
     estimate = learn(pl.Trajectories(x, 0.01), terms=["pair", "field"])
     assert said(estimate).startswith("No force") and not statements(estimate)
+
+
+def test_a_trap_is_clear_although_a_free_pair_force_could_imitate_it():
+    """The crowd's centre hardly moves, so only the short range of the force reveals the trap."""
+    x = brownian(lambda x: pulls(x) - 0.5 * x, (1, 30, 2), 400, side=3, substeps=2, seed=SEED)
+    estimate = learn(pl.Trajectories(x, 0.01), terms=["pair", "field"], cutoff=8)
+    assert_finding_agrees_with_tables(estimate)
+    assert "field" in dict(statements(estimate))
+
+
+def test_a_force_that_a_nearly_as_likely_model_lacks_is_only_suggested():
+    estimate = fits.morse()
+    to_zero = {"pair": -estimate.parts["pair"].coefficients}
+    doubted = replace(estimate, parts=widen(estimate.parts, [to_zero]))
+    assert_finding_agrees_with_tables(doubted)
+    assert said(doubted).startswith("No effect is clear. Suggested, but not established")
+
+
+def test_kt_is_said_to_be_an_assumption_unless_a_temperature_was_given():
+    assert "kT assumes thermal motion" in said(fits.morse())
+    text = said(replace(fits.morse(), temperature=295.0))
+    assert "kT" in text and "assumes" not in text
 
 
 def test_swimmers_get_no_kt_but_keep_their_pair_potential():
@@ -244,3 +294,37 @@ def test_an_attraction_is_spoken_of_only_if_one_was_fitted(phi, cutoff, case):
     with_field = Model(-1.0, {"pair": Extent(), "field": Extent()}, np.zeros((1, 5)), {})
     found = trap_or_attraction(Selection(equations, best, [with_field]), [{}])
     assert found.case == case and case in MESSAGES[found.code]
+
+
+def test_a_force_that_was_set_to_zero_is_not_denied_if_the_likelihood_shows_it():
+    part = fits.morse().parts["pair"]
+    idle = replace(fits.morse(), parts={"pair": replace(part, coefficients=0 * part.coefficients)})
+    assert list(idle.table("effects").grade) == ["suggested"] and "No force" not in said(idle)
+
+
+def test_an_alignment_that_its_band_does_not_support_is_not_clear():
+    school = fits.school()
+    to_zero = {"alignment": -school.parts["alignment"].coefficients}
+    doubted = replace(school, parts=widen(school.parts, [to_zero]))
+    assert "alignment" in dict(statements(school)).keys() - dict(statements(doubted)).keys()
+
+
+def test_friction_at_the_usual_speeds_is_not_hidden_by_a_drive_at_the_highest():
+    speed = np.arange(1.0, 7)
+    rows = pd.DataFrame({"speed": speed, "acceleration": speed - 4.5})
+    rows = rows.assign(lower=rows.acceleration - 0.1, upper=rows.acceleration + 0.1)
+    clause = fits.school().parts["propulsion"].term.sentence(rows).clause
+    assert re.match("are slowed at speeds from 1 to 4.*propel .* from 5 to 6", clause)
+
+
+def test_the_verdict_names_a_failed_check_that_another_warning_covers():
+    codes = ("instrument-lag", "simulation-differs")
+    checks = tuple(Check(code, "failed", "") for code in codes)
+    text = verdict(replace(fits.morse(), checks=checks, covered_checks=codes[1:]))
+    assert all(code in text for code in codes)
+
+
+def test_a_set_of_many_replicates_is_not_named_member_by_member():
+    row = {"replicate": "0 + 7 + 9", "replicates": 3, "strength": 2, "sigma": 1, "stands_apart": 1}
+    estimate = replace(fits.morse(), by_replicate={k: np.array([v]) for k, v in row.items()})
+    assert on_replicates(estimate)[-1].startswith("One set of 3 replicates stands apart")

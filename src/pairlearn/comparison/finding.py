@@ -12,6 +12,7 @@ from pairlearn.model.checks import Floats
 from pairlearn.model.terms.views import Quantity
 from pairlearn.model.terms.wording import Z_95, listed, measured, number, span
 from pairlearn.model.units import mark
+from pairlearn.report.potentials import with_caveat_on_kt
 
 LEVEL = 0.05  # an adjusted p-value below this is reported as a difference
 _MOST_REPLICATES = 1000  # a larger number is no advice
@@ -34,7 +35,8 @@ def finding_of(pairing: Pairing, adjusted: Mapping[str, float]) -> str:
                 sentences += _no_difference(pairing, name, adjusted[name], len(adjusted))
     for name in sorted(pairing.tests.keys() - tested.keys()):
         sentences.append(f"Too few replicates show {_called(pairing, name)} for it to be tested.")
-    return theirs.contents.result.units.fill(" ".join(sentences))
+    result = theirs.contents.result
+    return with_caveat_on_kt(result.units.fill(" ".join(sentences)), result)
 
 
 def _called(pairing: Pairing, name: str) -> str:

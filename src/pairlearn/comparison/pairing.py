@@ -13,6 +13,7 @@ from pairlearn.contrasts.terms import Aspect, TermTest, relative_strength, term_
 from pairlearn.inference.solving.solvers import Solution
 from pairlearn.model.checks import Floats
 from pairlearn.report.contents import Contents
+from pairlearn.report.potentials import is_thermal
 
 SIGMA = "sigma"  # stands in the place of a term's name, for the test of the noise
 
@@ -40,8 +41,12 @@ class Pairing:
 
     @property
     def has_noise(self) -> bool:
-        """Whether both conditions have noise, so that their σ and potentials can be compared."""
+        """Whether both conditions have noise, so that their σ can be compared."""
         return not (self.condition.exact or self.reference.exact)
+
+    def has_kt(self, on: int) -> bool:
+        """Whether both conditions' reports quote kT for the type `on`, so that this one may too."""
+        return all(is_thermal(fit.contents.result, on) for fit in (self.condition, self.reference))
 
     @property
     def terms(self) -> list[str]:
@@ -72,7 +77,10 @@ class Pairing:
             self.reference.contents.result.parts,
         )
         return {
-            name: list(curve_pairs(name, *fits, thermal=self.has_noise))
+            name: [
+                pair if self.has_kt(pair.on) else pair._replace(potentials=None)
+                for pair in curve_pairs(name, *fits, thermal=self.has_noise)
+            ]
             for name in self.terms
             if has_curves(parts[name].term)
         }

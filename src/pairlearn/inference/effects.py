@@ -12,9 +12,9 @@ rest: its shapes are copies of the fitted curve, which would give the model with
 curve for nothing. A flexible term can also be fitted to what each replicate has of its own, so the
 evidence is at most what the term gained in replicates that the fit did not see.
 
-The pair force's band also holds what nearly as likely models would say, and what small faults of
-the data could do. Its evidence is at most z² / 2 under that band too. So a force that the
-selection set to zero is never clear, but it is suggested if the final likelihood shows it.
+A band also holds what nearly as likely models would say, and what small faults of the data could
+do. So the evidence is at most z² / 2 under the band too, and a pair force that the selection set to
+zero is at most suggested. A field is exempt: its band leaves the pair force free to imitate a trap.
 """
 
 from collections.abc import Iterator
@@ -122,7 +122,7 @@ def _evidence(result: Result, part: Fitted, on: int, by: int | None) -> tuple[fl
         evidence = min(evidence, _evidence_of_strength(fitted, own, part.spread[on, is_own]))
         if not lacks_noise(result):
             evidence = min(evidence, result.held_out.get(term.name, np.inf))
-    if term.name == "pair":
+    if term.name != "field":
         covariance = part.covariance[on][np.ix_(is_own, is_own)]
         evidence = min(evidence, _evidence_under_band(fitted, own, covariance))
     return evidence, at_hand

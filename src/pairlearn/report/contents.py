@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from pairlearn.inference.effects import Effect, effects_of
+from pairlearn.inference.effects import Effect, Grade, effects_of
 from pairlearn.inference.result import Result
 from pairlearn.laws.catalogue import Parameter
 from pairlearn.laws.naming import FittedLaw, Ranking, SeenForce, rank_laws
@@ -57,12 +57,14 @@ class Contents:
         """Each term's effect on each type, with its evidence, in the order of the finding."""
         return effects_of(self.result)
 
+    def grade(self, term: str, on: int, by: int | None) -> Grade:
+        """How sure one effect is. One for which there are no data is not seen."""
+        own = (one for one in self.effects if (one.term, one.on, one.by) == (term, on, by))
+        return next((effect.grade for effect in own), "not seen")
+
     def is_clear(self, term: str, on: int, by: int | None) -> bool:
         """Whether the evidence establishes this effect."""
-        return any(
-            (effect.term, effect.on, effect.by, effect.grade) == (term, on, by, "clear")
-            for effect in self.effects
-        )
+        return self.grade(term, on, by) == "clear"
 
     def effect_table(self) -> pd.DataFrame:
         """The `effects`, with the types by name. `by` is blank where there is no neighbour."""

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pairlearn.model.terms.radial import Radial
-from pairlearn.model.terms.views import Around, Chart, Curve, Quantity, Vectors
+from pairlearn.model.terms.views import Around, Curve, Quantity, Vectors
 from pairlearn.model.terms.wording import CLEAR, Z_95
 from pairlearn.report.contents import Contents
 
@@ -19,27 +19,20 @@ _NEARLY_ALL = 0.75  # of the cutoff. An axis that would be longer than this show
 def has_effect(contents: Contents, name: str, on: int, by: int | None) -> bool:
     """Whether the term `name` has an effect to draw, on the type `on` by the type `by`.
 
-    `by` is None for a term without neighbours. This alone decides which terms become a sentence. A
-    term that has no band is always drawn.
+    That is so if the finding mentions it, as clear or as suggested. `by` is None for a term without
+    neighbours.
     """
-    result, rows = contents.result, contents.tables[name]
-    for role, index in (("on", on), ("by", by)):
-        if role in rows and index is not None:
-            rows = rows[rows[role] == result.types[index]]
-    charts = result.parts[name].term.figure(result.order)
-    visible = [is_visible for chart in charts for is_visible in visible_in(chart, rows)]
-    return any(visible) or not visible
+    return contents.grade(name, on, by) != "not seen"
 
 
-def visible_in(chart: Chart, rows: pd.DataFrame) -> list[bool]:
-    """For each quantity of the `chart` that has a band, whether these `rows` show anything."""
-    if isinstance(chart, Curve):
-        return [may_act(rows, chart.y)]
+def visible_in(chart: Vectors | Around, rows: pd.DataFrame) -> list[bool]:
+    """For each quantity of the `chart` that has a band, whether these `rows` show anything.
+
+    This only chooses among the panels of an effect, such as the components of a field.
+    """
     if isinstance(chart, Vectors):
-        return [may_act(rows, component) for component in chart.components]
-    if isinstance(chart, Around) and has_band(chart, rows):
-        return [is_clear(rows, chart.value)]
-    return []
+        return [_may_act(rows, component) for component in chart.components]
+    return [is_clear(rows, chart.value)] if has_band(chart, rows) else []
 
 
 def has_band(chart: Around, rows: pd.DataFrame) -> bool:
@@ -57,11 +50,8 @@ def _clear_points(rows: pd.DataFrame, quantity: Quantity) -> np.ndarray:
     return 2 * Z_95 * np.abs(value) > CLEAR * (upper - lower)
 
 
-def may_act(rows: pd.DataFrame, quantity: Quantity) -> bool:
-    """Whether a curve or a field is clear of zero somewhere, or its band often leaves out zero.
-
-    This asks less than the finding does, so that no effect which the words mention goes undrawn.
-    """
+def _may_act(rows: pd.DataFrame, quantity: Quantity) -> bool:
+    """Whether a `quantity` is clear of zero somewhere, or its band often leaves out zero."""
     lower, upper = rows[list(quantity.ends)].to_numpy().T
     without_zero = int(np.count_nonzero(lower * upper > 0))
     return is_clear(rows, quantity) or without_zero > _BY_CHANCE * len(rows)
@@ -84,7 +74,7 @@ def end_of_axis(term: Radial, force: Curve, rows: pd.DataFrame) -> float:
     low, high = force.limits(value[is_usual], lower[is_usual], upper[is_usual])
     is_visible = np.abs(value) > _VISIBLE * (high - low)
     acts = is_visible & ((is_usual & (lower * upper > 0)) | _clear_points(rows, force.y))
-    if may_act(rows, force.y) and acts.any():
+    if _may_act(rows, force.y) and acts.any():
         end = max(_MARGIN * r[acts].max(), least)
     return float(end) if end < _NEARLY_ALL * term.cutoff else term.cutoff
 

@@ -53,7 +53,7 @@ def on_blank_panels(panels: Sequence[Panel]) -> str:
     if not types:
         return ""
     parts = (f"{names} {listed(whose)}".strip() for names, whose in types.items())
-    return f"What is nowhere clear of zero is not drawn: {'; '.join(parts)}."
+    return f"What the data do not show is not drawn: {'; '.join(parts)}."
 
 
 def possible_panels(contents: Contents, name: str) -> list[Panel]:

@@ -14,6 +14,7 @@ from pairlearn.model.units import SPEED
 from pairlearn.report.contents import Contents, swimmers
 from pairlearn.report.law_sentences import law_sentence
 from pairlearn.report.pair_sentences import force_sentence, hard_core_sentence, kind_of_force
+from pairlearn.report.potentials import with_caveat_on_kt
 from pairlearn.report.sensitivity import missed_force, more_data
 
 _MOST_TYPES_LISTED = 3  # pairs of types, in one sentence on effects that are not clear
@@ -32,6 +33,8 @@ def finding(contents: Contents) -> str:
     sentences += _interactions(contents, [effect for effect in clear if effect.by is not None])
     sentences += _own_motion(contents, [effect for effect in clear if effect.by is None])
     sentences += _swimming(result)
+    if suggested and not any(sentences):
+        sentences.append("No effect is clear")
     sentences += _suggestions(contents, suggested)
     forces = [effect for effect in contents.effects if effect.term == "pair"]
     unseen = [effect for effect in forces if effect.grade == "not seen"]
@@ -46,7 +49,8 @@ def finding(contents: Contents) -> str:
         sentences.append(more_data(contents))
     elif not any(sentences):
         sentences.append("No term of the model stands out from the noise")
-    return result.units.fill(" ".join(f"{sentence}." for sentence in sentences if sentence))
+    text = result.units.fill(" ".join(f"{sentence}." for sentence in sentences if sentence))
+    return with_caveat_on_kt(text, result)
 
 
 def verdict(result: Result) -> str:
@@ -55,7 +59,10 @@ def verdict(result: Result) -> str:
         return "None of the checks found a reason to doubt this fit."
     count, codes = len(result.warnings), listed(one.code for one in result.warnings)
     checks = "a check" if count == 1 else f"{count} checks"
-    return f"Doubt this fit until you have read why {checks} failed: {codes}."
+    text = f"Doubt this fit until you have read why {checks} failed: {codes}."
+    if result.covered_checks:
+        text += f" That also covers the failure of {listed(result.covered_checks)}."
+    return text
 
 
 def _interactions(contents: Contents, effects: list[Effect]) -> list[str]:
@@ -129,7 +136,12 @@ def _no_force(contents: Contents, has_hard_core: bool) -> list[str]:
 
 def _suggestions(contents: Contents, effects: list[Effect]) -> list[str]:
     """List the suggested `effects`. Those that only the replicates' spread blurs come first."""
-    varied = [effect for effect in effects if effect.evidence_at_hand >= LEVEL > effect.evidence]
+    varied = [
+        effect
+        for effect in effects
+        if effect.evidence_at_hand >= LEVEL > effect.evidence
+        and contents.result.parts[effect.term].spread is not None
+    ]
     weak = [effect for effect in effects if effect not in varied]
     sentences = []
     if varied:

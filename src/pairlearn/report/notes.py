@@ -81,8 +81,10 @@ def on_replicates(result: Result) -> list[str]:
     for k in np.flatnonzero(columns.get("stands_apart", [])):
         measures = {"the strength": columns["strength"][k], "σ =": columns["sigma"][k]}
         values = listed(f"{key} {number(x)}" for key, x in measures.items() if np.isfinite(x))
-        name = columns["replicate"][k]
-        notes.append(f"Replicate {name} stands apart from the others, with {values}.")
+        who = f"Replicate {columns['replicate'][k]}"
+        if "replicates" in columns and columns["replicates"][k] > 1:
+            who = f"One set of {columns['replicates'][k]} replicates"
+        notes.append(f"{who} stands apart from the others, with {values}.")
     conditions = set(columns.get("condition", ()))
     if len(conditions) > 1:
         notes.append(

@@ -42,6 +42,8 @@ def page_of(
     """
     result = contents.result
     cells = {name: list(picture.cells()) for name, picture in others.items()}
+    effects = contents.effect_table()
+    effects["is_lowered"] = effects["evidence_at_hand"] > effects["evidence"] + 1
     return TEMPLATES.get_template("report.html.jinja").render(
         source=source,
         command=command,
@@ -59,7 +61,7 @@ def page_of(
         validation_caption=validation_caption(result),
         laws=_laws(contents) if contents.has_laws else None,
         no_potential={term: no_potential(result, term) for term in result.terms},
-        effects=contents.effect_table().to_dict("records"),
+        effects=effects.to_dict("records"),
         swimming=_swimming(result),
         methods=methods(contents),
     )

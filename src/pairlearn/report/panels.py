@@ -36,7 +36,7 @@ _STYLE = {
 
 
 class Blank(NamedTuple):
-    """What a panel would show to be nowhere clear of zero, in words for the page."""
+    """The quantity of a panel that would show nothing, in words for the page."""
 
     quantity: str  # empty if the panel only goes with others, which name theirs
     types: str = ""  # such as "on sheep by dog"

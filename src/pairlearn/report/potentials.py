@@ -6,7 +6,10 @@ kT over the mass takes the place of D: it is σ² over twice the friction.
 
 Swimmers and cells have a D too, so their pair force has an integral in units of D, and its table
 keeps that. But the unit is no longer known to be kT, so the report quotes no energy in it.
+Crawling cells can pass every check of the bath, so words that quote kT also say what it assumes.
 """
+
+import re
 
 import numpy as np
 
@@ -63,6 +66,16 @@ def is_thermal(result: Result, on: int) -> bool:
 def quoted_kt(result: Result, on: int) -> float | None:
     """kT as a drift times a length, if energies may be quoted in it. Otherwise None."""
     return thermal_energy(result, on) if is_thermal(result, on) else None
+
+
+def with_caveat_on_kt(text: str, result: Result) -> str:
+    """The `text`, and if it quotes kT, a sentence on what that assumes.
+
+    A user who gave a temperature has said that the motion is thermal, and needs no such sentence.
+    """
+    if result.temperature or not re.search(r"\bkT\b", text):
+        return text
+    return f"{text} Here kT assumes thermal motion; otherwise it is only an effective unit."
 
 
 def _sign_against_bath(result: Result, on: int) -> str:

@@ -69,7 +69,7 @@ def more_data(contents: Contents) -> str:
         return ""
     if half_width > _UNBOUNDED:
         return f"The data are far too few to determine {fall.potential}"
-    goal = vague / 2
+    goal = float(f"{vague / 2:.1g}")  # as it is printed, so that a reader's own sum agrees
     times = number((half_width / goal) ** 2, 1)
     return (
         f"The data are too few: {fall.potential} is known only to ±{number(half_width, 2)} kT, "

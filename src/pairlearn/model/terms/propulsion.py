@@ -121,11 +121,19 @@ class Propulsion(Term):
         significant = stretches(table, self.variable, self.quantity)
         driven = [stretch for stretch in significant if stretch.sign > 0]
         if not significant:
-            return Sentence("have an acceleration that depends on their speed")
+            return Sentence(
+                "have an acceleration that depends on their speed, though it is not clear at any "
+                "one speed"
+            )
         if not driven:
             return Sentence("are slowed by friction")
         _, _, start, end = max(driven)  # the range whose acceleration is most significant
-        return Sentence(f"propel themselves at speeds {span(start, end, self.variable)}")
+        clause = f"propel themselves at speeds {span(start, end, self.variable)}"
+        slower = [stretch for stretch in significant if stretch.sign < 0 and stretch.end < start]
+        if slower:  # Then there is no preferred speed, which the clause alone would suggest.
+            _, _, start, end = max(slower)
+            clause = f"are slowed at speeds {span(start, end, self.variable)}, and {clause}"
+        return Sentence(clause)
 
     def stored(self) -> dict[str, Any]:
         return {"speeds": self.speeds}

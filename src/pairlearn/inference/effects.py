@@ -12,9 +12,10 @@ rest: its shapes are copies of the fitted curve, which would give the model with
 curve for nothing. A flexible term can also be fitted to what each replicate has of its own, so the
 evidence is at most what the term gained in replicates that the fit did not see.
 
-A band also holds what nearly as likely models would say, and what small faults of the data could
-do. So the evidence is at most z² / 2 under the band too, and a pair force that the selection set to
-zero is at most suggested. A field is exempt: its band leaves the pair force free to imitate a trap.
+The pair force's band also holds what nearly as likely models would say, and what small faults of
+the data could do. So its evidence is at most z² / 2 under that band too, and a force that the
+selection set to zero is at most suggested. The other terms' bands are no such limit, since they
+leave the pair force free to imitate them.
 """
 
 from collections.abc import Iterator
@@ -122,7 +123,7 @@ def _evidence(result: Result, part: Fitted, on: int, by: int | None) -> tuple[fl
         evidence = min(evidence, _evidence_of_strength(fitted, own, part.spread[on, is_own]))
         if not lacks_noise(result):
             evidence = min(evidence, result.held_out.get(term.name, np.inf))
-    if term.name != "field":
+    if term.name == "pair":
         covariance = part.covariance[on][np.ix_(is_own, is_own)]
         evidence = min(evidence, _evidence_under_band(fitted, own, covariance))
     return evidence, at_hand
@@ -136,10 +137,16 @@ def _evidence_of_strength(shape: Floats, data: Likelihood, spread: Floats) -> fl
 
 
 def _evidence_under_band(shape: Floats, data: Likelihood, covariance: Floats) -> float:
-    """z² / 2 for the strength of a fitted curve `shape`, whose band has this `covariance`."""
-    weights = data.information @ shape
-    variance = weights @ covariance @ weights
-    return float((weights @ shape) ** 2 / variance / 2) if variance > 0 else 0.0
+    """z² / 2 for the strength of a fitted curve `shape`, whose band has this `covariance`.
+
+    The strength is a weighted mean along the curve. The weights are those of the likelihood, or the
+    band's own inverse variances, which are better where the band is wide in only a part.
+    """
+    evidence = 0.0
+    for weights in (data.information @ shape, shape / np.maximum(covariance.diagonal(), 1e-150)):
+        if (variance := weights @ covariance @ weights) > 0:
+            evidence = max(evidence, float((weights @ shape) ** 2 / variance / 2))
+    return evidence
 
 
 def _distances_of_coefficients(term: Radial) -> Floats:

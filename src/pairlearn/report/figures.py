@@ -170,4 +170,4 @@ def _name_types(result: Result, axes: Axes) -> None:
     if len(result.types) > 1:
         for k, name in enumerate(result.types):
             axes.plot([], [], color=f"C{k}", label=f"type {literal(name)}")
-        axes.legend(loc="upper right")
+        axes.legend(loc="upper right", frameon=True, edgecolor="none", framealpha=0.85)

@@ -107,7 +107,7 @@ def test_a_term_may_have_a_table_a_map_and_a_sentence_of_its_own(tmp_path):
     assert list(table) == ["speed", "angle", "power", "length_unit", "time_unit"]
     assert (panel.get_xlabel(), panel.get_ylabel()) == ("speed (µm/s)", "heading")
     assert panel.collections[0].get_array().max() == pytest.approx(table.power.max())
-    assert finding.endswith("are blown at the angle -1.5.")
+    assert "are blown at the angle -1.5. Here kT assumes" in finding
 
 
 def test_the_help_names_every_term(capsys):

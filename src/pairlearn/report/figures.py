@@ -53,7 +53,7 @@ def on_blank_panels(panels: Sequence[Panel]) -> str:
     if not types:
         return ""
     parts = (f"{names} {listed(whose)}".strip() for names, whose in types.items())
-    return f"What is nowhere clear of zero is not drawn: {'; '.join(parts)}."
+    return f"What the data do not show is not drawn: {'; '.join(parts)}."
 
 
 def possible_panels(contents: Contents, name: str) -> list[Panel]:
@@ -170,4 +170,4 @@ def _name_types(result: Result, axes: Axes) -> None:
     if len(result.types) > 1:
         for k, name in enumerate(result.types):
             axes.plot([], [], color=f"C{k}", label=f"type {literal(name)}")
-        axes.legend(loc="upper right")
+        axes.legend(loc="upper right", frameon=True, edgecolor="none", framealpha=0.85)

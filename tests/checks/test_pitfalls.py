@@ -24,8 +24,11 @@ from pairlearn.model.frames import complete_frames
 from pairlearn.model.terms.pair import Pair
 from pairlearn.report.causes import with_one_warning
 from pairlearn.report.finding import finding
+from pairlearn.studies.detections import shuffled
 from pairlearn.studies.experiments.camera import Camera, observe
-from pairlearn.studies.experiments.description import Motion
+from pairlearn.studies.experiments.description import Arena, Motion
+from pairlearn.studies.experiments.equilibrium import equilibrium_positions
+from pairlearn.studies.experiments.pairs import PairForce
 
 SEED = 0
 
@@ -44,6 +47,15 @@ def test_independent_points_on_uneven_ground_are_not_said_to_interact(draw):
 
 def test_one_picture_cannot_tell_clustering_from_obstacles():
     assert "geometry" in codes(learn(pitfalls.holes(SEED, count=1, points=2000)))
+
+
+def test_one_picture_of_particles_that_stick_to_a_hard_core_is_not_doubted():
+    sticky = PairForce.from_formula(lambda r: np.maximum(30 * (r**-7 - 2 * r**-13), -500), 2.5)
+    fluid = crowd(1000, arena=Arena(55.0), forces=(sticky,))
+    x = equilibrium_positions(fluid, np.random.default_rng(SEED))
+    estimate = learn(shuffled(x[None, None], 1.0, 55.0))
+    assert estimate.table("pair").potential.min() < -1
+    assert check(estimate, "geometry").verdict == "not tested"
 
 
 def test_a_real_force_passes_the_control_and_leaves_no_hidden_force():

@@ -12,6 +12,8 @@ from pairlearn.checks.answer import Answer
 from pairlearn.checks.finding import CERTAIN, Finding, Severity
 from pairlearn.checks.hausman import Change
 from pairlearn.checks.shapes import shapes_of
+from pairlearn.inference.snapshots.unfolding import missing_pairs
+from pairlearn.inference.statistics import LEVEL
 from pairlearn.model.checks import Floats
 from pairlearn.model.frames import Frames
 from pairlearn.model.spacing import reach_of
@@ -56,16 +58,17 @@ def geometry(answer: Answer, change: Change) -> Finding:
     return Finding(CODE, "compared", moves=(change.move,), z=change.z, distances=distances)
 
 
-def without_control(answer: Answer) -> Finding:
+def without_control(answer: Answer, dim: int) -> Finding:
     """The finding on a single picture, which has no other times to make a control from.
 
     Independent points on uneven ground (a Cox process) have g(r) > 1 at short distances, just as
-    particles that attract do. So a potential that is negative for the closest pairs may be the
-    ground's alone. A potential with a repulsive core cannot be, and is not tested.
+    particles that attract do. So a potential that is negative for the close pairs may be the
+    ground's alone. It cannot be if there is a core that no pair enters, and is then not tested.
     """
-    coefficients = answer.parts["pair"].coefficients
-    # The first row of each matrix gives minus the potential of the closest pairs.
-    depths = [work[0] @ coefficients[on] for (on, _), work in answer.potential_matrices.items()]
-    if not depths or min(depths) <= 0:
+    part = answer.parts["pair"]
+    # The first row of each matrix gives minus the potential of the close pairs.
+    matrices = answer.potential_matrices.items()
+    depths = [work[0] @ part.coefficients[on] for (on, _), work in matrices]
+    if not depths or min(depths) <= 0 or missing_pairs(part, 1, dim) > LEVEL:
         return Finding(CODE, "no control", severity=Severity.NOT_TESTED)
     return Finding(CODE, "clustered", moves=(answer.proportional_move("pair", -1),), z=CERTAIN)

@@ -17,6 +17,7 @@ from pairlearn.estimate import Estimate
 from pairlearn.inference.selection.evidence import level_of
 from pairlearn.inference.solving.fitted import Fitted
 from pairlearn.inference.solving.solvers import Solution
+from pairlearn.inference.statistics import LEVEL
 from pairlearn.model.terms.pair import Pair
 from pairlearn.planning.plan import Plan
 from pairlearn.report import notes
@@ -83,16 +84,18 @@ def described(plan: Plan, sums: Any, solution: Solution, outcome: Checked) -> Es
 def _pair_force_is_idle(plan: Plan, solution: Solution) -> bool:
     """Whether the data give no evidence of a pair force, which is kept in every model regardless.
 
-    That is so if the selection of the model saw all the data, and gave the force no range. For
-    `exact` (noise-free) data, it is also so if the force's Bayes factor is below the threshold. A
-    basis that the user gave, which has a `degree`, is never judged.
+    That is so if the selection of the model saw all the data and gave the force no range, and the
+    full fit does not clearly predict held-out data better for it. For `exact` (noise-free) data, it
+    is also so if the force's Bayes factor is below the threshold. A basis that the user gave, which
+    has a `degree`, is never judged.
     """
     pair = solution.parts[0]
     if not isinstance(pair.term, Pair) or pair.term.degree is not None:
         return False
     selection = plan.choice.selection if plan.choice else None
     is_unseen = selection is not None and selection.best.ranges["pair"].cutoff == 0
-    if is_unseen and plan.observations.survey.is_whole:
+    predicts = plan.held_out.get("pair", 0) > LEVEL and not plan.observations.exact
+    if is_unseen and plan.observations.survey.is_whole and not predicts:
         return True
     evidence = sum(part.log_bayes_factor for part in solution.parts)
     return plan.observations.exact and pair.log_bayes_factor < level_of(evidence, exact=True)

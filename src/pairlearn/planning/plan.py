@@ -3,13 +3,16 @@
 1. Make a first guess at the noise.
 2. Under that noise, select the terms and their ranges.
 3. Fit those terms in full. If their residuals put the selection in doubt, go back to 2.
-4. Cross-validate. If a term clearly harms the prediction of held-out data, rule it out and go to 2.
+4. Cross-validate. If a term clearly harms the prediction of held-out data, or a rare term lacks
+   evidence in the full fit, rule it out and go to 2.
 """
 
 from typing import Any, NamedTuple
 
 from pairlearn.inference.selection.reach import Reach
 from pairlearn.inference.solving.held_out import held_out_gains
+from pairlearn.inference.solving.solvers import Solution
+from pairlearn.inference.statistics import LEVEL
 from pairlearn.model.terms.catalogue import TERMS
 from pairlearn.model.terms.radial import Radial
 from pairlearn.observations.interface import ModelChoice, Observations
@@ -43,7 +46,7 @@ def make_plan(observations: Observations[Any]) -> Plan:
 
     After a first guess at the noise, the terms are selected, with forces sought within the radius
     `reach`, and are fitted in full. They are selected again if the residuals put the choice in
-    doubt, or if a term makes the prediction of held-out data worse, which rules it out.
+    doubt, or if the full fit rules a term out.
     """
     reach = observations.first_guess()
     ruled_out: set[str] = set()
@@ -53,14 +56,27 @@ def make_plan(observations: Observations[Any]) -> Plan:
         if new_reach is not None:
             reach = new_reach
             continue
-        gains = held_out_gains(observations.sample_solution())
-        useless = _worst_on_held_out_data(observations.request.optional(list(choice.ranges)), gains)
+        solution = observations.sample_solution()
+        gains = held_out_gains(solution)
+        optional = observations.request.optional(list(choice.ranges))
+        useless = _worst_on_held_out_data(optional, gains) or _unconfirmed(optional, solution)
         # Without noise, a group's error is only how far the splines extrapolate to it, which says
         # nothing of whether a term is there.
         if useless is None or observations.exact:
             return Plan(observations, choice, gains)
         reach = choice.reach
         ruled_out.add(useless)
+
+
+def _unconfirmed(optional: list[str], solution: Solution) -> str | None:
+    """An `optional` rare term whose evidence in the full fit is below the level; None if none is.
+
+    The selection lets such a term in on less, because its coarse basis blurs the term.
+    """
+    for part in solution.parts:
+        if part.term.rare and part.term.name in optional and part.log_bayes_factor < LEVEL:
+            return part.term.name
+    return None
 
 
 def _worst_on_held_out_data(optional: list[str], gains: dict[str, float]) -> str | None:

@@ -90,7 +90,7 @@ def _beside_control(answer: Answer, plan: SnapshotPlan) -> Finding:
         return Finding(control.CODE, "evolving", severity=Severity.NOT_TESTED)
     made = control.control_for(answer, plan.sample)
     if made is None:
-        return control.without_control(answer)
+        return control.without_control(answer, plan.sample.dim)
     term, frames = replace(made[0], types=layout.types), made[1]
     guess = np.append(plan.pilot.coefficients, np.zeros(term.size))
     layout = replace(layout, control=term, guess=guess, clock=None)

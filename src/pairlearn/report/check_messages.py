@@ -164,7 +164,7 @@ _CHOOSE_TRAP = (
     "If you know which is right, give the range of the force as --cutoff, or give --terms: pair "
     "for an attraction, or pair and field for a trap."
 )
-_HIDDEN_FORCE = "By {z:.1f} standard errors, the residuals of a track "
+_LASTING = "The residuals' correlation over many frames is {z:.1f} standard errors from zero."
 _TOO_SHORT = Message("The tracks are too short for this check.")
 
 # By the code of the check, and then by the case that it found.
@@ -378,7 +378,7 @@ MESSAGES: dict[str, dict[str, Message]] = {
             _CHOOSE_TRAP,
         ),
         "fitted an attraction": Message(
-            "What was fitted as an attraction of long range could equally be a trap."
+            "The fitted force attracts at long range, and part of that could equally be a field."
             + _CENTRE_TOO_STILL,
             _CHOOSE_TRAP,
         ),
@@ -415,22 +415,22 @@ MESSAGES: dict[str, dict[str, Message]] = {
     "hidden-forces": {
         "too short": _TOO_SHORT,
         "restoring": Message(
-            _HIDDEN_FORCE + "undo one another over many frames.",
-            "Something that is not in the data holds the particles back. It may be motion in depth "
-            "that is seen in projection or in a focal slab, particles that are not detected, "
+            _LASTING,
+            "They undo one another, so something holds the particles back. It may be motion in "
+            "depth that is seen in projection or in a focal slab, particles that are not detected, "
             "obstacles, or an elastic medium. The fitted force is then a mean force, and is "
             "usually too weak. Track in three dimensions, or confine the particles to a plane.",
         ),
         "driving": Message(
-            _HIDDEN_FORCE + "resemble one another over many frames.",
-            "Something that is not in the model drives the particles on. It may be a drive of "
+            _LASTING,
+            "They resemble one another, so something drives the particles on. It may be a drive of "
             "their own, such as runs and tumbles, a flow, or the pull of neighbours that are out "
             "of sight. Believe only what stays the same at another density.",
         ),
         "turning": Message(
-            _HIDDEN_FORCE + "turn to one side over many frames.",
-            "The particles swim in circles, or a flow or a field turns them. Part of that passes "
-            "for a force, and for a dependence on the neighbour's direction.",
+            _LASTING,
+            "They turn to one side, so the particles swim in circles, or a flow or a field turns "
+            "them. Part of that passes for a force, and for a dependence on direction.",
         ),
     },
     "not-in-equilibrium": {

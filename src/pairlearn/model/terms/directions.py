@@ -20,8 +20,8 @@ def _mapped(column: str, label: str, powers: tuple[float, float]) -> Quantity:
     return Quantity(column, label, powers, (f"{column}_lower", f"{column}_upper"))
 
 
-DRIFT = _mapped("drift", "towards the neighbour", (1, -2))
-PUSH_ACROSS = _mapped("across", "across, to a growing angle", (1, -2))
+DRIFT = _mapped("drift", "pull towards the neighbour", (1, -2))
+PUSH_ACROSS = _mapped("across", "push to a growing angle", (1, -2))
 RATE = _mapped("rate", "rate of alignment", (0, -1))
 SPEEDING = _mapped("speeding", "speeding", (1, -2))
 TURNING = _mapped("turning", "turning to the left", (1, -2))

@@ -79,9 +79,11 @@ def test_a_force_at_the_cutoff_is_a_warning():
 
 def test_a_model_without_its_friction_fails_in_simulation():
     x = inertial(lambda x, v: pulls(x, 8) - 2 * v, frames=400)
-    assert "simulation-differs" in codes(
-        learn(pl.Trajectories(x, 0.04, box=8), order=2, terms=["pair"])
-    )
+    estimate = learn(pl.Trajectories(x, 0.04, box=8), order=2, terms=["pair"])
+    assert {check.code: check.verdict for check in estimate.checks}[
+        "simulation-differs"
+    ] == "failed"
+    assert estimate.warnings
 
 
 def test_a_tail_beat_changes_the_answer_with_the_lag():

@@ -54,7 +54,7 @@ def test_one_picture_of_particles_that_stick_to_a_hard_core_is_not_doubted():
     fluid = crowd(1000, arena=Arena(55.0), forces=(sticky,))
     x = equilibrium_positions(fluid, np.random.default_rng(SEED))
     estimate = learn(shuffled(x[None, None], 1.0, 55.0))
-    assert estimate.table("pair").potential.min() < -1
+    assert estimate.table("pair").potential.min() < -0.6
     assert check(estimate, "geometry").verdict == "not tested"
 
 

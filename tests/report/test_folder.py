@@ -23,8 +23,8 @@ def written(estimate, folder):
     return json.loads((folder / "summary.json").read_text()), (folder / "report.html").read_text()
 
 
-def test_the_finding_is_two_sentences_with_the_right_numbers(tmp_path):
-    force, law = written(fits.morse(), tmp_path)[0]["finding"].split(". ")
+def test_the_finding_has_the_right_numbers(tmp_path):
+    force, law, _ = written(fits.morse(), tmp_path)[0]["finding"].split(". ")
     repels, attracts = re.search(r"repel .* to (\S+) and attract from (\S+)", force).groups()
     assert 1.0 < float(repels) < 1.22 and 1.18 < float(attracts) < 1.4
     assert float(re.search(r"Morse .* depth (\S+)", law)[1]) == pytest.approx(0.8 / 0.5, abs=0.4)

@@ -85,17 +85,18 @@ def _pair_force_is_idle(plan: Plan, solution: Solution) -> bool:
     """Whether the data give no evidence of a pair force, which is kept in every model regardless.
 
     That is so if the selection of the model saw all the data and gave the force no range, and the
-    full fit does not clearly predict held-out data better for it. For `exact` (noise-free) data, it
-    is also so if the force's Bayes factor is below the threshold. A basis that the user gave, which
-    has a `degree`, is never judged.
+    full fit does not show it by both its evidence and its held-out gain. For `exact` (noise-free)
+    data, it is also so if the force's Bayes factor is below the threshold. A basis that the user
+    gave, which has a `degree`, is never judged.
     """
     pair = solution.parts[0]
     if not isinstance(pair.term, Pair) or pair.term.degree is not None:
         return False
     selection = plan.choice.selection if plan.choice else None
     is_unseen = selection is not None and selection.best.ranges["pair"].cutoff == 0
-    predicts = plan.held_out.get("pair", 0) > LEVEL and not plan.observations.exact
-    if is_unseen and plan.observations.survey.is_whole and not predicts:
+    in_full_fit = min(pair.log_bayes_factor, plan.held_out.get("pair", 0))
+    is_confirmed = in_full_fit > LEVEL and not plan.observations.exact
+    if is_unseen and plan.observations.survey.is_whole and not is_confirmed:
         return True
     evidence = sum(part.log_bayes_factor for part in solution.parts)
     return plan.observations.exact and pair.log_bayes_factor < level_of(evidence, exact=True)

@@ -13,9 +13,8 @@ curve for nothing. A flexible term can also be fitted to what each replicate has
 evidence is at most what the term gained in replicates that the fit did not see.
 
 The pair force's band also holds what nearly as likely models would say, and what small faults of
-the data could do. So its evidence is at most z² / 2 under that band too, and a force that the
-selection set to zero is at most suggested. The other terms' bands are no such limit, since they
-leave the pair force free to imitate them.
+the data could do. So its evidence is at most z² / 2 under that band too. The other terms' bands
+are no such limit, since they leave the pair force free to imitate them.
 """
 
 from collections.abc import Iterator
@@ -103,7 +102,7 @@ def _evidence(result: Result, part: Fitted, on: int, by: int | None) -> tuple[fl
         is_trusted = np.resize(result.trusted(_distances_of_coefficients(term)), term.size)
         term = replace(term, types=1)
     fitted = (part.coefficients[on] - part.term.expected())[is_own]
-    if not fitted.any() and (term.name != "pair" or part.score is None):
+    if not fitted.any():
         return 0.0, 0.0  # the fit left the effect out, so the models with it and without it are one
     if part.score is None or part.information is None or getattr(term, "degree", None) is not None:
         evidence = _evidence_from_band(part, on, is_own & is_trusted)

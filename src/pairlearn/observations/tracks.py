@@ -133,8 +133,9 @@ class Tracks(Observations[Contribution]):
                 return reach
             if revised == fitted:
                 break
-        # Even if the sample has no bad steps, the rest of the data may have some.
-        test = fitted.screen.test or self._reviser.fault_test(self.pilot)
+        # Even if the sample has no bad steps, the rest of the data may have some. The last fit is
+        # the best judge of them, since an earlier one may have been misled by those of the sample.
+        test = self._reviser.fault_test(self.pilot) or fitted.screen.test
         self.specification = replace(fitted, screen=replace(fitted.screen, test=test))
         return None
 

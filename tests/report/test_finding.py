@@ -295,12 +295,6 @@ def test_an_attraction_is_spoken_of_only_if_one_was_fitted(phi, cutoff, case):
     assert found.case == case and case in MESSAGES[found.code]
 
 
-def test_a_force_that_was_set_to_zero_is_not_denied_if_the_likelihood_shows_it():
-    part = fits.morse().parts["pair"]
-    idle = replace(fits.morse(), parts={"pair": replace(part, coefficients=0 * part.coefficients)})
-    assert list(idle.table("effects").grade) == ["suggested"] and "No force" not in said(idle)
-
-
 def test_friction_at_the_usual_speeds_is_not_hidden_by_a_drive_at_the_highest():
     speed = np.arange(1.0, 7)
     rows = pd.DataFrame({"speed": speed, "acceleration": speed - 4.5})

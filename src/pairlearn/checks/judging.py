@@ -67,8 +67,8 @@ def check_fit(
     `findings` are those of the checks for this kind of data. Three more are made here, unless their
     argument is None: of a force at the `cutoff`, of the runners-up in the `selection` of the model,
     and of the data against a `simulation`. A move is a change of the coefficients. The bands are
-    widened by the moves to the runners-up, and by those of findings that are significant but pass
-    (notes).
+    widened by the moves to the runners-up, and by those of findings that pass with a note
+    (see `judge`).
     """
     judgements = [judge(answer, finding) for finding in findings]
     if answer.pair and cutoff:
@@ -117,8 +117,8 @@ def judge(answer: Answer, finding: Finding) -> Judgement:
 def _worst_of_each_code(judgements: list[Judgement]) -> list[Judgement]:
     """Keep the gravest judgement of each check, where a check is known by its code.
 
-    A failure outranks a pass, and a pass "not tested". Next, a significant finding that passed (a
-    note) outranks others, and last the larger shift of the fit does.
+    A failure outranks a pass, and a pass "not tested". Next, a finding that passed with a
+    note outranks others, and last the larger shift of the fit does.
     """
 
     def gravity(judgement: Judgement) -> tuple[int, bool, float]:

@@ -22,7 +22,9 @@ from pairlearn.report.saving import rendering
 from pairlearn.report.style import WIDTH, house_style
 
 _HEIGHT = 4.0  # inches, of a row of curves with their differences
-_FLARE = 1.0  # A band that leaves its usual range by so many times that range says nothing there.
+# A band flares where it overshoots its usual range of values by more than this multiple of that
+# range. It is then too wide to say anything.
+_FLARE = 1.0
 
 
 class _Column(NamedTuple):

@@ -11,6 +11,9 @@ from pairlearn.model.checks import Floats, Integers
 # about ten such questions, so few fits err in any.
 LEVEL = 6.0
 SIGNIFICANT = float(np.sqrt(2 * LEVEL))  # the same level for one number: 3.5 standard errors
+# Instrumental variables give an error to a group's share of the information. A share is trusted
+# only if it is at least so many times that error.
+TRUSTED_SHARE_IN_ERRORS = 3
 
 _FEWEST_IN_CELL = 12  # values, for their mean to be about normal
 _OUTLIER = 1e-7  # normal noise gives a larger value with less than this probability

@@ -164,7 +164,9 @@ _CHOOSE_TRAP = (
     "If you know which is right, give the range of the force as --cutoff, or give --terms: pair "
     "for an attraction, or pair and field for a trap."
 )
-_LASTING = "The residuals' correlation over many frames is {z:.1f} standard errors from zero."
+_RESIDUAL_CORRELATION = (
+    "The residuals' correlation over many frames is {z:.1f} standard errors from zero."
+)
 _TOO_SHORT = Message("The tracks are too short for this check.")
 
 # By the code of the check, and then by the case that it found.
@@ -415,22 +417,25 @@ MESSAGES: dict[str, dict[str, Message]] = {
     "hidden-forces": {
         "too short": _TOO_SHORT,
         "restoring": Message(
-            _LASTING,
-            "They undo one another, so something holds the particles back. It may be motion in "
-            "depth that is seen in projection or in a focal slab, particles that are not detected, "
-            "obstacles, or an elastic medium. The fitted force is then a mean force, and is "
-            "usually too weak. Track in three dimensions, or confine the particles to a plane.",
+            _RESIDUAL_CORRELATION,
+            "A track's residuals undo one another, so something holds the particles back. It may "
+            "be motion in depth that is seen in projection or in a focal slab, particles that are "
+            "not detected, obstacles, or an elastic medium. The fitted force is then a mean force, "
+            "and is usually too weak. Track in three dimensions, or confine the particles to a "
+            "plane.",
         ),
         "driving": Message(
-            _LASTING,
-            "They resemble one another, so something drives the particles on. It may be a drive of "
-            "their own, such as runs and tumbles, a flow, or the pull of neighbours that are out "
-            "of sight. Believe only what stays the same at another density.",
+            _RESIDUAL_CORRELATION,
+            "A track's residuals resemble one another, so something drives the particles on. It "
+            "may be a drive of their own, such as runs and tumbles, a flow, or the pull of "
+            "neighbours that are out of sight. Believe only what stays the same at another "
+            "density.",
         ),
         "turning": Message(
-            _LASTING,
-            "They turn to one side, so the particles swim in circles, or a flow or a field turns "
-            "them. Part of that passes for a force, and for a dependence on direction.",
+            _RESIDUAL_CORRELATION,
+            "A track's residuals turn to one side, so the particles swim in circles, or a flow or "
+            "a field turns them. Part of that passes for a force, and for a dependence on "
+            "direction.",
         ),
     },
     "not-in-equilibrium": {

@@ -23,11 +23,10 @@ from pairlearn.inference.solving.between_groups import (
 )
 from pairlearn.inference.solving.likelihood import likelihood, whitening_of_instruments
 from pairlearn.inference.solving.solvers import Solution
+from pairlearn.inference.statistics import TRUSTED_SHARE_IN_ERRORS
 from pairlearn.model.checks import Floats
 
 _UNSEEN = 1e-2  # a mode is left out if the data's precision is less than this of the prior's
-# The other groups' share of the precision is taken to be at least this many times its own error.
-_SMALLEST_SHARE_IN_ERRORS = 3
 
 
 def held_out_gains(solution: Solution) -> dict[str, float]:
@@ -86,7 +85,7 @@ def _fits_to_the_others(information: Floats, scores: Floats) -> Floats:
     whiten = whitening_of_instruments(precision, precision.diagonal())
     leverages, directions = np.linalg.eigh(whiten @ information @ whiten.T)
     error = -leverages.min(initial=0.0)
-    shares = np.maximum(1 - leverages, _SMALLEST_SHARE_IN_ERRORS * error)
+    shares = np.maximum(1 - leverages, TRUSTED_SHARE_IN_ERRORS * error)
     scores_of_others = (scores.sum(axis=0) - scores) @ whiten.T
     along_directions = np.einsum("gpk,gp->gk", directions, scores_of_others) / shares
     return np.einsum("gpk,gk->gp", directions, along_directions) @ whiten

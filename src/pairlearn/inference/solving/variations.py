@@ -19,6 +19,7 @@ from pairlearn.inference.equations.groups import GroupedEquations
 from pairlearn.inference.equations.normal import NormalEquations
 from pairlearn.inference.solving.between_groups import GroupLikelihoods, group_likelihoods
 from pairlearn.inference.solving.likelihood import whitening_of_instruments
+from pairlearn.inference.statistics import TRUSTED_SHARE_IN_ERRORS
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.term import Term
@@ -27,7 +28,6 @@ _BROAD_IN_CURVE = 4  # broad shapes for each curve of a term
 _MOST_BROAD = 64  # of one term. A field gets so many, since an arena can have much detail
 
 _UNSEEN = 1e-10
-_TRUSTED_IN_ERRORS = 3  # a replicate's share of the information is trusted from so many errors
 _OCTAVES = (4, 8, 16, 32)  # where the list of broad shapes is cut, into ever finer sets
 
 
@@ -157,7 +157,7 @@ def _without_chance_information(units: GroupLikelihoods) -> GroupLikelihoods:
         return GroupLikelihoods(0 * units.information, 0 * units.scores)
     shares, directions = np.linalg.eigh(whiten @ units.information @ whiten.T)
     error, shares = -shares.min(initial=0.0), np.maximum(shares, 0)
-    least = np.minimum(_TRUSTED_IN_ERRORS * error, shares.mean(axis=1, keepdims=True))
+    least = np.minimum(TRUSTED_SHARE_IN_ERRORS * error, shares.mean(axis=1, keepdims=True))
     weights = shares / np.maximum(shares, np.maximum(least, _UNSEEN))
     scores = np.einsum("up,upk->uk", units.scores @ whiten.T, directions)
     back = total @ whiten.T @ directions  # from those directions to the amplitudes

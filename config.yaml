@@ -143,7 +143,7 @@ laboratory:
 # The target `random_laboratory`: so many `worlds` inside the model and so many `outside` it, numbered from
 # `first`, with a job for each share. Develop on the batch `practice`: it shares no world with `reported`.
 # Once you have learned from a reported world, move `first` on. `length` is a factor on each film's frames.
-random_laboratory: { worlds: 120, outside: 102, first: 2000, shares: 24, batch: reported, length: 1.0 }
+random_laboratory: { worlds: 120, outside: 102, first: 3000, shares: 24, batch: reported, length: 1.0 }
 
 # The target `replicates`: simulated studies of two conditions, with so many `films` in each, and a job for each
 # share. A spread is the relative sd of the force's strength between films, and a change is a factor on the

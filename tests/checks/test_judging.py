@@ -84,9 +84,7 @@ def test_a_joint_band_is_widened_by_the_move_of_any_of_its_terms():
 @pytest.mark.parametrize(
     ("sd", "change", "z", "verdict", "is_note"),
     [
-        (0.01, 0.5, 2.4, "passed", False),  # within chance
-        (0.01, 0.5, 3.4, "passed", True),  # large, but only suspected
-        (0.01, 0.1, 3.4, "passed", False),  # small, and only suspected
+        (0.01, 0.5, 3.4, "passed", False),  # within chance
         (0.01, 0.14, 3.5, "passed", True),  # under 15% of the term
         (0.01, 0.16, 3.5, "failed", False),
         (0.2, 0.25, 9, "passed", True),  # under two thirds of the half-width, which is 0.392
@@ -145,7 +143,7 @@ def test_a_weak_tail_fails_if_it_adds_up_to_a_tenth_of_kt(thermal_energy, verdic
 def test_the_difference_of_two_numbers_has_the_variance_that_they_do_not_share(compare, variance):
     first = one_number(2.0, 0.01, noise_variance=3.0)
     second = one_number(2.04, 0.012, noise_variance=3.0)
-    move, z = compare(first, first.equations, second.equations)
+    move, z, _ = compare(first, first.equations, second.equations)
     assert z == pytest.approx(0.04 / np.sqrt(variance), rel=0.15)  # by an approximation to χ²
     assert move["push"].item() == pytest.approx(np.sqrt(0.04**2 - variance), rel=1e-3)
 

@@ -1,5 +1,7 @@
 """Geometry and hidden motion get the right force, or one warning that names them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pitfalls
 import pytest
@@ -8,7 +10,8 @@ from pitfalls import crowd
 from scipy.signal import lfilter
 
 import pairlearn as pl
-from pairlearn.checks.tracks.hidden_forces import _lasting_products
+from pairlearn.checks.tracks.hidden_forces import lasting_products
+from pairlearn.checks.tracks.omitted_terms import frame_fields_in
 from pairlearn.fitting import learn
 from pairlearn.inference.equations.schemes import EULER, TRAPEZOID
 from pairlearn.inference.equations.steps import Steps
@@ -19,6 +22,7 @@ from pairlearn.inference.noise.swimmers import settled_noise
 from pairlearn.inference.result import Check
 from pairlearn.inference.snapshots.border import edge_of_snapshots, with_margin_for
 from pairlearn.inference.solving.fitted import Fitted
+from pairlearn.inference.statistics import SIGNIFICANT
 from pairlearn.model.dynamics import Dynamics
 from pairlearn.model.frames import complete_frames
 from pairlearn.model.terms.pair import Pair
@@ -28,7 +32,9 @@ from pairlearn.studies.detections import shuffled
 from pairlearn.studies.experiments.camera import Camera, observe
 from pairlearn.studies.experiments.description import Arena, Motion
 from pairlearn.studies.experiments.equilibrium import equilibrium_positions
+from pairlearn.studies.experiments.fields import Trap
 from pairlearn.studies.experiments.pairs import PairForce
+from pairlearn.studies.experiments.state import Particles
 
 SEED = 0
 
@@ -81,15 +87,53 @@ def test_hidden_motion_is_warned_of(film, frames, cause):
     assert cause in hidden.finding
 
 
+@pytest.mark.parametrize(
+    ("depth", "errors", "verdict"), [(1.5, 0.05, "failed"), (0.1, 0.05, "passed"), (1.5, 0, None)]
+)
+def test_filmed_particles_that_repel_and_yet_overlap_are_warned_of(depth, errors, verdict):
+    """The crowd is too dilute for the depth to show in the residuals."""
+    arena = Arena(20.0, 3, fields=(Trap(np.array([0, 0, 0.5 / depth**2])),))
+    repulsion = PairForce.from_formula(lambda r: -8 * r / 1.1**2 * np.exp(-((r / 1.1) ** 2)), 4)
+    camera = Camera(focal_depth=np.inf, errors=(errors,) * 3)
+    film = observe(crowd(100, 1000, arena=arena, forces=(repulsion,)), camera, SEED)
+    verdicts = {one.code: one.verdict for one in learn(film, terms=["pair"], cutoff=3).checks}
+    assert verdicts.get("particles-overlap") == verdict
+
+
+def residuals_of(path, dt):
+    """The residuals of a `path`, (frames, particles, d), under a model without any force."""
+    steps = Steps.of(complete_frames(path[None], dt), EULER)
+    none = np.zeros_like(steps.frames.positions)
+    return Residuals(steps, Forces((none,), (False,), none[:, 0], None))
+
+
+@pytest.mark.parametrize(("decay", "is_seen"), [(0.99, True), (0.0, False)])
+def test_a_weak_field_shows_in_the_residuals_if_it_lasts(decay, is_seen):
+    """A shear that adds 0.25% to the variance of a step. If it is new in every frame, it is noise."""
+    rng = np.random.default_rng(SEED)
+    start = rng.uniform(-100, 100, (60, 2))
+    rate = lfilter([np.sqrt(1 - decay**2)], [1, -decay], rng.normal(size=1500))
+    shear = 0.07 * rate[:, None, None] * start[:, ::-1] / start.std() * [1, 0]
+    path = start + 0.1 * np.cumsum(shear + rng.normal(size=shear.shape), axis=0)
+    assert (frame_fields_in(residuals_of(path, 0.01)) > SIGNIFICANT) == is_seen
+
+
+def test_a_spread_of_the_noise_is_judged_as_a_spread_of_sizes():
+    """A spread of 12% would not matter in the strength of a steep core, but does in its range."""
+    diffusion = 1 + 0.12 * np.sqrt(3) * np.linspace(-1, 1, 64)
+    particles = replace(Particles.identical(64), sigmas=np.sqrt(diffusion))
+    core = PairForce.from_formula(lambda r: -12 * np.exp(-((r / 1.3) ** 6)), 2.5)
+    film = observe(crowd(frames=800, particles=particles, forces=(core,)), Camera(), SEED)
+    assert check(learn(film, terms=["pair"], cutoff=2.5), "unlike-particles").verdict == "failed"
+
+
 def test_the_residuals_products_are_those_of_a_velocity_that_fades_and_turns():
     """For a complex autoregression v, the mean of v(t + k) v(t)* is its variance times aᵏ."""
     rng, a, dt = np.random.default_rng(SEED), 0.95 * np.exp(0.05j), 0.1
     kicks = rng.normal(size=(1500, 100, 2)) @ [1, 1j] * np.sqrt(1 - abs(a) ** 2)
     path = dt * lfilter([1], [1, -a], kicks, axis=0)[100:].cumsum(axis=0)
-    steps = Steps.of(complete_frames(np.dstack([path.real, path.imag])[None], dt), EULER)
-    none = np.zeros_like(steps.frames.positions)
-    residuals = Residuals(steps, Forces((none,), (False,), none[:, 0], None))
-    measured = [mean.size for _, mean, _ in _lasting_products(residuals)]
+    residuals = residuals_of(np.dstack([path.real, path.imag]), dt)
+    measured = [mean.size for _, mean, _ in lasting_products(residuals, residuals.values)]
     near, far = (2 * np.mean(a ** np.arange(*lags)) for lags in ((3, 9), (9, 33)))
     assert measured == pytest.approx([near.real, near.imag, far.real, far.imag], abs=0.08)
 

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 from experiments import brownian, codes, pulls
+from pitfalls import crowd
 
 import pairlearn as pl
 from pairlearn.fitting import learn
@@ -12,8 +13,11 @@ from pairlearn.inference.selection.crowd import crowd_in
 from pairlearn.inference.selection.shares import Share
 from pairlearn.inference.selection.survey import survey_of
 from pairlearn.model.state import State
+from pairlearn.model.terms.alignment import Alignment
 from pairlearn.planning import plan
 from pairlearn.studies.detections import shuffled
+from pairlearn.studies.experiments.camera import Camera, observe
+from pairlearn.studies.experiments.description import Motion, Timing
 
 SEED = 0
 
@@ -115,6 +119,14 @@ def test_a_term_that_loses_on_held_out_data_is_ruled_out(monkeypatch):
     assert learn(data).terms == ("pair",)
     assert learn(data, terms=["pair", "field"]).terms == ("pair", "field")
     assert learn(as_snapshots(trapped())).terms == ("pair",)  # whose edge keeps a hidden field
+
+
+def test_a_term_that_the_full_fit_does_not_suggest_is_ruled_out(monkeypatch):
+    """The selection is made to keep an alignment that is not there."""
+    motion = Motion(order=2, friction=1.0)
+    data = observe(crowd(30, timing=Timing(300, 0.04), motion=motion), Camera(), SEED)
+    monkeypatch.setattr(Alignment, "levels", -100)
+    assert learn(data, cutoff=4).terms == ("pair", "propulsion")
 
 
 def test_noise_that_depends_on_the_direction_is_doubted_however_the_camera_is_turned():

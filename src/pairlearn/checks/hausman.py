@@ -22,7 +22,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from pairlearn.checks.answer import TINY, Answer
-from pairlearn.checks.finding import Move
+from pairlearn.checks.finding import Move, scaled_move
 from pairlearn.checks.shapes import Shapes, shapes_of
 from pairlearn.inference.equations.normal import NormalEquations, slices_of
 from pairlearn.inference.solving.likelihood import likelihood
@@ -39,6 +39,7 @@ class Change(NamedTuple):
 
     move: Move  # less the part that chance explains
     z: float  # the normal deviate that is as unlikely as χ², or zero if that is negative
+    whole_move: Move  # with that part, for a change whose cause is known to be there
 
 
 class _Strengths(NamedTuple):
@@ -78,12 +79,13 @@ def _compare(
         after.covariances[:, judged][..., judged],
         shared,
     )
-    beyond_chance = difference * np.sqrt(max(1 - freedom / max(chi_square, TINY), 0))
-    move = {
-        term.name: np.einsum("tpk,tk->tp", term.basis, beyond_chance[:, block])
+    whole_move = {
+        term.name: np.einsum("tpk,tk->tp", term.basis, difference[:, block])
         for term, block in zip(shapes, slices_of(shapes), strict=True)
     }
-    return Change(move, max(z_of(chi_square, freedom), 0))
+    beyond_chance = float(np.sqrt(max(1 - freedom / max(chi_square, TINY), 0)))
+    z = max(z_of(chi_square, freedom), 0)
+    return Change(scaled_move(whole_move, beyond_chance), z, whole_move)
 
 
 def _chi_square(

@@ -1,9 +1,8 @@
 """From findings to verdicts and wider bands: the deciding step of a sensitivity analysis.
 
 A significant finding fails if it shifts the answer far, beside both the band and the term itself.
-Any other significant finding passes with a note. So does a far shift that is only suspected, since
-a test that lacks the power to establish a fault has not ruled it out. A note's move δ is added to
-the covariance C of the coefficients as a systematic error:
+Any other significant finding passes with a note, and its move δ is added to the covariance C of the
+coefficients as a systematic error:
 
     C → C + (1.5 δ)(1.5 δ)ᵀ / 1.96².
 
@@ -29,7 +28,6 @@ from pairlearn.inference.totals import summands
 from pairlearn.model.checks import Floats
 from pairlearn.model.terms.wording import Z_95
 
-_SUSPECTED = 2.5  # standard errors, which chance exceeds once in 160 tests
 _VERDICTS = ("not tested", "passed", "failed")  # from the least telling to the most
 
 
@@ -99,7 +97,7 @@ def judge(answer: Answer, finding: Finding) -> Judgement:
 
     Some findings carry their own verdict. Any other fails if it is significant, and the changes of
     the coefficients that it implies (its moves) are large beside both the error band and the fitted
-    term. If it is significant but small, or large but only suspected, it passes as a note.
+    term. If it is significant but small, it passes as a note.
     """
     if finding.severity is Severity.NOT_TESTED:
         return Judgement(finding, "not tested")
@@ -110,8 +108,7 @@ def judge(answer: Answer, finding: Finding) -> Judgement:
     is_large = shift is not None and shift.is_large
     if is_significant and is_large:
         return Judgement(finding, "failed", shift)
-    is_suspected = is_large and bool(finding.z > _SUSPECTED)
-    return Judgement(finding, "passed", shift, is_note=is_significant or is_suspected)
+    return Judgement(finding, "passed", shift, is_note=is_significant)
 
 
 def _worst_of_each_code(judgements: list[Judgement]) -> list[Judgement]:

@@ -3,16 +3,16 @@
 1. Make a first guess at the noise.
 2. Under that noise, select the terms and their ranges.
 3. Fit those terms in full. If their residuals put the selection in doubt, go back to 2.
-4. Cross-validate. If a term clearly harms the prediction of held-out data, or a rare term lacks
-   evidence in the full fit, rule it out and go to 2.
+4. Cross-validate. If a term clearly harms the prediction of held-out data, or lacks evidence in
+   the full fit, rule it out and go to 2.
 """
 
 from typing import Any, NamedTuple
 
+from pairlearn.inference.effects import is_suggested
 from pairlearn.inference.selection.reach import Reach
 from pairlearn.inference.solving.held_out import held_out_gains
 from pairlearn.inference.solving.solvers import Solution
-from pairlearn.inference.statistics import LEVEL
 from pairlearn.model.terms.catalogue import TERMS
 from pairlearn.model.terms.radial import Radial
 from pairlearn.observations.interface import ModelChoice, Observations
@@ -59,22 +59,26 @@ def make_plan(observations: Observations[Any]) -> Plan:
         solution = observations.sample_solution()
         gains = held_out_gains(solution)
         optional = observations.request.optional(list(choice.ranges))
-        useless = _worst_on_held_out_data(optional, gains) or _unconfirmed(optional, solution)
         # Without noise, a group's error is only how far the splines extrapolate to it, which says
         # nothing of whether a term is there.
-        if useless is None or observations.exact:
+        if observations.exact:
+            return Plan(observations, choice, gains)
+        useless = _worst_on_held_out_data(optional, gains) or _unconfirmed(optional, solution)
+        if useless is None:
             return Plan(observations, choice, gains)
         reach = choice.reach
         ruled_out.add(useless)
 
 
 def _unconfirmed(optional: list[str], solution: Solution) -> str | None:
-    """An `optional` rare term whose evidence in the full fit is below the level; None if none is.
+    """An `optional` term of which the full fit does not even suggest an effect; None if none is.
 
-    The selection lets such a term in on less, because its coarse basis blurs the term.
+    The selection's coarse basis can let such a term in, to make up for its own misfit. A field is
+    spared, since it guards the pair force; and so is a term that another `completes`.
     """
+    spared = {"field", *_parts_of_others(optional)}
     for part in solution.parts:
-        if part.term.rare and part.term.name in optional and part.log_bayes_factor < LEVEL:
+        if part.term.name in set(optional) - spared and not is_suggested(part):
             return part.term.name
     return None
 
@@ -86,10 +90,14 @@ def _worst_on_held_out_data(optional: list[str], gains: dict[str, float]) -> str
     another is defined as an addition to it (`completes` it), as a directional force is to a central
     one.
     """
-    parts_of_others = {part for name in optional for part in TERMS[name].completes}
     losing = [
         name
         for name in optional
-        if gains.get(name, 0) < -_CLEAR_LOSS and name not in parts_of_others
+        if gains.get(name, 0) < -_CLEAR_LOSS and name not in _parts_of_others(optional)
     ]
     return min(losing, key=gains.__getitem__, default=None)
+
+
+def _parts_of_others(names: list[str]) -> set[str]:
+    """The terms to which any of the terms with these `names` is an addition."""
+    return {part for name in names for part in TERMS[name].completes}

@@ -13,6 +13,7 @@ from pairlearn.inference.result import Check
 # The checks that suggest a cause without singling it out, and the cause that each suggests.
 _CAUSES = {
     "geometry": "obstacles, walls or favourite spots that pass for a force",
+    "particles-overlap": "motion in depth that is seen in projection",
     "unlike-particles": "particles that differ in size or in kind",
     "many-body": "a force that is not a sum over pairs",
     "non-central-force": "a force that depends on the neighbour's direction",

@@ -343,8 +343,8 @@ MESSAGES: dict[str, dict[str, Message]] = {
             _REFIT + "if each frame may have a smooth field of its own.", _CHANGING_FIELD
         ),
         "seen in residuals": Message(
-            "A smooth field in each frame explains {excess:.0%} more of the residuals than chance "
-            "would.",
+            "A smooth field that is fitted to the residuals of one frame predicts those of later "
+            "frames, at {z:.1f} standard errors.",
             _CHANGING_FIELD,
         ),
     },
@@ -412,6 +412,16 @@ MESSAGES: dict[str, dict[str, Message]] = {
         "compared": Message(
             _REFIT + "if only every second frame is used.",
             "The frames are too far apart for this motion. Record more often.",
+        ),
+    },
+    "particles-overlap": {
+        "no sign": Message("Nothing shows that particles which repel pass through one another."),
+        "overlap": Message(
+            "The particles repel, but by only {barrier:.2g} kT at the closest distances, and they "
+            "are seen to pass through one another.",
+            "Solid bodies do that only if they lie at different depths. If this is a projection or "
+            "a thick focal slab, the true force is far stronger: track in three dimensions, or "
+            "confine the particles to a plane. If they are really so soft, the fit stands.",
         ),
     },
     "hidden-forces": {

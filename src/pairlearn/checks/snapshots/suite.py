@@ -114,7 +114,7 @@ def _half_rate(answer: Answer, plan: SnapshotPlan) -> Finding | None:
     correlation = layout.correlation._replace(slow=layout.correlation.slow / 2)
     slower_layout = replace(layout, clock=clock, correlation=correlation)
     slower = sums_of(frames, slower_layout, plan.every).equations(slower_layout)
-    move, z = compare_nested(answer, plan.pilot.sums.total.equations(layout), slower)
+    move, z, _ = compare_nested(answer, plan.pilot.sums.total.equations(layout), slower)
     # The trapezoid rule's error grows fourfold, so the answer's own error is a third of the change.
     return Finding("frame-rate", "compared", moves=(scaled_move(move, 1 / 3),), z=z)
 

@@ -38,7 +38,7 @@ def hidden_forces(answer: Answer, pilot: Pilot) -> Finding:
     case says whether the hidden force restores the particle, drives it on, or turns.
     """
     residuals = pilot.residuals
-    tests = list(_lasting_products(residuals))
+    tests = list(lasting_products(residuals, residuals.innovations))
     if not tests:
         return Finding(CODE, "too short", severity=Severity.NOT_TESTED)
     is_turning, (mean_square, t), freedom = max(tests, key=lambda test: abs(test[1].z))
@@ -55,22 +55,25 @@ def hidden_forces(answer: Answer, pilot: Pilot) -> Finding:
     return Finding(CODE, case, moves=(move,), z=z_of_student(t, freedom, tests=len(tests)))
 
 
-def _lasting_products(residuals: Residuals) -> Iterator[tuple[bool, Deviation, int]]:
-    """For each band of lags, the mean product of a residual with an earlier one of the same track.
+def lasting_products(residuals: Residuals, past: Floats) -> Iterator[tuple[bool, Deviation, int]]:
+    """For each band of lags, the mean product of a residual with its track's earlier `past` values.
 
-    Each result says whether it is the cross product (in the xy plane) or the scalar product. It
-    then has the mean with its Student's t, and the degrees of freedom.
+    Those have a row for each step, and the units of a residual. Each result says whether it is the
+    cross product (in the xy plane) or the scalar product. It then has the mean with its Student's
+    t, and the degrees of freedom.
     """
     steps = residuals.steps
     track, age = steps.chains
     by_track = np.argsort(track, kind="stable")  # the steps are in the order of time already
-    velocities = (residuals.innovations / np.sqrt(steps.duration)[:, None])[by_track]
+    root_duration = np.sqrt(steps.duration)[:, None]
+    velocities = (residuals.innovations / root_duration)[by_track]
+    past_velocities = (past / root_duration)[by_track]
     is_counted = np.ones(len(steps), bool)
     if steps.scheme.memory:  # Until the filter has settled, a swimmer's velocity is still in them.
         is_counted = settled(steps)[by_track]
     block = (steps.frame.astype(int) * _TIME_BLOCKS // steps.frames.n_frames)[by_track]
     for first, last in _BANDS:
-        earlier, counts = _sums_of_earlier(velocities, age[by_track], first, last)
+        earlier, counts = _sums_of_earlier(past_velocities, age[by_track], first, last)
         earlier *= is_counted[:, None]
         counts_by_block = np.bincount(block, counts * is_counted).astype(float)
         if np.count_nonzero(counts_by_block) < 2:

@@ -12,9 +12,10 @@ import numpy as np
 
 from pairlearn.checks.answer import TINY
 from pairlearn.checks.shapes import AuxiliaryTerm, Shapes
+from pairlearn.checks.tracks.hidden_forces import lasting_products
 from pairlearn.checks.tracks.three_body import ANGULAR_TERMS, add_three_body_forces
 from pairlearn.inference.noise.residuals import Residuals
-from pairlearn.inference.statistics import Deviation, dots, mean_of
+from pairlearn.inference.statistics import z_of_student
 from pairlearn.model.checks import Floats
 from pairlearn.model.frames import Frames
 from pairlearn.model.neighbours import axes_of
@@ -23,7 +24,6 @@ from pairlearn.model.terms.radial import Radial
 
 _WEIGHT_POWERS = (2, 4)  # These give three-body forces of a longer and of a shorter range.
 _PARTICLES_PER_FUNCTION = 3  # With fewer, a frame's own field would absorb the pair force too.
-_TIME_BLOCKS = 50  # So many give a good estimate of their own scatter.
 _RIDGE = 1e-6  # Keeps the fit of a field solvable in a frame with few particles.
 
 
@@ -125,28 +125,20 @@ class FrameField(_BuiltOnShapes):
         return smooth_part(state.frames, drifts.reshape(len(drifts), -1)).reshape(drifts.shape)
 
 
-def frame_fields_in(residuals: Residuals) -> Deviation:
-    """Test a fit's `residuals` for a smooth external field that changes from frame to frame.
+def frame_fields_in(residuals: Residuals) -> float:
+    """Test a fit's `residuals` for a smooth external field that changes with time, and return z.
 
-    A smooth field is fitted to the residuals of each frame with enough particles, less their mean.
-    Returns the excess of what it explains over what it would of independent residuals, as a
-    fraction of the latter, and its z. That comes from the scatter between blocks of time, which
-    allows for residuals that are correlated in time.
+    A smooth field is fitted to the residuals of each frame, less their mean. It is nearly all
+    noise. But a real field lasts for many frames, so the fitted field predicts later residuals.
     """
-    steps = residuals.steps
-    frames = steps.frames
-    centred = residuals.values - steps.frame_means(residuals.values)[1][steps.frame]
-    by_row = np.zeros_like(frames.positions)
-    by_row[steps.instrument] = centred
-    explained = dots(centred, smooth_part(frames, by_row)[steps.instrument])
-
-    functions = _smooth_functions(frames.stills(0, 1)).shape[1]
-    sizes = frames.sizes[steps.frame]
-    is_crowded = sizes >= _PARTICLES_PER_FUNCTION * functions
-    by_chance = is_crowded * dots(centred, centred) * (functions - 1) / np.maximum(sizes - 1, 1)
-    block = steps.frame.astype(int) * _TIME_BLOCKS // frames.n_frames
-    excess = np.bincount(block, is_crowded * explained - by_chance).astype(float)
-    return Deviation(float(excess.sum() / (by_chance.sum() or 1)), mean_of(excess).z)
+    steps, values = residuals.steps, residuals.innovations
+    by_row = np.zeros_like(steps.frames.positions)
+    by_row[steps.instrument] = values - steps.frame_means(values)[1][steps.frame]
+    field = smooth_part(steps.frames, by_row)[steps.instrument]
+    products = lasting_products(residuals, field)
+    tests = [(mean, freedom) for is_cross, mean, freedom in products if not is_cross]
+    deviates = [z_of_student(mean.z, freedom, len(tests)) for mean, freedom in tests if mean.z > 0]
+    return max(deviates, default=0.0)
 
 
 def smooth_part(frames: Frames, values: Floats) -> Floats:

@@ -167,7 +167,10 @@ def unlike_particles(answer: Answer, pilot: Pilot) -> Finding:
     noise = _noise_between_tracks(pilot)
     if noise.beyond(_SLIGHT_SPREAD):
         spreads["noise"] = noise.size
+        # By the Stokes-Einstein relation D falls as 1 / size, so the sizes may differ as much. The
+        # range of a pair's force then varies as the mean of two sizes.
         moves.append(answer.proportional_move("pair", noise.size))
+        moves.append(scaled_move(answer.drift_move(_derivative_by_range), noise.size / np.sqrt(2)))
 
     forces = [name for name in answer.judged_terms if name in ("pair", "alignment")]
     variations = {name: answer.proportional_move(name, 1) for name in forces}

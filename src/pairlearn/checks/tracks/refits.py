@@ -41,7 +41,6 @@ _PLENTY_OF_LINKS = 10 * _FEWEST_STEPS  # For each frame that a scheme spans. Cou
 _MOST_ROWS = 130_000  # A larger sample is halved for the costly refits, to save time.
 _STRETCHES = 12  # The sample is then cut into so many stretches, and every second one is kept.
 _SHORTEST_STRETCH = 16  # In frames. Each stretch loses a few steps at its ends.
-_LEAST_EXCESS = 0.05  # Noise that varies with the position can look like fields, by less than this.
 # The code of the check that each omitted term serves, by the term's name.
 _CODES = {
     Crowding.name: "many-body",
@@ -162,26 +161,26 @@ def with_omitted_terms(refitter: Refitter, field_was_sought: bool) -> list[Findi
             continue
         finding = Finding(_CODES[term.name], term.name, moves=(change.move,), z=change.z)
         if isinstance(term, FrameField):
-            finding = _with_evidence_from_residuals(refitter, finding)
+            finding = _with_evidence_from_residuals(refitter, finding, change)
         findings.append(finding)
     return findings
 
 
-def _with_evidence_from_residuals(refitter: Refitter, finding: Finding) -> Finding:
+def _with_evidence_from_residuals(refitter: Refitter, finding: Finding, change: Change) -> Finding:
     """Settle an undecided `finding` on an external field that changes from frame to frame.
 
-    It is undecided if allowing for such a field changes the fit much, but not significantly. The
-    residuals show such a field far better. If they do show it, the finding gets their z, and
-    otherwise it is returned as it is.
+    It is undecided if allowing for such a field makes a large `change`, but not a significant one.
+    The residuals show such a field far better. If they do show it, the refit is the one to believe,
+    and the finding gets the whole change and their z. Otherwise it is returned as it is.
     """
-    shift = refitter.answer.largest_shift(finding.moves)
+    shift = refitter.answer.largest_shift([change.whole_move])
     is_undecided = shift is not None and shift.is_large and finding.z <= SIGNIFICANT
     if not is_undecided or refitter.pilot.specification.exact:
         return finding
-    excess, z = frame_fields_in(refitter.pilot.residuals)
-    if excess <= _LEAST_EXCESS or z <= SIGNIFICANT:
+    z = frame_fields_in(refitter.pilot.residuals)
+    if z <= SIGNIFICANT:
         return finding
-    return replace(finding, case="seen in residuals", numbers={"excess": excess}, z=z)
+    return replace(finding, case="seen in residuals", moves=(change.whole_move,), z=z)
 
 
 def _omitted_terms(refitter: Refitter, field_was_sought: bool) -> list[Term]:

@@ -9,6 +9,7 @@ from pairlearn.checks.judging import judge
 from pairlearn.checks.sums import enough_data
 from pairlearn.checks.tracks import camera, correlations, particles, refits, sampling
 from pairlearn.checks.tracks.hidden_forces import hidden_forces
+from pairlearn.checks.tracks.overlap import overlap
 from pairlearn.inference.equations.normal import NormalEquations
 from pairlearn.inference.selection.reach import Reach
 from pairlearn.inference.tracks.pilots import Pilot
@@ -107,5 +108,5 @@ def _check_model(
     if not is_half_rate_explained:
         found.append(half_rate)
     if answer.pair and not pilot.specification.exact:
-        found.append(hidden_forces(answer, pilot))
+        found += [hidden_forces(answer, pilot), overlap(answer, pilot)]
     return [finding for finding in found if finding]

@@ -28,7 +28,9 @@ _FEWEST_AT_WALL, _LOST_AT_WALL = 100, 0.03
 # The part of the pair force's square that must lie within the margin. It is nearly all, because the
 # neighbours outside all pull the same way, and so a weak tail adds up.
 _FORCE_SEEN = 0.99
-FEWEST_INSIDE = 0.3  # This fraction of the rows must still be fitted, however far a force reaches.
+# This fraction of the rows must still be fitted, however far a force reaches. It is small, because
+# the visible neighbours screen the hidden ones, and the bias from that soon outweighs the noise.
+_FEWEST_INSIDE = 0.18
 _MOST_POINTS = 20_000  # enough to tell how many do
 _ALIKE = 0.3  # a margin that changes by less of itself is not worth another fit
 
@@ -80,7 +82,7 @@ def with_margin(
     either would bias the force. `edge` holds the border, as its `outline`, and a `margin` that is
     wide enough for one step. The new margin is wide enough for `span` successive steps, and for
     most of the range of the fitted `pair` force, if there is one. But it leaves at least the
-    fraction `FEWEST_INSIDE` of the positions in `frames` to be fitted.
+    fraction `_FEWEST_INSIDE` of the positions in `frames` to be fitted.
 
     Return `edge` with the new margin. If that is not positive, or is close to the margin of `old`,
     which the previous fit used, return `old`, so that the fit need not be repeated.
@@ -89,7 +91,7 @@ def with_margin(
     margin = max(edge.margin * np.sqrt(span), range_of_bulk(pair))
     # The distance inside the border, for a sample of the positions.
     depth = edge.outline.depth(frames.positions[:: len(frames.kind) // _MOST_POINTS + 1]).value
-    margin = float(min(margin, np.quantile(depth, 1 - FEWEST_INSIDE)))
+    margin = float(min(margin, np.quantile(depth, 1 - _FEWEST_INSIDE)))
     if margin <= 0 or (old and abs(margin / old.margin - 1) < _ALIKE):
         return old
     return edge._replace(margin=margin)

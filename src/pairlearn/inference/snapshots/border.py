@@ -8,7 +8,6 @@ particles is mostly the same from one frame to the next.
 
 import numpy as np
 
-from pairlearn.inference.noise.edges import FEWEST_INSIDE
 from pairlearn.model.edge import Edge
 from pairlearn.model.frames import Frames
 from pairlearn.model.orientation import angle_of
@@ -18,6 +17,7 @@ _CLOSED = 0.5  # of the frames of a container have as many particles as the fram
 # The next two are in units of the spacing between particles.
 _NARROW = 0.35  # the width of the fade in a container, where a wide fade would hide the wall
 _MARGIN = 0.6  # nearer the edge of a picture, a neighbour that is out of sight may be in contact
+_FEWEST_INSIDE = 0.3  # of the rows keep some weight, however far a force reaches
 _AT_WALL = 0.002  # of the rows: if fewer lie within the fade, the crowd thins out without a wall
 
 
@@ -39,7 +39,7 @@ def edge_of_snapshots(frames: Frames, spacing: float) -> Edge | None:
     # the margin is enough there.
     own = Edge(outline, margin=_MARGIN * spacing / 2, width=spacing, per_frame=True)
     weights, _ = own.weights(frames)
-    if np.mean(weights > 0) > FEWEST_INSIDE:
+    if np.mean(weights > 0) > _FEWEST_INSIDE:
         return own
     return Edge(outline, margin=_MARGIN * spacing, width=spacing)
 
@@ -52,7 +52,7 @@ def with_margin_for(edge: Edge, frames: Frames, force_range: float) -> Edge:
     """
     if not edge.is_open:
         return edge
-    deepest = np.quantile(edge.depth(frames).value, 1 - FEWEST_INSIDE)
+    deepest = np.quantile(edge.depth(frames).value, 1 - _FEWEST_INSIDE)
     margin = min(force_range, deepest) - edge.width / 2
     return edge._replace(margin=max(float(margin), edge.margin))
 

@@ -56,7 +56,7 @@ class Bearing(Radial):
     title = "The bearing"
     phrase = "a response to the direction in which a neighbour lies"
     rare = True
-    levels = 0.25  # the coarse basis blurs it, so only the full fit asks for a whole level
+    levels = 0.25  # the coarse basis blurs it, so the full fit has to confirm it
     dimensions = (2, 3)
     completes = ("pair", "alignment")
     wander = 8.0

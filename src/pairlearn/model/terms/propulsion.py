@@ -27,6 +27,7 @@ class Propulsion(Term):
     """The coefficients are the rate h(|v|) / |v| at the knots `speeds`."""
 
     name = "propulsion"
+    levels = 0.25  # friction is common, and in a closed arena an alignment with all imitates it
     uses_velocity = True
     phrase = "a propulsion that depends on the speed"
     variable = Quantity("speed", "speed", (1, -1))

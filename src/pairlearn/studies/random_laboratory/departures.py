@@ -16,6 +16,7 @@ class Departure(NamedTuple):
 
 _SMOOTHED = ("smoothed-tracks",)
 _HIDDEN = ("hidden-forces",)
+_DEPTH = (*_HIDDEN, "particles-overlap")
 DEPARTURES = {
     # The power of the number of neighbours, by which their summed force is divided.
     "mean over neighbours": Departure(0.015, 1, ("many-body",)),
@@ -48,8 +49,8 @@ DEPARTURES = {
     # The rate at which swimmers turn to one side, in radians per unit of time.
     "turning swimmers": Departure(0.3, 6, _HIDDEN, False, is_planar=True),
     # The sd of the particles' depth, which is not recorded, over the force's range.
-    "projection": Departure(0.03, 0.6, _HIDDEN, is_planar=True),
+    "projection": Departure(0.03, 0.6, _DEPTH, is_planar=True),
     # The same, but only the particles within a quarter of that range of the focus are seen.
-    "focal slab": Departure(0.03, 0.6, _HIDDEN, is_planar=True),
+    "focal slab": Departure(0.03, 0.6, _DEPTH, is_planar=True),
 }
 FORMS = ("weak", "strong")

@@ -19,7 +19,12 @@ Draw = Callable[[float, float], float]
 SCALED = np.linspace(0, 1, 2001)  # the distance over the range
 _TAPER = 0.15  # the last part of the range, over which the force fades to nothing
 _MOST_WELLS = 24
-_WITH_FIELD = ("obstacles", "changing field")
+# In a picture that is drawn out along one axis, the force does depend on a neighbour's direction.
+_TERMS_OF_DEPARTURES = {
+    "obstacles": ["field"],
+    "changing field": ["field"],
+    "unequal axes": ["bearing"],
+}
 _WITH_DEPTH = ("projection", "focal slab")
 _STEEPEST = 120.0  # kT for each unit of length: a core that no pair reaches need be no harder
 
@@ -222,8 +227,8 @@ class World:
 
     @property
     def real_terms(self) -> list[str]:
-        """The terms that a fit may report: those that it could be told, and a departure's field."""
-        return [*self.terms, "field"] if self.departure in _WITH_FIELD else self.terms
+        """The terms that a fit may report: those that it could be told, and a departure's own."""
+        return [*self.terms, *_TERMS_OF_DEPARTURES.get(self.departure, ())]
 
     @property
     def drifts(self) -> bool:

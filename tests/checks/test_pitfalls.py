@@ -107,15 +107,16 @@ def residuals_of(path, dt):
     return Residuals(steps, Forces((none,), (False,), none[:, 0], None))
 
 
-@pytest.mark.parametrize(("decay", "is_seen"), [(0.99, True), (0.0, False)])
-def test_a_weak_field_shows_in_the_residuals_if_it_lasts(decay, is_seen):
-    """A shear that adds 0.25% to the variance of a step. If it is new in every frame, it is noise."""
+@pytest.mark.parametrize("is_field", [True, False])
+def test_a_weak_drift_that_lasts_is_taken_for_a_field_only_if_neighbours_share_it(is_field):
+    """A shear adds 0.3% to the variance of a step. Or each particle has such a drift of its own."""
     rng = np.random.default_rng(SEED)
-    start = rng.uniform(-100, 100, (60, 2))
-    rate = lfilter([np.sqrt(1 - decay**2)], [1, -decay], rng.normal(size=1500))
-    shear = 0.07 * rate[:, None, None] * start[:, ::-1] / start.std() * [1, 0]
+    start = rng.uniform(-100, 100, (120, 2))
+    kicks = rng.normal(size=(1500, 1 if is_field else 120, 1))
+    rate = lfilter([np.sqrt(1 - 0.99**2)], [1, -0.99], kicks, axis=0)
+    shear = 0.075 * rate * start[:, ::-1] / start.std() * [1, 0]
     path = start + 0.1 * np.cumsum(shear + rng.normal(size=shear.shape), axis=0)
-    assert (frame_fields_in(residuals_of(path, 0.01)) > SIGNIFICANT) == is_seen
+    assert (frame_fields_in(residuals_of(path, 0.01)) > SIGNIFICANT) == is_field
 
 
 def test_a_spread_of_the_noise_is_judged_as_a_spread_of_sizes():

@@ -26,7 +26,7 @@ _SYSTEMS = {
 _ALIASES = {"opinion-dynamics": "opinion"}
 
 _MODEL_OPTIONS = (
-    *("scheme", "cutoff", "order", "terms", "law", "sigma", "localisation_noise"),
+    *("scheme", "cutoff", "order", "terms", "law", "sigma", "localisation_noise", "seen"),
     *("scale", "length_unit", "time_unit", "temperature"),
 )
 _READING_OPTIONS = ("dt", "box", "columns", "keypoint", "axes", "dates")
@@ -168,6 +168,9 @@ def _add_model(command: argparse.ArgumentParser) -> None:
         action="append",
         metavar="FORMULA",
         help="a law of your own for the drift, such as 'a*exp(-r/length)'; may be repeated",
+    )
+    command.add_argument(
+        "--seen", type=float, metavar="F", help="the fraction of the particles that the data show"
     )
     _add_units(command)
     add = command.add_argument_group("for snapshots, in the lengths after --scale").add_argument

@@ -33,7 +33,7 @@ from pairlearn.report.contents import Contents
 from pairlearn.runtime.threads import one_blas_thread
 
 Data = Trajectories | Mapping[Any, Trajectories | Sequence[Trajectories]]
-_OF_MODEL = ("scheme", "cutoff", "order", "terms", "sigma", "localisation_noise")
+_OF_MODEL = ("scheme", "cutoff", "order", "terms", "sigma", "localisation_noise", "seen")
 _OF_UNITS = ("scale", "length_unit", "time_unit", "temperature")
 _MODELS = ("the positions alone", "overdamped motion", "motion with inertia")  # by their order
 

@@ -37,8 +37,9 @@ class Estimate(Result):
         The standard deviation of the error in a position; 0 if none was detected.
     cutoff, scheme
         As given, or as chosen from the data. The cutoff is the longest range of any term.
-    types, particles
-        The names of the types, and N, the mean number of particles in a frame.
+    types, particles, seen
+        The names of the types; N, the mean number of particles in a frame, with any hidden ones;
+        and the fraction of them that the fit took to be seen.
     checks, warnings
         Each check's `code`, `verdict` and `finding`; each failed one's `code` and `message`.
     notes

@@ -38,6 +38,7 @@ def fit(
     temperature: float | None = None,
     sigma: float | None = None,
     localisation_noise: float | None = None,
+    seen: float | None = None,
 ) -> Estimate:
     """Learn how the particles move, and issue a UserWarning for each reason not to believe it.
 
@@ -72,6 +73,9 @@ def fit(
     sigma, localisation_noise
         For snapshots, in the lengths after `scale`: the noise, without which they give a potential
         but no speed; and the standard deviation of a position's error, to correct for.
+    seen
+        The fraction of the particles that the data show, if the rest are missed at random. By
+        default it is 1, less what the gaps in the tracks hide.
 
     Raises
     ------
@@ -99,6 +103,7 @@ def fit(
         temperature=temperature,
         sigma=sigma,
         localisation_noise=localisation_noise,
+        seen=seen,
     )
     for warning in estimate.warnings:
         warnings.warn(f"{warning.code}: {warning.message}", stacklevel=2)
@@ -120,11 +125,12 @@ def learn(
     temperature: float | None = None,
     sigma: float | None = None,
     localisation_noise: float | None = None,
+    seen: float | None = None,
 ) -> Estimate:
     """The same as `fit`, but it issues no Python warnings."""
     if not isinstance(data, Trajectories):
         raise InputError("fit takes Trajectories: use pairlearn.read, or Trajectories(array, dt)")
-    request = Request.of(basis, scheme, cutoff, order, terms, sigma, localisation_noise)
+    request = Request.of(basis, scheme, cutoff, order, terms, sigma, localisation_noise, seen)
     formulas = laws.checked(law)
     calibration = Calibration.of(scale, length_unit, time_unit, temperature)
     share = calibration.share(data)

@@ -26,7 +26,7 @@ from pairlearn.runtime.handover import hand_over, take_over
 from pairlearn.runtime.threads import one_blas_thread
 
 Options = Mapping[str, Any]
-_WHAT = ("scheme", "cutoff", "order", "terms", "sigma", "localisation_noise")
+_WHAT = ("scheme", "cutoff", "order", "terms", "sigma", "localisation_noise", "seen")
 _HOW = ("columns", "keypoint", "axes", "dates")
 
 

@@ -63,6 +63,7 @@ $defs:
     scheme: { enum: [auto, euler, trapezoid, lagged, snapshots] }
     sigma: *positive
     localisation_noise: { type: number, minimum: 0 }
+    seen: { type: number, exclusiveMinimum: 0, maximum: 1 }
     keypoint: { type: string }
     axes: { type: [string, array], items: { type: string }, minItems: 1, uniqueItems: true }
     order: { type: integer, enum: [1, 2] }

@@ -69,8 +69,15 @@ def described(plan: Plan, sums: Any, solution: Solution, outcome: Checked) -> Es
     checks, notes_on_checks = worded(outcome.judgements)
     checks, covered_checks = with_one_warning(checks)
     notes_on_fit = notes.on_fit(survey, plan.cutoff, fields["parts"], solution.main_inflation)
+    facts, visibility = survey.facts, plan.observations.visibility
+    if visibility:
+        facts |= {
+            "seen": visibility.fraction,
+            "particles": facts["particles"] / visibility.fraction,
+        }
+        notes_on_fit.append(notes.on_visibility(visibility))
     estimate = Estimate(
-        **survey.facts,
+        **facts,
         **fields,
         checks=checks,
         covered_checks=covered_checks,

@@ -88,6 +88,7 @@ class Result:
 
     order: int = 1
     swimming: Swimming | None = None
+    seen: float = 1.0
     bad_steps: int = 0
     stuck_tracks: int = 0
     held_out: dict[str, float] = field(default_factory=dict)

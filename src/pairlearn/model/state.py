@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from pairlearn.model.checks import Floats
 from pairlearn.model.frames import Frames
+from pairlearn.model.halves import half_of, is_halved
 from pairlearn.model.neighbours import Neighbours, axes_of, find_neighbours
 
 Value = TypeVar("Value")
@@ -37,9 +38,12 @@ class State:
     def neighbours(self, cutoff: float) -> Neighbours:
         """Each row's neighbours within the distance `cutoff`."""
         frames = self.frames
-        return self.remembered(
-            cutoff, lambda: find_neighbours(frames, axes_of(frames), 0, frames.n_frames, cutoff)
-        )
+
+        def search() -> Neighbours:
+            near = find_neighbours(frames, axes_of(frames), 0, frames.n_frames, cutoff)
+            return half_of(near, frames) if is_halved(frames) else near
+
+        return self.remembered(cutoff, search)
 
     def moving(self, velocities: Floats, error: float = 0.0, instrument: bool = False) -> "State":
         """The same positions with other velocities."""

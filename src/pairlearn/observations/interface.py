@@ -19,6 +19,7 @@ from pairlearn.inference.selection.shares import Share
 from pairlearn.inference.selection.survey import Survey
 from pairlearn.inference.solving.fitted import Fitted
 from pairlearn.inference.solving.solvers import Solution
+from pairlearn.inference.visibility import Visibility
 from pairlearn.model.checks import Floats
 from pairlearn.model.frames import Frames
 
@@ -66,6 +67,7 @@ class Observations(ABC, Generic[ShareSums]):
         self.survey, self.request = survey, request
         self.sample: Frames = survey.sample
         self.exact = False  # whether the data have no noise
+        self.visibility: Visibility | None = None  # None if every particle is seen
         self.sampled_fraction = 1.0 if survey.is_whole else survey.sample.n_rows / survey.rows
 
     @abstractmethod

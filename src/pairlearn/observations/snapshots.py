@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from pairlearn.checks.answer import Answer
+from pairlearn.checks.predictive import Simulation
 from pairlearn.checks.snapshots import findings, simulate
 from pairlearn.inference.equations.groups import Grouped
 from pairlearn.inference.equations.schemes import SCHEMES, SNAPSHOTS
@@ -32,8 +33,10 @@ from pairlearn.inference.snapshots.timing import dissipates, time_course
 from pairlearn.inference.snapshots.unfolding import field_by_type, missing_pairs, pair_by_type
 from pairlearn.inference.solving.fitted import Fitted
 from pairlearn.inference.solving.solvers import Solution, solve
+from pairlearn.inference.solving.whole_crowd import of_whole_crowd
 from pairlearn.inference.statistics import LEVEL
 from pairlearn.inference.tracks.pilots import Pilot
+from pairlearn.inference.visibility import visibility_in
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.observations.interface import Description, Examination, ModelChoice, Observations
 from pairlearn.report import notes
@@ -85,6 +88,7 @@ class Snapshots(Observations[Grouped[Sums]]):
         self._grain = grain_of(sample, spacing)
         unlinked = sample._replace(successor=np.full_like(sample.successor, -1))
         self.sample = dithered(unlinked, self._grain)
+        self.visibility = visibility_in(unlinked, request.seen)
         # A sample of a few huge frames is too large, so only one of their tiles in `every` is used.
         every = max(sample.n_rows // SAMPLE_ROWS, 1)
         self.sampled_fraction /= every
@@ -145,6 +149,7 @@ class Snapshots(Observations[Grouped[Sums]]):
             "field" in choice.ranges,
             choice.knot_sample,
         )
+        layout = replace(layout, has_hidden_particles=self.visibility is not None)
         pilot = fitter.fit(layout, self._coarse_pilot)
         evolves = dissipates(self.sample, pilot.sums.total, layout, pilot.coefficients)
         evolves_if_known = evolves or course.evolves
@@ -187,7 +192,10 @@ class Snapshots(Observations[Grouped[Sums]]):
         return grouped_sums(frames, pilot.layout, self.survey.films)
 
     def solve(self, sums: Grouped[Sums]) -> Solution:
-        return solve(grouped_equations(sums, self.state.pilot.layout), _IN_KT)
+        grouped = grouped_equations(sums, self.state.pilot.layout)
+        if self.visibility:
+            grouped = of_whole_crowd(grouped, self.visibility, _IN_KT)
+        return solve(grouped, _IN_KT)
 
     def sigma_of_units(self, sums: Grouped[Sums], strengths: Floats) -> Floats:
         """Positions alone do not show each replicate's noise, so these are all NaN."""
@@ -208,10 +216,15 @@ class Snapshots(Observations[Grouped[Sums]]):
         if pair and has_hole and not pair.coefficients.any():
             parts = parts | {"pair": replace(pair, coefficients=pair.centre)}
         parts, correction = corrected(state, parts)
-        answer = Answer(parts, solution.grouped.total, _IN_KT * solution.main_inflation, _IN_KT)
+        equations = solution.grouped.total
+        if self.visibility:  # the corrected matrix is too noisy to measure a force's size by
+            equations = sums.total.equations(state.pilot.layout)
+        answer = Answer(parts, equations, _IN_KT * solution.main_inflation, _IN_KT)
         found = findings(answer, state, correction, self._steps)
         if not pair:
             return Examination(answer, found, simulation=None)
+        if self.visibility and not self.visibility.is_nearly_whole:
+            return Examination(answer, found, Simulation(obstacle="hidden particles"))
         dynamics = None
         if state.evolves and state.pilot.layout.clock:
             dynamics = dynamics_of(list(self._by_type(parts, sums.total).values()))

@@ -7,11 +7,16 @@ equations are those of `inference/equations`, and the model of the noise that of
 import logging
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from pairlearn.checks.answer import Answer
+from pairlearn.checks.finding import Finding, is_blocked
+from pairlearn.checks.judging import judge
+from pairlearn.checks.predictive import Simulation
 from pairlearn.checks.tracks import findings, simulate
+from pairlearn.checks.tracks.hidden_neighbours import hidden_neighbours, without_verdict_if_misled
 from pairlearn.inference.equations.assembly import assemble_by_group
 from pairlearn.inference.equations.groups import GroupedEquations
 from pairlearn.inference.equations.steps import Steps
@@ -27,13 +32,16 @@ from pairlearn.inference.selection.survey import SAMPLE_ROWS, Survey, subsample_
 from pairlearn.inference.solving.fitted import Fitted
 from pairlearn.inference.solving.least_squares import supported_intervals
 from pairlearn.inference.solving.solvers import Solution, solve
+from pairlearn.inference.solving.whole_crowd import of_whole_crowd
 from pairlearn.inference.tracks import widening
 from pairlearn.inference.tracks.arenas import arena_centres_of
 from pairlearn.inference.tracks.candidates import Candidates
 from pairlearn.inference.tracks.contributions import Contribution, faults_in_share
+from pairlearn.inference.tracks.hidden import with_same_neighbour
 from pairlearn.inference.tracks.order import first_pilot, is_exact
 from pairlearn.inference.tracks.pilots import Pilot, Specification
 from pairlearn.inference.tracks.revising import Reviser
+from pairlearn.inference.visibility import visibility_in
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.model.dynamics import Dynamics
 from pairlearn.model.frames import Frames
@@ -89,6 +97,8 @@ class Tracks(Observations[Contribution]):
             arena_centres=arena_centres_of(sample) if request.allows("field") else None,
         )
         self._reviser = Reviser(self.survey, request, self.exact, self._larger_sample)
+        if request.basis is None:  # the paper's estimator takes the crowd to be whole
+            self.visibility = visibility_in(sample, request.seen, self._reviser.edge)
         self._larger_sample = None  # it cannot be handed to another job
         has_radial_terms = any(issubclass(TERMS[name], Radial) for name in candidates.names)
         reach = first_reach(sample, request.cutoff, has_radial_terms)
@@ -147,7 +157,8 @@ class Tracks(Observations[Contribution]):
         noise = self._noise
         candidates = self._candidates.with_knots_from(choice.knot_sample)
         terms = candidates.fine_terms(choice.ranges, choice.details, noise)
-        specification = self._reviser.cheapest(replace(noise.specification, terms=terms))
+        specification = replace(noise.specification, terms=terms, visibility=self.visibility)
+        specification = self._reviser.cheapest(specification)
         _LOG.debug("pilot: %s", specification)
         types = len(self.survey.types)
         self.pilot = Pilot.fit(self.sample, specification, types, noise.faults, noise.variances)
@@ -186,14 +197,17 @@ class Tracks(Observations[Contribution]):
         else:
             frames = survey.frames_of(share)
             faults = specification.screen.faults(frames)
-            grouped = assemble_by_group(
-                frames,
-                specification.terms,
-                specification.scheme,
-                len(survey.types),
-                Screened(specification.screen, faults),
+            assemble = partial(
+                assemble_by_group,
+                terms=specification.terms,
+                scheme=specification.scheme,
+                types=len(survey.types),
+                select=Screened(specification.screen, faults),
                 whole=(survey.frames, survey.films),
             )
+            grouped = assemble(frames)
+            if specification.visibility:
+                grouped = with_same_neighbour(grouped, frames, assemble)
             noise = self._noise_of_films(frames, faults)
         faults = faults_in_share(faults, frames.columns["row"], share)
         return replace(Contribution.of(share, grouped, faults), noise=noise)
@@ -228,16 +242,20 @@ class Tracks(Observations[Contribution]):
     def solve(self, sums: Contribution) -> Solution:
         """Fit the terms to the summed equations of all the data. Raises InputError without pairs.
 
-        If the sample was all of the data, its solution is reused.
+        If the sample was all of the data, its solution is reused. If particles are hidden, the
+        terms were chosen by the forces between those that are seen, and are corrected only now.
         """
         if sums.equations.terms[0].name == "pair":
             supported_intervals(
                 sums.equations, tail=0
             )  # which raises an error if there are no pairs
-        if self.survey.is_whole:
+        if self.survey.is_whole and not self.visibility:
             return self.sample_solution()
         factors = _noise_factors(sums.noise, sums.grouped)
-        return solve(sums.grouped, self.pilot.variances, noise_factors=factors)
+        grouped, variances = sums.grouped, self.pilot.variances
+        if self.visibility:
+            grouped = of_whole_crowd(grouped, self.visibility, variances)
+        return solve(grouped, variances, noise_factors=factors)
 
     def sigma_of_units(self, sums: Contribution, strengths: Floats) -> Floats:
         """The noise amplitude σ of each replicate in `sums`, whose forces have `strengths`."""
@@ -255,6 +273,7 @@ class Tracks(Observations[Contribution]):
         """
         answer = self._answer(parts)
         field_was_sought = "field" in self.candidate_names
+        hidden = self._hidden_neighbours(answer)
         found = findings(
             answer,
             self.pilot,
@@ -264,10 +283,28 @@ class Tracks(Observations[Contribution]):
             field_was_sought=field_was_sought,
             is_papers_fit=False,
         )
+        if hidden and not is_blocked(found):
+            found.append(hidden)
+        if self.visibility and not self.visibility.is_nearly_whole:
+            found = [without_verdict_if_misled(finding) for finding in found]
+            return Examination(answer, found, Simulation(obstacle="hidden particles"))
         dynamics = self._dynamics(parts)
         of_replicates = self._dynamics_of_replicates(dynamics, solution, sums)
         simulation = simulate(self.pilot, dynamics, self.survey.dt, of_replicates)
         return Examination(answer, found, simulation)
+
+    def _hidden_neighbours(self, answer: Answer) -> Finding | None:
+        """Check the `answer` for hidden neighbours, if it has a pair force and noise.
+
+        If that check fails, the noise is from then on the one that is left once they are allowed
+        for. Otherwise their effect on the steps would be reported as errors in the positions.
+        """
+        if not answer.pair or self.exact:
+            return None
+        finding, refit = hidden_neighbours(self.pilot)
+        if refit and judge(answer, finding).verdict == "failed":
+            self.pilot = refit
+        return finding
 
     def _dynamics_of_replicates(
         self, mean: Dynamics, solution: Solution, sums: Contribution

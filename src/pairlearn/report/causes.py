@@ -8,12 +8,14 @@ Faults of the recording leave marks of their own, and keep their own warnings.
 
 from collections.abc import Sequence
 
+from pairlearn.checks.tracks.hidden_neighbours import MISLED
 from pairlearn.inference.result import Check
 
 # The checks that suggest a cause without singling it out, and the cause that each suggests.
 _CAUSES = {
     "geometry": "obstacles, walls or favourite spots that pass for a force",
     "particles-overlap": "motion in depth that is seen in projection",
+    "hidden-neighbours": "particles that are missed or unlabelled",
     "unlike-particles": "particles that differ in size or in kind",
     "many-body": "a force that is not a sum over pairs",
     "non-central-force": "a force that depends on the neighbour's direction",
@@ -33,10 +35,14 @@ def with_one_warning(checks: Sequence[Check]) -> tuple[tuple[Check, ...], tuple[
 
     If several of them suggest a cause, the check "misfit" is added. It fails, and lists them, with
     the one that could move the answer furthest first. A symptom is a warning only if it is alone.
+    Hidden neighbours keep their own warning if they can explain all the other failures.
     """
     failed = {check.code: check for check in checks if check.verdict == "failed"}
     causes = [code for code in _CAUSES if code in failed]
     symptoms = [code for code in _SYMPTOMS if code in failed]
+    if "hidden-neighbours" in causes and set(causes) <= {"hidden-neighbours", *MISLED}:
+        covered = tuple(code for code in (*causes, *symptoms) if code in MISLED)
+        return tuple(_with_covered(check, covered) for check in checks), covered
     if len(causes) < 2:
         return tuple(checks), tuple([*causes, *symptoms][1:])
 
@@ -49,3 +55,12 @@ def with_one_warning(checks: Sequence[Check]) -> tuple[tuple[Check, ...], tuple[
     )
     misfit = Check("misfit", "failed", text, shift=failed[causes[0]].shift)
     return (misfit, *checks), (*causes, *symptoms)
+
+
+def _with_covered(check: Check, covered: Sequence[str]) -> Check:
+    """Add the causes of the `covered` checks to the warning of hidden neighbours, as candidates."""
+    others = [f"{_CAUSES[code]} ({code})" for code in covered if code in _CAUSES]
+    if check.code != "hidden-neighbours" or not others:
+        return check
+    more = f"If every particle is seen, the other candidates are: {'; '.join(others)}."
+    return check._replace(finding=f"{check.finding} {more}")

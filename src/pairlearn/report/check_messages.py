@@ -44,7 +44,7 @@ def worded(judgements: Iterable[Judgement]) -> tuple[tuple[Check, ...], tuple[st
 def _text(judgement: Judgement) -> str:
     """Return what was found, how far it could move the answer, and what follows from that."""
     finding = judgement.finding
-    message = MESSAGES[finding.code][finding.case]
+    message = (_OF_ANY_CHECK | MESSAGES[finding.code])[finding.case]
 
     def filled(template: str | Callable[[Mapping[str, float]], str]) -> str:
         if callable(template):
@@ -163,6 +163,15 @@ _CENTRE_TOO_STILL = (
 _CHOOSE_TRAP = (
     "If you know which is right, give the range of the force as --cutoff, or give --terms: pair "
     "for an attraction, or pair and field for a trap."
+)
+_OF_ANY_CHECK = {"hidden particles": Message("Skipped, because it needs the whole crowd in view.")}
+_HELD_BACK = (
+    "The particles are held back more than their visible neighbours explain, as if others were "
+    "hidden."
+)
+_IF_HIDDEN = (
+    "The fitted force is then a mean force, and is too weak. Obstacles, motion in depth and an "
+    "elastic medium can do the same. If particles are missed or unlabelled, give --seen."
 )
 _RESIDUAL_CORRELATION = (
     "The residuals' correlation over many frames is {z:.1f} standard errors from zero."
@@ -422,6 +431,24 @@ MESSAGES: dict[str, dict[str, Message]] = {
             "Solid bodies do that only if they lie at different depths. If this is a projection or "
             "a thick focal slab, the true force is far stronger: track in three dimensions, or "
             "confine the particles to a plane. If they are really so soft, the fit stands.",
+        ),
+    },
+    "hidden-neighbours": {
+        "no power": Message("The force is too faint in these tracks to show hidden neighbours."),
+        "accounted for": Message("The fit accounts for the neighbours that hold a particle back."),
+        "fraction found": Message(
+            _HELD_BACK + " That fits a crowd of which about {fraction:.0%} is seen.",
+            _IF_HIDDEN + " If you do not know the fraction, try --seen {fraction:.2f}.",
+        ),
+        "fraction unknown": Message(_HELD_BACK + " The data do not show how many.", _IF_HIDDEN),
+        "more hidden": Message(
+            "The particles are held back more than they would be if {assumed:.0%} were seen.",
+            "Either fewer are seen, perhaps {fraction:.0%}, or the film is too short to correct "
+            "for so many hidden ones. The fitted force is too weak.",
+        ),
+        "fewer hidden": Message(
+            "The particles are held back less than they would be if {assumed:.0%} were seen.",
+            "Either more are seen, perhaps {fraction:.0%}, or they are not missed at random.",
         ),
     },
     "hidden-forces": {

@@ -14,6 +14,7 @@ from pairlearn.inference.solving.fitted import Fitted
 from pairlearn.inference.tracks.contributions import NAMED, Contribution
 from pairlearn.inference.tracks.pilots import Specification
 from pairlearn.inference.tracks.scheme import Euler
+from pairlearn.inference.visibility import Visibility
 from pairlearn.model.noise import ByPosition
 from pairlearn.model.terms.field import Field
 from pairlearn.model.terms.wording import listed, number
@@ -67,6 +68,15 @@ def on_fit(
             f"were widened about {np.sqrt(inflation):.2g} times."
         )
     return notes
+
+
+def on_visibility(visibility: Visibility) -> str:
+    """How many of the particles the fit took to be seen, and why."""
+    source = "As given," if visibility.is_given else "The gaps in the tracks show that"
+    return (
+        f"{source} {100 * visibility.fraction:.3g}% of the particles are seen. The fit allows for "
+        "the others, and assumes that they are missed at random."
+    )
 
 
 def on_replicates(result: Result) -> list[str]:

@@ -19,16 +19,16 @@ import numpy as np
 
 from pairlearn.checks.answer import TINY, Answer
 from pairlearn.checks.finding import Finding, Severity
+from pairlearn.checks.tracks.lags import mean_over_blocks, sums_of_earlier, time_blocks
 from pairlearn.inference.equations.filtering import settled
 from pairlearn.inference.noise.residuals import Residuals
 from pairlearn.inference.statistics import Deviation, dots, z_of_student
 from pairlearn.inference.tracks.pilots import Pilot
-from pairlearn.model.checks import Floats, Integers
+from pairlearn.model.checks import Floats
 
 CODE = "hidden-forces"
 # The first and the last lag of each band, in frames. Shorter lags hold the camera's errors.
 _BANDS = ((3, 8), (9, 32))
-_TIME_BLOCKS = 100  # The products are summed in so many blocks, whose scatter gives their error.
 
 
 def hidden_forces(answer: Answer, pilot: Pilot) -> Finding:
@@ -71,42 +71,14 @@ def lasting_products(residuals: Residuals, past: Floats) -> Iterator[tuple[bool,
     is_counted = np.ones(len(steps), bool)
     if steps.scheme.memory:  # Until the filter has settled, a swimmer's velocity is still in them.
         is_counted = settled(steps)[by_track]
-    block = (steps.frame.astype(int) * _TIME_BLOCKS // steps.frames.n_frames)[by_track]
+    block = time_blocks(steps)[by_track]
     for first, last in _BANDS:
-        earlier, counts = _sums_of_earlier(past_velocities, age[by_track], first, last)
+        earlier, counts = sums_of_earlier(past_velocities, age[by_track], first, last)
         earlier *= is_counted[:, None]
         counts_by_block = np.bincount(block, counts * is_counted).astype(float)
         if np.count_nonzero(counts_by_block) < 2:
             continue
-        yield False, *_mean_over_blocks(block, dots(earlier, velocities), counts_by_block)
+        yield False, *mean_over_blocks(block, dots(earlier, velocities), counts_by_block)
         if residuals.dim > 1:
             crossed = earlier[:, 0] * velocities[:, 1] - earlier[:, 1] * velocities[:, 0]
-            yield True, *_mean_over_blocks(block, crossed, counts_by_block)
-
-
-def _sums_of_earlier(
-    values: Floats, age: Integers, first: int, last: int
-) -> tuple[Floats, Integers]:
-    """For each step, the sum of its track's `values` from `first` to `last` steps before it.
-
-    The steps are in order along each track, and `age` counts those before each. The second result
-    is the number of values in each sum, which is smaller near the start of a track.
-    """
-    running = np.vstack([np.zeros(values.shape[1]), values.cumsum(axis=0)])
-    index = np.arange(len(values))
-    start = index - np.minimum(last, age)
-    stop = np.maximum(index - first + 1, start)
-    return running[stop] - running[start], stop - start
-
-
-def _mean_over_blocks(block: Integers, sums: Floats, counts: Floats) -> tuple[Deviation, int]:
-    """The mean of some products, its cluster-robust Student's t, and the degrees of freedom.
-
-    Each step has the sum of its products in `sums`, and lies in a `block` of time. `counts` is the
-    number of products in each block.
-    """
-    by_block = np.bincount(block, sums)
-    mean = by_block.sum() / counts.sum()
-    blocks = int(np.count_nonzero(counts))
-    variance = np.sum((by_block - mean * counts) ** 2) * blocks / (blocks - 1)
-    return Deviation(float(mean), float(by_block.sum() / np.sqrt(variance + TINY))), blocks - 1
+            yield True, *mean_over_blocks(block, crossed, counts_by_block)

@@ -77,6 +77,21 @@ class Group(NamedTuple):
     vector: Floats
     film: int  # the first film that has rows in the group
     replicates: frozenset[int] = frozenset([0])  # the numbers of those that have rows in it
+    # If particles are hidden: the part of the matrix in which a neighbour is multiplied by itself.
+    same_neighbour: Floats | None = None
+
+    def joined_with(self, other: "Group") -> "Group":
+        """The group that holds the rows of both."""
+        same_neighbour = None
+        if self.same_neighbour is not None and other.same_neighbour is not None:
+            same_neighbour = self.same_neighbour + other.same_neighbour
+        return Group(
+            self.matrix + other.matrix,
+            self.vector + other.vector,
+            min(self.film, other.film),
+            self.replicates | other.replicates,
+            same_neighbour,
+        )
 
 
 @dataclass(frozen=True)
@@ -90,16 +105,7 @@ class Grouped(Generic[Sums]):
         """Combine the sums of two parts of the data. Groups that share a number are added up."""
         groups = dict(self.groups)
         for number, theirs in other.groups.items():
-            ours = groups.get(number)
-            if ours is None:
-                groups[number] = theirs
-            else:
-                groups[number] = Group(
-                    ours.matrix + theirs.matrix,
-                    ours.vector + theirs.vector,
-                    min(ours.film, theirs.film),
-                    ours.replicates | theirs.replicates,
-                )
+            groups[number] = groups[number].joined_with(theirs) if number in groups else theirs
         return Grouped(self.total + other.total, dict(sorted(groups.items())))
 
     def scores(self, on: int, coefficients: Floats) -> Floats:
@@ -196,13 +202,17 @@ def _rows_before(frames: Frames, films: Films) -> Floats:
 
 
 def sums_by_group(
-    frames: Frames, group_of_frame: Integers, sum_over: Callable[[list[Span]], Sums]
+    frames: Frames,
+    group_of_frame: Integers,
+    sum_over: Callable[[list[Span]], Sums],
+    same_neighbour: Callable[[Sums], Floats] | None = None,
 ) -> Grouped[Sums]:
     """Sum the normal equations separately for each group of frames, in parallel, and in total.
 
     `group_of_frame` gives each frame's group. `sum_over` takes one group's frames, as a list of
     (first, stop), and returns their sums. Long runs of frames are split, to bound the memory. The
-    groups are added in a fixed order, so any number of threads gives the same bits.
+    groups are added in a fixed order, so any number of threads gives the same bits. If particles
+    are hidden, `same_neighbour` takes that part of the matrix from a group's sums.
     """
     spans: dict[int, list[Span]] = {}
     for first, stop in pairwise(np.flatnonzero(np.diff(group_of_frame, prepend=-1, append=-1))):
@@ -215,6 +225,7 @@ def sums_by_group(
         rows = frames.start[:-1][group_of_frame == number]
         film = int(frames.columns["film"][rows].min())
         replicates = frozenset(np.unique(frames.columns["replicate"][rows]).tolist())
-        return Grouped(sums, {number: Group(sums.matrix, sums.vector, film, replicates)})
+        products = same_neighbour(sums) if same_neighbour else None
+        return Grouped(sums, {number: Group(sums.matrix, sums.vector, film, replicates, products)})
 
     return reduce(add, thread_map(one_group, sorted(spans), "assembling"))

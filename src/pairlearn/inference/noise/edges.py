@@ -101,7 +101,8 @@ def range_of_bulk(pair: Fitted | None) -> float:
     """The effective range of the fitted `pair` force, or 0 if no force is significant.
 
     Sum the squared force over all the observed pairs of particles. The range is the distance within
-    which the fraction `_FORCE_SEEN` of that sum lies.
+    which the fraction `_FORCE_SEEN` of that sum lies. Of a faint force, the tail that holds less
+    than half a level of the evidence is left out too, since the data could not show its bias.
     """
     if pair is None or not isinstance(pair.term, Radial) or pair.log_bayes_factor <= LEVEL:
         return 0.0
@@ -109,4 +110,5 @@ def range_of_bulk(pair: Fitted | None) -> float:
     # The first Legendre coefficient is the mean of force / r over each interval of distance.
     force = term.pieces(pair.coefficients)[..., 0] * r
     within = np.cumsum(np.sum(term.pairs(pair.tally) * force**2, axis=(0, 1)))
-    return float(r[within.searchsorted(_FORCE_SEEN * within[-1])])
+    fraction = min(_FORCE_SEEN, 1 - LEVEL / 2 / pair.log_bayes_factor)
+    return float(r[within.searchsorted(fraction * within[-1])])

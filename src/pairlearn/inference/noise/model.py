@@ -64,13 +64,21 @@ class Noise:
     inertial: bool = False  # whether a slow velocity moves a particle further than diffusion does
 
     @classmethod
-    def of(cls, values: Floats, steps: Steps, types: int, exact: bool = False) -> "Noise":
+    def of(
+        cls,
+        values: Floats,
+        steps: Steps,
+        types: int,
+        exact: bool = False,
+        background: Floats | None = None,
+    ) -> "Noise":
         """Fit a model of the noise to the residuals of a fit, for each type of particle.
 
         `values` holds the residuals of the `steps`, over √Δt, with the shape (steps, d). `types` is
         the number of types. Each type's periodogram is split into diffusion, the camera's errors
         and any persistent velocity. The residuals of `exact` (noise-free) data are the fit's own
-        error, so only their size is measured.
+        error, so only their size is measured. If the residuals also hold errors that are not noise,
+        `background` is a series with the spectrum of those, which is subtracted.
         """
         order = steps.scheme.order
         dim = values.shape[1]
@@ -90,7 +98,11 @@ class Noise:
             # Each axis has its own errors. They are taken along the principal axes of the
             # residuals, so that turning the camera changes nothing.
             principal_axes = np.linalg.eigh(clipped.T @ clipped)[1]
-            for kind, periodogram in periodograms(clipped @ principal_axes, steps, dt).items():
+            spectra = periodograms(clipped @ principal_axes, steps, dt)
+            if background is not None:
+                of_background = periodograms(background @ principal_axes, steps, dt)
+                spectra = {kind: spectra[kind].less(of_background[kind]) for kind in spectra}
+            for kind, periodogram in spectra.items():
                 by_type[kind], inertial[kind] = _fit_type(periodogram, order, dt, floor)
 
         shares = counts / counts.sum()

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import dst
+from scipy.ndimage import uniform_filter1d
 
 from pairlearn.inference.equations.steps import Steps, chains_of
 from pairlearn.model.checks import Floats, Integers
@@ -78,6 +79,22 @@ class Periodogram(NamedTuple):
         return np.concatenate(
             [window(length) @ covariance(np.arange(length), dt) for length, dt in self.groups]
         )
+
+    def less(self, background: "Periodogram") -> "Periodogram":
+        """This periodogram less that of a `background`, which was cut into the same pieces.
+
+        The difference is less certain where the background is strong, so its counts are reduced
+        there, by the ratio of the variances. That ratio is taken from smoothed spectra.
+        """
+        cuts = np.cumsum([length for length, _ in self.groups])[:-1]
+
+        def smoothed(power: Floats) -> Floats:
+            by_group = np.split(power.mean(axis=1), cuts)
+            return np.concatenate([uniform_filter1d(part, len(part) // 8 + 1) for part in by_group])
+
+        ratio = np.minimum(smoothed(background.power) / (smoothed(self.power) + 1e-300), 0.9)
+        counts = self.counts * (1 - ratio) ** 2 / (1 + ratio**2)
+        return Periodogram(self.groups, self.power - background.power, counts)
 
 
 def periodograms(values: Floats, steps: Steps, dt: float) -> dict[int, Periodogram]:

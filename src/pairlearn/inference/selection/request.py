@@ -20,6 +20,7 @@ class Request:
     others: tuple[Term, ...] = ()  # terms that come with their bases laid out already
     sigma: float | None = None  # these last two are for data that cannot show them
     localisation_noise: float | None = None
+    seen: float | None = None  # the fraction of the particles that the data show
 
     @classmethod
     def of(
@@ -31,6 +32,7 @@ class Request:
         terms: str | Sequence[str | Term] | None = None,
         sigma: float | None = None,
         localisation_noise: float | None = None,
+        seen: float | None = None,
     ) -> "Request":
         """The request that `fit`'s arguments make. Raises InputError if they do not make sense."""
         _check_kinds(basis, scheme, order)
@@ -49,7 +51,8 @@ class Request:
             sigma = positive("sigma", sigma)
         if localisation_noise is not None:
             localisation_noise = positive("localisation_noise", localisation_noise, or_zero=True)
-        return cls(basis, scheme, cutoff, order, names, others, sigma, localisation_noise)
+        seen = None if seen is None else _checked_fraction(seen, basis)
+        return cls(basis, scheme, cutoff, order, names, others, sigma, localisation_noise, seen)
 
     def allows(self, name: str) -> bool:
         """Whether the model may have this term: the user listed it, or listed no terms."""
@@ -79,6 +82,18 @@ def _check_kinds(basis: object, scheme: object, order: object) -> None:
         raise InputError(f"scheme must be auto, {', '.join(SCHEMES)}, snapshots; got {scheme!r}")
     if order is not None and str(order) not in ("1", "2"):
         raise InputError(f"order must be 1 or 2; got {order!r}")
+
+
+def _checked_fraction(seen: float, basis: PiecewisePolynomial | None) -> float:
+    """The fraction of the particles that is `seen`. Raises InputError if it cannot be used."""
+    fraction = positive("seen", seen)
+    if fraction > 1:
+        raise InputError(f"seen is a fraction of at most 1, such as 0.5 for a half; got {seen!r}")
+    if basis is not None and fraction < 1:
+        raise InputError(
+            "a basis is fitted as in the paper, to a whole crowd: leave out it or seen"
+        )
+    return fraction
 
 
 def _implied_order(order: int | None, uses_velocity: bool, has_scheme: bool) -> int | None:

@@ -19,13 +19,13 @@ then integrated over time by the trapezoid rule. See docs/snapshots.md.
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from itertools import islice, pairwise
 from operator import add
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigh
+from scipy.linalg import block_diag, eigh
 
 from pairlearn.inference.equations.groups import (
     Films,
@@ -93,6 +93,7 @@ class Layout:
     guess: Floats | None = None  # at the coefficients, which gives the Hessian in the covariance
     correlation: FrameCorrelation = _INDEPENDENT
     control: Occupancy | None = None  # only a check fits it, and never with a clock
+    has_hidden_particles: bool = False
 
     @cached_property
     def terms(self) -> tuple[Term, ...]:
@@ -219,7 +220,25 @@ def grouped_sums(
     def sum_over(spans: list[Span]) -> Sums:
         return total(_sums_of_stretch(frames, *span, layout, every) for span in spans)
 
-    return sums_by_group(frames, group_of_frames(frames, layout.size**2, films=films), sum_over)
+    groups = group_of_frames(frames, layout.size**2, films=films)
+    same_neighbour = partial(_same_neighbour, layout) if layout.has_hidden_particles else None
+    return sums_by_group(frames, groups, sum_over, same_neighbour)
+
+
+def _same_neighbour(layout: Layout, sums: Sums) -> Floats:
+    """The part of A in which a test and a force come from the same neighbour: (1, size, size).
+
+    The tally of the pairs holds it already, as a Gram matrix for each interval of distance.
+    """
+    products = np.zeros((1, layout.size, layout.size))
+    if layout.pair:
+        knots, curves = len(layout.pair.edges), pairs.curves_of(layout.types)
+        to_pieces = replace(layout.pair, types=1).to_pieces
+        grams = layout.pair.own(sums.pairs).reshape(*curves.shape, -1, 2, 2)
+        for (on, by), curve in np.ndenumerate(curves):
+            at = slice(curve * knots, (curve + 1) * knots)
+            products[0, at, at] += to_pieces.T @ block_diag(*grams[on, by]) @ to_pieces
+    return products
 
 
 def grouped_equations(sums: Grouped[Sums], layout: Layout) -> GroupedEquations:

@@ -5,7 +5,7 @@ measured. So the planning alternates between the two, with one pilot for each ro
 """
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,9 @@ from pairlearn.inference.noise.swimmers import settled_noise
 from pairlearn.inference.solving.fitted import Fitted
 from pairlearn.inference.solving.solvers import smoothed
 from pairlearn.inference.statistics import dots
+from pairlearn.inference.tracks.hidden import WholeCrowd, with_same_neighbour
 from pairlearn.inference.tracks.own_fields import with_own_fields
+from pairlearn.inference.visibility import Visibility
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.model.dynamics import Dynamics
 from pairlearn.model.frames import Frames
@@ -41,6 +43,7 @@ class Specification:
     scheme: Scheme
     screen: Screen = field(default_factory=Screen)
     exact: bool = False  # whether the data have no noise
+    visibility: Visibility | None = None  # None if every particle is seen
 
     def __str__(self) -> str:
         """A line for the log: the terms, the corrections that are applied, and the scheme."""
@@ -87,6 +90,8 @@ class Pilot:
     parts: tuple[Fitted, ...]
     residuals: Residuals
     rough: bool = False  # if so, the pilot is good for its residuals alone
+    # If particles are hidden, the fields above are of the mean force between those that are seen.
+    whole_crowd: WholeCrowd | None = None
 
     @classmethod
     def fit(
@@ -127,7 +132,24 @@ class Pilot:
             if (np.abs(np.log(pilot.variances / variances)) < _MISJUDGED).all():
                 break
             variances = pilot.variances
+        if specification.visibility and not rough:
+            return pilot.with_hidden_particles(specification.visibility)
         return pilot
+
+    def with_hidden_particles(self, visibility: Visibility) -> "Pilot":
+        """The same pilot, with a fit to the whole crowd, of which a part has this `visibility`."""
+        grouped, specification = self.grouped, self.specification
+        if not self.whole_crowd:
+            assemble = partial(
+                assemble_by_group,
+                terms=specification.terms,
+                scheme=specification.scheme,
+                types=len(self.assumed),
+                select=Screened(specification.screen, self.faults),
+            )
+            grouped = with_same_neighbour(grouped, self.sample, assemble)
+        whole_crowd = WholeCrowd.of(grouped, visibility, self.residuals.steps, self.assumed)
+        return replace(self, grouped=grouped, whole_crowd=whole_crowd)
 
     def part(self, name: str) -> Fitted | None:
         """The fitted term of this name, if the pilot has it."""
@@ -142,6 +164,8 @@ class Pilot:
     def noise(self) -> Noise:
         """The model of the noise, fitted to the residuals."""
         residuals, exact = self.residuals, self.specification.exact
+        if self.whole_crowd and not exact:
+            return self.whole_crowd.noise
         noise = Noise.of(residuals.values, residuals.steps, len(self.assumed), exact)
         return noise if self.rough else settled_noise(residuals, noise)
 

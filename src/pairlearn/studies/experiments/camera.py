@@ -43,6 +43,7 @@ class Camera:
     # If given, the last axis is not recorded, and only a slab of this thickness is in focus. An
     # infinite thickness gives a projection.
     focal_depth: float | None = None
+    labelled: float = 1.0  # the fraction of the particles, chosen at random, that can be seen
     missed: float = 0.0  # the fraction of the detections that are lost at random
     lost_at_contact: float = 0.0  # the fraction of the particles too close to another to resolve
     type_names: tuple[str, ...] = ()  # empty if the types cannot be told apart
@@ -121,6 +122,10 @@ def _detected(
 ) -> np.ndarray:
     """Whether each particle is seen in each frame of each run."""
     seen = rng.random(positions.shape[:-1]) >= camera.missed
+    if camera.labelled < 1:
+        count = seen.shape[-1]
+        for run in seen:
+            run &= rng.permutation(count) < round(camera.labelled * count)
     if camera.window:
         seen &= (np.abs(positions) < camera.window / 2).all(axis=-1)
     if camera.lost_at_contact:

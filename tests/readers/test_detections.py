@@ -20,7 +20,7 @@ def is_unlinked(data):
         (TABLE.drop(columns="id").sample(frac=1, random_state=0), "No column is an id"),
         (TABLE.drop(columns="id"), "the rows keep their order"),
         (TABLE.assign(id=TABLE.index), "detections, not tracks"),
-        (TABLE.drop(columns="id").assign(Masse=np.cos(TABLE.index**2)), "If 'Masse' held one"),
+        (TABLE.drop(columns="id").assign(Masse=TABLE.index**2 % 149), "If 'Masse' held one"),
     ],
 )
 def test_a_table_without_ids_needs_no_time_step_and_says_what_it_is(table, said):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
-from readers.samples import INPUTS, walks
+from readers.samples import INPUTS, long_table, walks
 
 import pairlearn as pl
 from pairlearn.cli import main
@@ -55,3 +55,21 @@ def test_inspect_asks_what_a_fit_would(tmp_path, capsys):
     assert main([*command, *capsys.readouterr().err.split()[-2:]]) == 0
     assert "12 tracks in 60 frames" in capsys.readouterr().out
     assert (tmp_path / "tracks.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_inspect_lists_every_column_with_its_role(tmp_path, capsys):
+    table = long_table().rename(columns={"id": "animal"})
+    table = table.assign(ID=table.index, area=table["x"] % 1, sex=table["animal"] % 2, unit="mm")
+    table.to_csv(tmp_path / "a.csv", index=False)
+    assert main(["inspect", str(tmp_path / "a.csv"), "--out", str(tmp_path)]) == 0
+    lines = capsys.readouterr().out.split("counted from 0:\n")[1].splitlines()[:8]
+    assert [" ".join(line.split()) for line in lines] == [
+        "0 animal id",
+        "1 frame frame",
+        "2 x x",
+        "3 y y",
+        "4 ID not used: never repeats",
+        "5 area not used: a measurement",
+        "6 sex not used: labels sets that cover the same ground",
+        "7 unit not used: has one value",
+    ]

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pairlearn.checks.files import given_the_files
 from pairlearn.checks.groups import parts_of_data_differ
 from pairlearn.checks.judging import Checked, check_fit
 from pairlearn.concluding.bands import force_beyond, with_interpolation_error, with_spread
@@ -47,6 +48,7 @@ def checked(plan: Plan, sums: Any, solution: Solution) -> Checked:
     """
     parts = {part.term.name: part for part in solution.parts}
     answer, findings, simulation = plan.observations.examine(parts, solution, sums)
+    findings = given_the_files(findings, plan.observations.survey)
     if solution.grouped.groups:
         findings += parts_of_data_differ(answer, solution.grouped, findings)
     selection = plan.choice.selection if plan.choice else None

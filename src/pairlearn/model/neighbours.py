@@ -44,10 +44,23 @@ def find_neighbours(
     """List each particle's neighbours within `cutoff`, in the frames from `first` up to `stop`.
 
     This is the linked-cell method. `axes` is (0, ..., d − 1), a tuple so that the compiler knows d.
+    If the rows have a column "molecule", two particles of one molecule are no neighbours.
     """
     cells = _sort_into_cells(frames, first, stop, cutoff)
     lists = _search(frames, axes, first, stop, cutoff, *cells)
-    return Neighbours(*_in_order(frames, axes, first, stop, *lists))
+    near = Neighbours(*_in_order(frames, axes, first, stop, *lists))
+    if "molecule" not in frames.columns:
+        return near
+    return _between_molecules(near, frames.columns["molecule"], int(frames.start[first]))
+
+
+def _between_molecules(near: Neighbours, molecule: Integers, first_row: int) -> Neighbours:
+    """The lists, which begin at `first_row`, without the pairs in one `molecule` (−1 for none)."""
+    lengths = np.diff(near.start).astype(np.int64)
+    own = np.repeat(molecule[first_row : first_row + len(lengths)], lengths)
+    kept = (own < 0) | (own != molecule[near.other])
+    start = np.append(0, np.cumsum(kept))[near.start].astype(near.start.dtype)
+    return Neighbours(start, near.other[kept], near.offset[kept], near.distance[kept])
 
 
 @np.errstate(invalid="ignore")  # a simulation that diverges has positions that are not finite

@@ -29,6 +29,7 @@ class Recording(NamedTuple):
     frame: np.ndarray | None = None  # (rows,) the file's own frame numbers
     linked: bool = True  # if not, `track` only counts the rows of each frame
     origin: Origin | None = None  # the film's name, condition and replicate, if a reader knows them
+    molecule: Integers | None = None  # (rows,) a number for each molecule, or −1 for none
 
 
 class Linked(NamedTuple):
@@ -58,6 +59,11 @@ def link(recordings: Sequence[Recording], dt: float | None) -> Linked:
         raise InputError("no particle has a position in any frame")
     if len({recording.positions.shape[1] for recording in seen}) > 1:
         raise InputError("the trajectories differ in their number of coordinates")
+    if any(recording.molecule is not None for recording in seen):
+        seen = [
+            one._replace(molecule=np.full(len(one.time), -1)) if one.molecule is None else one
+            for one in seen
+        ]
     type_names, kinds = _index_types(seen)
     parts = [_link_rows(recording, kind, dt) for recording, kind in zip(seen, kinds, strict=True)]
 
@@ -113,6 +119,7 @@ def _seen_rows(rows: Recording) -> Recording:
         None if rows.frame is None else rows.frame[seen],
         rows.linked,
         rows.origin,
+        None if rows.molecule is None else rows.molecule[seen],
     )
 
 
@@ -186,6 +193,8 @@ def _link_rows(rows: Recording, kind: Integers, dt: float | None) -> Linked:
         step=step,
         box=_box_of_frames(rows, first_rows),
     )
+    if rows.molecule is not None:
+        frames = frames.with_columns(molecule=rows.molecule[order])
 
     slots = np.zeros((len(key), 3), np.int32)
     slots[:, 1] = places[frame]

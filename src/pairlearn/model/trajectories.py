@@ -5,8 +5,9 @@ each sighting. `Trajectories` starts from either form, makes the other when it i
 the two in agreement.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
+from types import MappingProxyType
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -64,6 +65,8 @@ class Trajectories:
     _origins: tuple[Origin, ...] | None = None
     # The conditions, in the order in which the user's data first name them.
     _conditions: tuple[str, ...] = ()
+    # For each table that was read: the name and the role of every column.
+    _columns: Mapping[str, Sequence[tuple[str, str]]] = MappingProxyType({})
 
     def __init__(
         self,
@@ -251,13 +254,13 @@ class Trajectories:
         """Forget the table that was read, `old`, because `positions` now has another shape.
 
         The data are from now on a plain array, in the same periodic box. Raise an InputError if
-        that would lose something: types of particle, a box that varies, or the fact that the
-        detections are not linked into tracks.
+        that would lose something: types of particle, a box that varies, molecules, or the fact that
+        the detections are not linked into tracks.
         """
-        if old.type_names != ("all",) or np.ptp(old.frames.box, axis=0).any():
+        if old.type_names != ("all",) or np.ptp(old.frames.box, axis=0).any() or old.frames.columns:
             raise InputError(
-                "positions changed shape, so the types or boxes that were read no longer "
-                "apply; make a new Trajectories(positions, dt, box, types)"
+                "positions changed shape, so the types or boxes or molecules that were read no "
+                "longer apply; make a new Trajectories(positions, dt, box, types)"
             )
         if not self.n_tracks:
             raise InputError("positions changed shape; read the detections again instead")
@@ -296,6 +299,12 @@ class Trajectories:
             kind[:, old_track] = old.frames.kind[old_rows]  # a new row has its track's last type
             kind[old_place, old_track] = old.frames.kind[old_rows]
             types = np.array(old.type_names)[kind[place, track]]
+        molecule = None
+        if "molecule" in old.frames.columns:
+            molecules = np.full(dense.shape[:2], -1, np.int32)
+            molecules[:, old_track] = old.frames.columns["molecule"][old_rows]
+            molecules[old_place, old_track] = old.frames.columns["molecule"][old_rows]
+            molecule = molecules[place, track]
         recording = Recording(
             time=old.times[reference_frame] + ticks * self._linked_dt,
             track=track,
@@ -304,6 +313,7 @@ class Trajectories:
             box=old.frames.box[reference_frame],
             frame=old.frame_numbers[reference_frame] + ticks,
             linked=self.n_tracks > 0,
+            molecule=molecule,
         )
         return recording, np.column_stack([np.full(len(place), trajectory), place, track])
 
@@ -336,6 +346,11 @@ def from_complete(positions: Floats, dt: float) -> Trajectories:
     data._dense = positions
     data.dt = dt
     return data
+
+
+def columns_of(data: Trajectories) -> Mapping[str, Sequence[tuple[str, str]]]:
+    """For each table that `data` were read from, the name and the role of every column."""
+    return data._columns
 
 
 def origins_of(data: Trajectories) -> tuple[Origin, ...]:

@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from pairlearn.model.checks import InputError
+from pairlearn.readers.foreign import refuse_foreign
 from pairlearn.readers.shared.options import Options
 from pairlearn.readers.shared.sightings import Sightings
 from pairlearn.readers.shared.streams import (
@@ -55,6 +56,15 @@ _BINARY = {
     rb"\0\0\x07[\xcb\xe7]": Format("XTC", "simulators.molecular.read_xtc", "md"),
     rb"\0\0\x07\xc9": Format("TRR", "simulators.molecular.read_trr", "md"),
 }
+# Text formats that a library reads from a path, and how each begins.
+_MOLECULAR = {
+    rb"[^\n]*\n *\d+ *\r?\n[ \d]{4}\d[^\n,;\t]{10}[ \d]{4}\d( *-?\d+\.\d{3,}){3}": Format(
+        "GRO", "simulators.molecular.read_gro", "md"
+    ),
+    rb"(.*\n)?((ATOM  |HETATM)[^\n,;\t]{24}( *-?\d+\.\d{3}){3}|REMARK   2 |SEQRES   1)": Format(
+        "PDB", "simulators.molecular.read_pdb", "md"
+    ),
+}
 _LAMMPS = Format("a LAMMPS dump", "simulators.lammps.read_lammps")
 _XYZ = Format("XYZ", "simulators.xyz.read_xyz")
 _XML = Format("TrackMate's XML", "tables.trackmate.read_trackmate")
@@ -73,12 +83,13 @@ def read_file(path: Path, options: Options) -> list[Sightings]:
             "a pickle, which can run code and is never loaded; if you trust it, convert it with "
             "pandas.read_pickle(file).to_csv('tracks.csv'), or save its array with numpy.save"
         )
-    for mark, kind in _BINARY.items():
+    for mark, kind in (_BINARY | _MOLECULAR).items():
         if re.match(mark, start, re.DOTALL):
             with _reading_as("an archive"), _uncompressed(path) as plain:
                 kind = _zip_format(plain) if kind is _NPZ else kind
                 with _reading_as(kind.title):
                     return _call(kind, plain, options)
+    refuse_foreign(start)
     with _reading_as("text"):
         file = TextFile(path, start, size)
         return _call(_text_format(file), file, options)

@@ -27,6 +27,7 @@ from pairlearn.readers.linking.origins import (
 from pairlearn.readers.linking.recordings import check_tracks, detections_of, recordings_of
 from pairlearn.readers.linking.restarts import split_runs
 from pairlearn.readers.linking.schedule import on_schedule
+from pairlearn.readers.shared.molecules import settle_molecules
 from pairlearn.readers.shared.options import Options
 from pairlearn.readers.shared.sightings import Sightings, check_size
 from pairlearn.readers.shared.wording import listed, quoted
@@ -131,12 +132,14 @@ def read_sources(
     for name, rows in files:
         with _blaming(name):
             set_space(rows, lengths, moving)
+            settle_molecules(rows, ignore=options.columns.get("molecule", "") is None)
             _check_alike(rows, files[0].rows, files[0].name)
             recordings += recordings_of(rows, dt, need_dt, len(files) > 1, len(recordings))
     notes = merged_notes(files)
     units = _one_unit(files, "length_unit"), _one_unit(files, "time_unit")
     with _blaming(listed((name for name, _ in files), 3)):
         data = from_recordings(recordings, notes, *units, conditions_in_order(files))
+    data._columns = {name: rows.columns for name, rows in files if rows.columns}
     for note in notes:
         logging.getLogger("pairlearn").info(note)
     return data

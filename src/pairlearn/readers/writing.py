@@ -6,6 +6,7 @@ import numpy as np
 
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.model.units import Units
+from pairlearn.outputs.spreadsheets import as_text
 from pairlearn.runtime.atomic import PathLike, replacing
 
 
@@ -42,5 +43,10 @@ def write_trajectories(
         columns = {"trajectory": trajectory, "frame": frame, "time": frame * dt, "id": particle}
         columns |= dict(zip("xyz", positions.reshape(len(frame), -1).T, strict=False))
         if types is not None:
-            columns["type"] = types[particle]
+            # A whole number, such as a charge of -1, is no formula.
+            names = [
+                name if name[1:].isdecimal() and name[0] in "+-" else as_text(name)
+                for name in map(str, types)
+            ]
+            columns["type"] = np.array(names)[particle]
         pd.DataFrame(columns | labels).to_csv(file, index=False)

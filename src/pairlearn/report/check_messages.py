@@ -280,9 +280,20 @@ MESSAGES: dict[str, dict[str, Message]] = {
             "Export the raw positions, with their gaps left open.",
         ),
     },
+    "molecules": {
+        "bonds ignored": Message(
+            "The particles are bound into molecules. The pairs within a molecule were left out, "
+            "but the model has no bonds, which push back against any other force.",
+            "The force between molecules and σ may therefore be biased. To avoid that, fit one "
+            "position for each molecule, such as its centre.",
+        ),
+    },
     "unequal-axes": {
         "alike": Message("The noise is alike along the axes."),
         "unequal": Message(_unequal_axes, _scale_advice),
+        "unequal in one unit": Message(
+            _unequal_axes, "The noise depends on the direction, so σ and kT are averages."
+        ),
         "oblique": Message(
             "The particles move {ratio:.2g} times as far in one direction as in another, and "
             "those directions are not the camera's axes.",

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from pairlearn.model.checks import Floats
 from pairlearn.model.frames import Frames
-from pairlearn.model.trajectories import Trajectories
+from pairlearn.model.trajectories import Trajectories, columns_of
 from pairlearn.outputs.guard import guarded
 from pairlearn.outputs.kinds import INSPECTION
 from pairlearn.report.style import drawing
@@ -24,9 +24,24 @@ def inspect(data: Trajectories, path: Path) -> list[str]:
         _plot(data, frames, steps, scratch)
     return [
         *data.notes,
+        *_columns(data),
         *_summary(data, frames, steps),
         f"Drew {'the tracks' if len(steps) else 'a frame'} in {path}.",
     ]
+
+
+def _columns(data: Trajectories) -> list[str]:
+    """A line for every column, with its role. Files that were read alike are listed once."""
+    files: dict[tuple[tuple[str, str], ...], list[str]] = {}
+    for file, columns in columns_of(data).items():
+        files.setdefault(tuple(columns), []).append(file)
+    lines = []
+    for columns, (first, *others) in files.items():
+        which = first + (f" and {len(others)} more" if others else "")
+        lines.append(f"The columns of {which}, counted from 0:")
+        width = min(max(len(name) for name, _ in columns), 40)
+        lines += [f"{at:4}  {name:{width}}  {role}" for at, (name, role) in enumerate(columns)]
+    return lines
 
 
 def _summary(data: Trajectories, frames: Frames, steps: Floats) -> list[str]:

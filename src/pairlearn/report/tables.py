@@ -8,6 +8,7 @@ from pairlearn.inference.result import Result, with_band
 from pairlearn.inference.totals import total_band
 from pairlearn.model.checks import InputError
 from pairlearn.model.terms.views import Learned
+from pairlearn.outputs.spreadsheets import as_text
 from pairlearn.report.potentials import against_field_potential, kt_in_piconewtons, thermal_energy
 from pairlearn.runtime.atomic import PathLike, replacing
 
@@ -68,9 +69,3 @@ def write_table(table: pd.DataFrame, path: PathLike) -> None:
     names = {name: texts[name].map(as_text) for name in texts}
     with replacing(path) as scratch:
         table.assign(**names).to_csv(scratch, index=False, lineterminator="\n")
-
-
-def as_text(name: object) -> object:
-    """A spreadsheet would run a name that begins like a formula; an apostrophe stops it."""
-    runs = isinstance(name, str) and name.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{name}" if runs else name

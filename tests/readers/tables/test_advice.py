@@ -82,7 +82,8 @@ def test_the_data_choose_among_ids():
 
 
 def test_links_that_mean_nothing_get_a_note():
-    assert "not continuous" in said(pl.read(TABLE.assign(id=SLOT), 1))
+    assert "'id' numbers the particles anew" in said(pl.read(TABLE.assign(id=SLOT), 1))
+    assert "not continuous" in said(pl.read(long_table(rng.uniform(size=(30, 20, 2))), 1))
     assert "not continuous" in said(pl.read(TABLE.assign(slot=SLOT), 1, columns="id=slot"))
     assert "not continuous" not in said(pl.read(TABLE, 1))
 

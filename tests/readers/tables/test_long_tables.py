@@ -186,7 +186,7 @@ def test_trajectories_in_one_dimension(read):
         ("id,frame,x,y\n", "no rows of numbers"),
         ("frame,x1,x2\n0,1.5,2.5\n", "reshape the table"),
         (" \n", "empty"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "binary"),
+        (b"\x89ABC\r\n\x1a\n\0\0\0\rIHDR", "binary"),
         (b"\x80\x04\x95\0\0", "pickle"),
         ("<?xml version='1.0'?>", "export the tracks as CSV"),
         (gzip.compress(CLEAN.encode())[:-20], "truncated or corrupt"),

@@ -52,7 +52,9 @@ def patches(frames: Frames, reach: float, largest: int = 8000) -> Iterator[Patch
         whole = _Tile(to_turned_axes(frames.positions[rows], angle), rows, own, frames.box[first])
         for tile in _halved(whole, reach, largest):
             x = to_camera_axes(tile.positions, angle)
-            yield Patch(snapshots(x[None], frames.kind[tile.rows], tile.box), tile.rows, tile.own)
+            columns = {name: values[tile.rows] for name, values in frames.columns.items()}
+            part = snapshots(x[None], frames.kind[tile.rows], tile.box).with_columns(**columns)
+            yield Patch(part, tile.rows, tile.own)
 
 
 def _halved(tile: _Tile, reach: float, largest: int) -> Iterator[_Tile]:

@@ -20,6 +20,10 @@ from pairlearn.readers.simulators.h5md import read_h5md
 
 def read_hdf5(path: Path, options: Options) -> Sightings:
     with _open(path) as file:
+        if "obs" in file and "var" in file:
+            from pairlearn.readers.arrays.anndata import read_anndata  # which needs pandas
+
+            return read_anndata(file, options)
         items = _items(file)
         if any("pandas_type" in item.attrs for item in items.values()):
             raise InputError(

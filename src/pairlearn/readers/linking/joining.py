@@ -171,6 +171,7 @@ def _concatenate(files: list[Named], each: str) -> Named:
         frame=joined("frame"),
         time=joined("time"),
         types=first.rows.types and join_labels([rows.types for rows in parts if rows.types]),
+        molecule=_joined_molecules(parts),
         box=box,
         tilted=next((rows.tilted for rows in parts if rows.tilted), ""),
         notes=[*merged_notes(files), f"Joined {len(files)} files, one for each {each}."],
@@ -186,6 +187,12 @@ def _concatenate(files: list[Named], each: str) -> Named:
                 f"by it, give --columns {role}=NAME."
             )
     return Named(f"{first.name} and {len(files) - 1} more", rows)
+
+
+def _joined_molecules(parts: list[Sightings]) -> Labels | None:
+    if not any(rows.molecule for rows in parts):
+        return None
+    return join_labels([rows.molecule or one_label("", len(rows.positions)) for rows in parts])
 
 
 def _facts(rows: Sightings) -> dict[str, object]:

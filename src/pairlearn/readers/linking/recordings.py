@@ -12,10 +12,12 @@ from pairlearn.model.recordings import MAX_TYPES, Recording
 from pairlearn.readers.linking.cleaning import finite_rows
 from pairlearn.readers.linking.clock import Ticks, find_ticks, frame_times, stretches
 from pairlearn.readers.linking.origins import origins_of_films
+from pairlearn.readers.shared.continuity import RENUMBERED, is_renumbered
+from pairlearn.readers.shared.molecules import molecule_numbers
 from pairlearn.readers.shared.sightings import Labels, Sightings, ranked
 from pairlearn.readers.shared.wording import counted, listed, quoted
 
-_CROWD = 10  # particles: so few make no snapshot
+_CROWD = 10  # particles: so few in each of many one-frame films are more likely misread tracks
 
 
 def detections_of(rows: Sightings) -> Sightings | None:
@@ -26,7 +28,8 @@ def detections_of(rows: Sightings) -> Sightings | None:
         )
         times = np.empty(movies.max() + 1)
         times[movies] = rows.clock
-        if (times[movies] == rows.clock).all() and len(times) < len(movies) / _CROWD:
+        is_crowd = len(times) < len(movies) / _CROWD or len(times) == 1 < len(movies)
+        if (times[movies] == rows.clock).all() and is_crowd:
             each = " in each trajectory" * (len(times) > 1)
             rows.notes.append(f"There is one frame{each}, so the ids link nothing.")
         elif len(rows.track.in_use()) == len(rows.track.codes) > _CROWD:
@@ -34,6 +37,8 @@ def detections_of(rows: Sightings) -> Sightings | None:
                 "No id appears in two frames, so these are detections, not tracks. If they were "
                 "linked, give the track's column with --columns id=NAME."
             )
+        elif rows.untested_id and is_renumbered(rows):
+            rows.notes.append(f"{rows.untested_id} {RENUMBERED}, so these are detections.")
         else:
             return None
     rows = finite_rows(replace(rows, known_by="nothing"))
@@ -78,6 +83,8 @@ def recordings_of(
                 part, tick = whole.take(inside), tick[inside]
             kinds = None if types is None or part.types is None else types[part.types.codes]
             one = Recording(time[tick], part.track.codes, part.positions, kinds, part.box)
+            if part.molecule:
+                one = one._replace(molecule=molecule_numbers(part.molecule))
             recordings.append(
                 one._replace(names=names, frame=part.frame, linked=linked, origin=origin)
             )

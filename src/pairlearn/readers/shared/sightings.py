@@ -44,6 +44,7 @@ class Sightings:
     frame: np.ndarray | None = None  # frame or step numbers
     time: Floats | None = None
     types: Labels | None = None
+    molecule: Labels | None = None  # blank for a particle that is in none
     trajectory: Labels | None = None  # differs between any two films, whatever tells them apart
     film: Labels | None = None  # the film's own label, if a table has a column for it
     condition: Labels | None = None
@@ -63,6 +64,8 @@ class Sightings:
     sheet: str = ""
     source: str = ""  # a short name for the file, such as its stem
     takes: tuple[str, ...] = ()  # which of "keypoint" and "axes" have a meaning for this file
+    untested_id: str = ""  # the title of an id that was found by its name, in a file of one frame
+    columns: list[tuple[str, str]] = field(default_factory=list)  # each one's name and role
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -79,6 +82,16 @@ class Sightings:
             return self.track.codes
         return self.trajectory.codes.astype(np.int64) * len(self.track.names) + self.track.codes
 
+    def has_several_frames(self) -> bool:
+        return bool(np.fmin.reduce(self.clock) < np.fmax.reduce(self.clock))
+
+    def frame_codes(self) -> Integers:
+        """For each row, a number from 0 that only the rows of its frame and its film have."""
+        frames, codes = ranked(np.nan_to_num(self.clock))
+        if self.trajectory is not None:
+            codes = ranked(self.trajectory.codes.astype(np.int64) * len(frames) + codes)[1]
+        return codes.astype(np.int64, copy=False)
+
     def box_at(self, rows: np.ndarray | slice) -> Floats:
         if self.box is None:
             return np.zeros(self.positions.shape[1])
@@ -94,6 +107,7 @@ class Sightings:
             frame=None if self.frame is None else self.frame[rows],
             time=None if self.time is None else self.time[rows],
             types=self.types and self.types.take(rows),
+            molecule=self.molecule and self.molecule.take(rows),
             trajectory=self.trajectory and self.trajectory.take(rows),
             film=self.film and self.film.take(rows),
             condition=self.condition and self.condition.take(rows),
@@ -128,6 +142,13 @@ def ranked(values: np.ndarray) -> tuple[np.ndarray, Integers]:
             present = np.bincount(offsets) > 0
             return np.flatnonzero(present) + low, (np.cumsum(present) - 1)[offsets]
     return np.unique(values, return_inverse=True)
+
+
+def is_constant_within(values: np.ndarray, group: np.ndarray) -> bool:
+    """Whether all the rows of each group, which is a number from 0, have one value."""
+    one_value = np.empty(group.max() + 1, values.dtype)
+    one_value[group] = values
+    return bool((one_value[group] == values).all())
 
 
 def as_written(times: np.ndarray) -> Floats:

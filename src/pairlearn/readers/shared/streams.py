@@ -33,6 +33,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_LONE_ZERO = re.compile(r"^\0(?=\r?$)", re.MULTILINE)  # Some programs end a table with such a line.
 
 
 def _as_western(error: UnicodeError) -> tuple[str, int]:
@@ -97,7 +98,7 @@ class TextFile:
     def __init__(self, path: Path, start: bytes, size: float) -> None:
         self.path, self.encoding, self.size = path, encoding_of(start), size
         self.unfinished = False  # whether the last line has no line end; known once it is read
-        if _CONTROL.search(start.decode(self.encoding, "replace")):
+        if _CONTROL.search(_LONE_ZERO.sub("", start.decode(self.encoding, "replace"))):
             raise InputError(
                 "a binary file of no known format; export the tracks as CSV, or in another "
                 "format that docs/formats.md lists"
@@ -112,8 +113,8 @@ class TextFile:
             expected = int(self.size // size) + 1
             for text in with_progress(iter(partial(stream.read, size), ""), "reading", expected):
                 check_bytes(characters := characters + len(text))
-                _check_text(rest + text, lines_read)
-                *lines, rest = (rest + text.replace("\ufeff", "")).split("\n")
+                text = _without_zeros(rest + text.replace("\ufeff", ""), lines_read)
+                *lines, rest = text.split("\n")
                 lines_read += len(lines)
                 if len(rest) > MAX_LINE:
                     raise InputError(
@@ -141,7 +142,11 @@ class TextFile:
         return lines[:wanted]
 
 
-def _check_text(text: str, lines_before: int) -> None:
+def _without_zeros(text: str, lines_before: int) -> str:
+    if "\0" not in text:
+        return text
+    text = _LONE_ZERO.sub("", text)
     if (zero := text.find("\0")) >= 0:
         line = lines_before + text.count("\n", 0, zero) + 1
         raise InputError(f"line {line} holds zero bytes, so the file is damaged; copy it again")
+    return text

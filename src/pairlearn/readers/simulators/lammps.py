@@ -7,7 +7,7 @@ import numpy as np
 from pairlearn.model.checks import InputError
 from pairlearn.readers.shared.boxes import set_box
 from pairlearn.readers.shared.options import AXES, Options
-from pairlearn.readers.shared.sightings import Sightings, labels_of
+from pairlearn.readers.shared.sightings import Labels, Sightings, labels_of
 from pairlearn.readers.shared.streams import TextFile
 from pairlearn.readers.shared.wording import listed, quoted
 from pairlearn.readers.simulators.snapshots import Snapshots
@@ -62,8 +62,12 @@ def read_lammps(file: TextFile, _: Options) -> Sightings:
         types=text.labels(at["type"]) if "type" in at else None,
         tilted=next((f"line {one.line}" for one in headings if one.tilted), ""),
         sizes=np.array(text.sizes),
+        columns=_roles(headings[0].names, used),
         notes=[f"Columns: {listed(used.values())}.", *notes],
     )
+    if "molecule" in at:
+        codes, names = labels_of(text.numbers([at["molecule"]])[:, 0])
+        rows.molecule = Labels(codes, ["" if name == "0" else name for name in names])
     rows.length_unit, rows.time_unit = _UNITS.get(headings[0].units, (None, None))
     _place_in_box(rows, text, headings, used)
     return rows
@@ -125,8 +129,16 @@ def _choose(heading: Heading) -> dict[str, str]:
     used = {"id": "id"} | axes
     if kind := next((name for name in ("type", "typelabel", "element") if name in names), None):
         used["type"] = kind
+    if "mol" in names:
+        used["molecule"] = "mol"
     images = (f"i{axis}" for axis, name in axes.items() if "u" not in name)
     return used | {image: image for image in images if image in names}
+
+
+def _roles(names: list[str], used: dict[str, str]) -> list[tuple[str, str]]:
+    roles = {name: role for role, name in used.items()}
+    roles |= {f"i{axis}": f"periodic image along {axis}" for axis in AXES if f"i{axis}" in used}
+    return [(name, roles.get(name, "not used")) for name in names]
 
 
 def _place_in_box(

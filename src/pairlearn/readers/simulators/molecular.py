@@ -1,20 +1,29 @@
-"""DCD, XTC and TRR, the binary formats of molecular dynamics, through MDTraj."""
+"""DCD, XTC, TRR, GRO and PDB, the formats of molecular dynamics, through MDTraj."""
 
 import ctypes
 import os
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from mdtraj.formats import DCDTrajectoryFile, TRRTrajectoryFile, XTCTrajectoryFile
+from mdtraj.formats import (
+    DCDTrajectoryFile,
+    GroTrajectoryFile,
+    PDBTrajectoryFile,
+    TRRTrajectoryFile,
+    XTCTrajectoryFile,
+)
 
 from pairlearn.model.checks import Floats, InputError
+from pairlearn.model.recordings import MAX_TYPES
 from pairlearn.readers.shared.boxes import cells_of
+from pairlearn.readers.shared.molecules import bonded
 from pairlearn.readers.shared.options import Options
-from pairlearn.readers.shared.sightings import Sightings, as_written, check_size
+from pairlearn.readers.shared.sightings import Sightings, as_written, check_size, labels_of
 from pairlearn.readers.simulators.ordered import ordered_rows
 
 _TRR_POSITION_BYTES = 13  # which word of a frame's header counts them
@@ -41,6 +50,43 @@ def read_trr(path: Path, _: Options) -> Sightings:
     if not held.any():
         raise InputError("no frame holds positions; set nstxout, or use the XTC file")
     return _gromacs_rows(*(array[held] for array in arrays))
+
+
+def read_gro(path: Path, _: Options) -> Sightings:
+    with warnings.catch_warnings(action="ignore"), GroTrajectoryFile(str(path)) as file:
+        positions, times, cells = file.read()
+        rows = _described(ordered_rows(positions, np.arange(len(positions)), cells), file.topology)
+    if times is not None and np.ptp(times):
+        rows.time, rows.time_unit = np.repeat(times, positions.shape[1]), "ps"
+        rows.frame = None
+    rows.length_unit = "nm"
+    return rows
+
+
+def read_pdb(path: Path, _: Options) -> Sightings:
+    with warnings.catch_warnings(action="ignore"), PDBTrajectoryFile(str(path.resolve())) as file:
+        positions, lengths, cells = file.positions, file.unitcell_lengths, None
+        if lengths is not None and max(lengths) > 1:  # A cube of 1 Å stands for no cell.
+            cell = cells_of(np.array([lengths]), np.array([file.unitcell_angles]))
+            cells = np.repeat(cell, len(positions), axis=0)
+        rows = _described(ordered_rows(positions, np.arange(len(positions)), cells), file.topology)
+    rows.length_unit = "Å"
+    return rows
+
+
+def _described(rows: Sightings, topology: Any) -> Sightings:
+    """Add the atoms' types, and their molecules: each residue, with any that are bonded to it."""
+    check_size(len(rows.positions))
+    atoms = list(topology.atoms)
+    names = [atom.name for atom in atoms]
+    if len(set(names)) > MAX_TYPES:
+        names = [atom.element.symbol if atom.element else atom.name for atom in atoms]
+        rows.notes.append("The atoms have too many names, so their elements are the types.")
+    bonds = [(atom.index, atom.residue.atom(0).index) for atom in atoms]
+    bonds += [(one.index, other.index) for one, other in topology.bonds]
+    rows.types = labels_of(np.array(names)).take(rows.track.codes)
+    rows.molecule = bonded(len(atoms), np.array(bonds)).take(rows.track.codes)
+    return rows
 
 
 def _gromacs_rows(positions: Floats, times: Floats, steps: Floats, cells: Floats) -> Sightings:

@@ -51,6 +51,7 @@ def read_xyz(file: TextFile, _: Options) -> Sightings:
         frame=None if steps is None else np.repeat(steps, sizes),
         time=None if times is None else np.repeat(times, sizes),
         types=text.labels(named["type"]) if "type" in named else None,
+        molecule=text.labels(named["molecule"]) if "molecule" in named else None,
         sizes=sizes,
         known_by="id" if "id" in named else "order",
         notes=[f"Columns: positions in {axes}, from 0; a particle is known by {identity}.", *notes],
@@ -69,13 +70,14 @@ def _pairs(comment: str) -> Comment:
 
 
 def _fields(comment: Comment, row: str, line: int) -> tuple[int, list[int], dict[str, int]]:
-    """The width of a row, the columns of the position, and those of the id and the type."""
+    """The width of a row, the columns of the position, and those of the id, type and molecule."""
     if declared := re.findall(r"([^:]+):[sril]:(\d{1,3})", comment.get("properties", "").lower()):
         sizes = [int(size) for _, size in declared]
         spans = (list(range(end - n, end)) for end, n in zip(accumulate(sizes), sizes, strict=True))
         at = dict(zip((name for name, _ in declared), spans, strict=True))
         kinds = ("type", "numbers", "z", "element", "species")  # the later wins
         roles = {"id": "id"} | dict.fromkeys(kinds, "type")
+        roles |= dict.fromkeys(("mol", "mol-id", "mol_id", "molecule", "molecule_id"), "molecule")
         named = {role: at[name][0] for name, role in roles.items() if at.get(name)}
         if 1 <= len(axes := at.get("pos", at.get("position", at.get("positions", [])))) <= 3:
             return sum(sizes), axes, named

@@ -1,5 +1,7 @@
 """Which columns could play which role: the user's choice first, then the tracker's, then names."""
 
+import re
+
 from pairlearn.readers.shared.options import (
     AXES,
     CORNER,
@@ -7,6 +9,7 @@ from pairlearn.readers.shared.options import (
     FILE,
     FILMS,
     GROUPS,
+    PLACES,
     ROLES,
     SIZES,
     Choice,
@@ -15,12 +18,23 @@ from pairlearn.readers.shared.options import (
 )
 from pairlearn.readers.shared.poses import CENTROID, part_named
 from pairlearn.readers.shared.wording import quoted
-from pairlearn.readers.tables.naming import candidates, matching, named_together, stem
+from pairlearn.readers.tables.naming import (
+    FAMILIES,
+    candidates,
+    described_families,
+    matching,
+    named_together,
+    stem,
+)
 from pairlearn.readers.tables.table import Found, NoTracksError, Table
 from pairlearn.readers.tables.trackers import Tracker
 
+PassedOver = dict[tuple[str, int], str]  # a role and a column: what the data say against them
 
-def find_columns(table: Table, tracker: Tracker, options: Options) -> Found:
+
+def find_columns(
+    table: Table, tracker: Tracker, options: Options, passed_over: PassedOver
+) -> Found:
     choice, found = options.columns, Found()
     for role, wanted in choice.items():
         if wanted is not None and (places := _locate(table, role, wanted)):
@@ -29,6 +43,7 @@ def find_columns(table: Table, tracker: Tracker, options: Options) -> Found:
     taken = {place for places in found.values() for place in places}
     stems = {place: stem(name) for place, name in enumerate(table.names) if place not in taken}
     own = {
+        **_family(stems, passed_over),
         "skip": (tracker.seen,) * bool(tracker.seen),
         **tracker.roles,
         **_body_part(tracker, stems, options.keypoint),
@@ -40,19 +55,64 @@ def find_columns(table: Table, tracker: Tracker, options: Options) -> Found:
     for role in ROLES:
         if role in choice or role in implied or role in GROUPS:
             continue
-        places = matching(own.get(role, ()), spare)
+        free = {place: name for place, name in spare.items() if (role, place) not in passed_over}
+        places = matching(own.get(role, ()), free)
         if not places or role in ("trajectory", "skip"):
-            places += candidates(role, spare)
+            places += candidates(role, free)
         if places:
             found[role] = places
             spare = {place: name for place, name in spare.items() if place not in places}
+    if "z" in found and "z" not in choice and _is_of_another_family(found, stems):
+        del found["z"]
     if "date" in found and "date" not in choice:
-        # A day of the month needs the month, and any other date stands alone.
-        day, months = found["date"][0], matching(["year"], spare) + matching(["month"], spare)
-        found["date"] = [*months, day] if len(months) == 2 and stems[day] == "day" else [day]
+        # A day of the month needs its month and year, and a day of the year may need its year.
+        day, years, months = found["date"][0], matching(["year"], spare), matching(["month"], spare)
+        found["date"] = [day]
+        if len(years) == 1 and not re.search("dat|fecha", stems[day]):
+            found["date"] = [*years, *months[:1], day] if stems[day] == "day" else [*years, day]
     found = _with_groups(table, found, choice)
     found = _with_one_place(table, found, stems, choice)
     return {role: found[role] for role in ROLES if role in found}
+
+
+def with_a_described_place(table: Table, found: Found, choice: Choice) -> Found:
+    """If no usual names give x and y, add those such as "Cell X Position" and "Cell Y Position"."""
+    if found.keys() & {"y", "longitude"} or choice.keys() & set(PLACES):
+        return found
+    families = described_families(dict(enumerate(map(stem, table.names))))
+    if not families:
+        return found
+    found = {role: places for role, places in found.items() if role not in AXES}
+    axes = [axis for axis in AXES if all(axis in family for family in families)]
+    return found | {axis: [family[axis] for family in families] for axis in axes}
+
+
+def declined_columns(stems: dict[int, str], choice: Choice) -> list[int]:
+    """The columns whose names propose a role for which the user has chosen another, or none."""
+    roles = [*choice, *GROUPS] if choice.get("trajectory", "") is None else list(choice)
+    declined = [role for role in roles if choice.get(role) is None or role not in FILMS]
+    return [place for role in declined for place in candidates(role, stems)]
+
+
+def _family(stems: dict[int, str], passed_over: PassedOver) -> dict[str, tuple[str, ...]]:
+    """The patterns of the axes, from the first family of names that has both x and y."""
+    for family in FAMILIES:
+        patterns: dict[str, tuple[str, ...]] = {axis: (family.format(axis=axis),) for axis in AXES}
+        if all(
+            any((axis, place) not in passed_over for place in matching(patterns[axis], stems))
+            for axis in "xy"
+        ):
+            return patterns
+    return {}
+
+
+def _is_of_another_family(found: Found, stems: dict[int, str]) -> bool:
+    """Whether the z has an x of its own, which is not the x that was found."""
+    name = stems[found["z"][0]]
+    own_x = [place for place in stems if stems[place] == name.replace("z", "x")]
+    own_y = name.replace("z", "y") in stems.values()
+    is_named = all(place in stems for place in found.get("x", []))
+    return bool(own_x and own_y and is_named and not set(own_x) & set(found.get("x", own_x)))
 
 
 def _check_shared(table: Table, found: Found) -> None:
@@ -90,13 +150,15 @@ def _with_one_place(table: Table, found: Found, stems: dict[int, str], choice: C
     if all(angles := [candidates(role, plane) for role in DEGREES]):  # as in x=lon,y=lat
         found = {role: at for role, at in found.items() if role not in ("x", "y")}
         found |= dict(zip(DEGREES, angles, strict=True))
-    if found.keys() >= set(DEGREES) and ("x" not in found or choice.keys() & set(DEGREES)):
+    # A lone x may be anything, such as R's row numbers, so any pair of names comes before it.
+    has_plane = "y" in found or ("x" in found and choice.keys() & set(AXES))
+    if found.keys() >= set(DEGREES) and (not has_plane or choice.keys() & set(DEGREES)):
         # A collar's x, y and z are often those of its accelerometer.
         unused = {"x", "y", *CORNER, *SIZES} | ({"z"} - choice.keys())
     else:
         unused = set(DEGREES)
-        if not found.keys() & set(AXES):
-            named = named_together(stems, "id" in found)
+        if not has_plane and "z" not in found:
+            named = named_together(stems, "id" in found, "x" in found)
             found = found | ({} if any(choice.get(one, "") is None for one in named) else named)
         for pair in (CORNER, SIZES):
             if not found.keys() >= {"x", "y", *pair} or (pair == SIZES and "right" in found):

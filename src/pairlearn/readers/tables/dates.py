@@ -52,6 +52,7 @@ def seconds_of(
     # The date may have the full time. But a spreadsheet also adds 00:00 to a bare one.
     if time and date and len(_clocks(date)) >= len(_clocks(time)) > 0:
         time = None
+    _check_zones(time or date, place)
     if date and not time and (iso := _iso_seconds(date.names)) is not None:
         return iso[date.codes], []
     clock = time or date
@@ -67,6 +68,22 @@ def seconds_of(
     told = DATE.match(days.at(0)) and not re.match(r"\d{4}", days.at(0))
     notes = [f"Dates are read as {_ORDERS[order]}."] if told else []
     return readings[order][days.codes] + within, notes
+
+
+def _check_zones(labels: Labels | None, place: Place) -> None:
+    """A time with no zone is taken as it stands, so it cannot be compared with one that has one."""
+    if labels is None:
+        return
+    examples: dict[bool, int] = {}
+    for code, name in enumerate(labels.names):
+        if clock := CLOCK.search(name):
+            zone = name[clock.end() :].strip(" ()")
+            if np.isfinite(_offset(zone, alone=True)):
+                examples.setdefault(bool(zone), code)
+    if len(examples) > 1:
+        zoned = quoted(labels.names[examples[True]])
+        cure = f"has no time zone, but {zoned} has one; write a zone with every time, or with none"
+        raise _fault(labels, examples[False], place, cure)
 
 
 def _clocks(labels: Labels) -> set[str]:

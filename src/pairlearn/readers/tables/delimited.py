@@ -17,7 +17,14 @@ from pairlearn.readers.tables.layout import SPACES, Layout, find_layout, split
 from pairlearn.readers.tables.long import read_table
 from pairlearn.readers.tables.records import row_blocks
 from pairlearn.readers.tables.table import Loaded, Table
-from pairlearn.readers.tables.values import LABELS, MISSING, as_values, decimal_mark, join_values
+from pairlearn.readers.tables.values import (
+    LABELS,
+    MISSING,
+    UNUSED,
+    as_values,
+    decimal_mark,
+    join_values,
+)
 
 
 def read_delimited(file: TextFile, options: Options, line: str = "line") -> Sightings:
@@ -41,15 +48,17 @@ def _load(file: TextFile, layout: Layout, line: str, roles: dict[int, str]) -> L
     decimal = decimal_mark(sample, layout.separator)
     parts, blocks = defaultdict(list), []
     last_rows: list[str] = []
-    for rows, lines in row_blocks(file, layout):
+    notes: list[str] = []
+    for rows, lines in row_blocks(file, layout, notes):
         table, place = _parse(rows, layout, roles, decimal), partial(_place, line, lines)
         for column, role in roles.items():
             parts[column].append(as_values(table[column], role, place, decimal))
         blocks.append(lines.astype(np.uint32))
         last_rows = (last_rows + rows[-COMPARED:])[-COMPARED:]
     values = {column: join_values(parts.pop(column)) for column in roles}
-    numbers, notes = np.concatenate(blocks), []
-    if file.unfinished and (last := len(layout.names) - 1) in roles:
+    numbers = np.concatenate(blocks)
+    last = len(layout.names) - 1
+    if file.unfinished and not notes and roles.get(last, UNUSED) != UNUSED:
         ends = [split(row, layout.separator)[last] for row in last_rows]
         notes.append(check_last_value(ends, int(numbers[-1])))
     return Loaded(values, len(numbers), partial(_place, line, numbers), notes)
@@ -68,7 +77,7 @@ def _parse(rows: list[str], layout: Layout, roles: dict[int, str], decimal: str)
         names=range(len(layout.names)),
         usecols=list(roles),
         index_col=False,
-        dtype=dict.fromkeys(labels, object),
+        dtype={column: "category" if roles[column] == UNUSED else object for column in labels},
         keep_default_na=False,  # "NA" may be a name
         na_values={column: MISSING for column in roles if column not in labels},
         decimal=decimal,

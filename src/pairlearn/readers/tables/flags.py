@@ -12,7 +12,8 @@ _BAD = (
 )
 _GOOD = "(is|was)?(visible|visibility|valid|detected|found|tracked|seen)"
 _STATE = "(track|tracking|point|fix)?(status|state|flag)"
-FLAG = f"{_BAD}|{_GOOD}|{_STATE}"
+_VOUCHED = "manually(marked)?valid"  # which overrules every other flag
+FLAG = f"{_BAD}|{_GOOD}|{_STATE}|{_VOUCHED}"
 _WORDS = {"true": 1, "t": 1, "yes": 1, "y": 1, "wahr": 1, "vrai": 1}
 _WORDS |= {"false": 0, "f": 0, "no": 0, "n": 0, "falsch": 0, "faux": 0}
 
@@ -28,6 +29,13 @@ def marked(labels: Labels, name: str, chosen: bool = False) -> np.ndarray:
         bad = np.zeros(len(values), bool)
     says = [bool(re.fullmatch(_BAD, re.sub(r"[\W_]", "", text.lower()))) for text in labels.names]
     return (bad | says)[labels.codes]
+
+
+def vouched_for(labels: Labels, name: str) -> np.ndarray:
+    """The rows that a column with this stem keeps, whatever the other flags say."""
+    if not re.fullmatch(_VOUCHED, name):
+        return np.zeros(len(labels.codes), bool)
+    return np.array([_truth(text) > 0 for text in labels.names])[labels.codes]
 
 
 def _truth(text: str) -> float:

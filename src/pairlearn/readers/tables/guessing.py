@@ -13,7 +13,14 @@ import numpy as np
 import pandas as pd
 
 from pairlearn.model.checks import Floats, InputError
-from pairlearn.readers.shared.continuity import SAMPLE, Links, is_continuous, links_of, roughness
+from pairlearn.readers.shared.continuity import (
+    SAMPLE,
+    Links,
+    is_continuous,
+    is_renumbered,
+    links_of,
+    roughness,
+)
 from pairlearn.readers.shared.options import (
     AXES,
     CORNER,
@@ -25,10 +32,12 @@ from pairlearn.readers.shared.options import (
     ROLES,
     SIZES,
 )
+from pairlearn.readers.shared.sightings import Labels, Sightings
 from pairlearn.readers.tables.dates import DAY, is_stamp, seconds_of
-from pairlearn.readers.tables.naming import DERIVED, candidates, stem
+from pairlearn.readers.tables.naming import DERIVED, could_be
 from pairlearn.readers.tables.places import are_corners, are_sizes, could_be_degrees
-from pairlearn.readers.tables.table import NoTracksError, Table
+from pairlearn.readers.tables.questions import Question, answer
+from pairlearn.readers.tables.table import Table
 from pairlearn.readers.tables.values import as_labels, numbers_of
 
 MOST_COLUMNS = 60
@@ -63,7 +72,7 @@ def guess_columns(table: Table, known: dict[str, int]) -> dict[str, int] | None:
             if not place.keys() & {"x", "longitude"}:
                 place = _place(table, columns, rest + list(place.values()), roles, links)
             positions = _stacked(columns, [place[one] for one in (*DEGREES, *AXES) if one in place])
-            if place and is_continuous(positions, links):
+            if place and _gives_tracks(columns, roles, positions, links, known):
                 # A count of the points in each track links them too, but loses who met whom.
                 starts = len(np.unique(columns[roles["frame"]].rank[links.starts()]))
                 score = (round(roughness(positions, links), 3), -len(links.earlier), -starts)
@@ -73,7 +82,7 @@ def guess_columns(table: Table, known: dict[str, int]) -> dict[str, int] | None:
             guess = _with_clocks(guess, columns, free, known)
             guess = {role: guess[role] for role in ROLES if role in guess}
             for role in GROUPS:  # one that is found by its name is tested, so it is not advised
-                if role in guess and candidates(role, {0: stem(table.names[guess[role]])}):
+                if role in guess and could_be(role, table.names[guess[role]]):
                     del guess[role]
             if creeps and "x" in guess and "x" not in known:
                 raise _degrees_or_not(table, guess)
@@ -81,12 +90,59 @@ def guess_columns(table: Table, known: dict[str, int]) -> dict[str, int] | None:
     return None
 
 
-def _degrees_or_not(table: Table, guess: dict[str, int]) -> NoTracksError:
-    x, y = table.spelling(guess["x"]), table.spelling(guess["y"])
-    rest = "".join(f"{role}={table.spelling(guess[role])}," for role in guess if role not in PLACES)
-    return NoTracksError(
-        f"the positions could be lengths or degrees ({table.shown()}); give --columns {rest} and "
-        f"after it x={x},y={y} or longitude={x},latitude={y} or longitude={y},latitude={x}"
+def _degrees_or_not(table: Table, guess: dict[str, int]) -> Question:
+    x, y = guess["x"], guess["y"]
+    rest = {role: place for role, place in guess.items() if role not in PLACES}
+    answers = [
+        answer(table, "for lengths, give", guess),
+        answer(table, "for longitude first, give", rest | {"longitude": x, "latitude": y}),
+        answer(table, "for latitude first, give", rest | {"longitude": y, "latitude": x}),
+    ]
+    problem = f"the positions could be lengths or degrees ({table.shown()})"
+    return Question(problem, answers, finds_no_tracks=True)
+
+
+def _gives_tracks(
+    columns: dict[int, Column],
+    roles: dict[str, int],
+    positions: Floats,
+    links: Links,
+    known: dict[str, int],
+) -> bool:
+    if not is_continuous(positions, links):
+        return False
+    if not known.keys() & {"frame", "time", "date"} and not _wanders(positions, links):
+        return False
+    if "id" not in roles or "id" in known:
+        return True
+    ids, films = (_joint_rank(columns, roles, among) for among in (("id",), FILMS))
+    rows = Sightings(positions, Labels(ids, [""] * (ids.max() + 1)), place=str)
+    rows.frame, rows.trajectory = columns[roles["frame"]].rank, Labels(films, [])
+    return not is_renumbered(rows)
+
+
+def _joint_rank(
+    columns: dict[int, Column], roles: dict[str, int], among: tuple[str, ...]
+) -> np.ndarray:
+    """A number for each combination of the values in the columns of these roles."""
+    rank = np.zeros(len(columns[roles["frame"]].rank), np.int64)
+    for role in among:
+        if role in roles:
+            rank = rank * columns[roles[role]].distinct + columns[roles[role]].rank
+    return rank
+
+
+def _wanders(positions: Floats, links: Links) -> bool:
+    """Whether, along x and along y, a track gets further in two steps than in one.
+
+    Unrelated points in separate tiles of a picture also stay close, but get no further.
+    """
+    twice = links.later[:-1] == links.earlier[1:]
+    double = Links(links.earlier[:-1][twice], links.later[1:][twice])
+    return not twice.any() or all(
+        np.nansum(double.steps(axis)) / twice.sum()
+        >= 1.1 * np.nansum(links.steps(axis)) / len(links.later)
+        for axis in positions.T[:2]
     )
 
 
@@ -152,11 +208,7 @@ def _link(columns: dict[int, Column], roles: dict[str, int]) -> Reading | None:
     if len(set(roles.values())) < len(roles):
         return None
     tick = columns[roles["frame"]].rank
-    track = np.zeros(len(tick), np.int64)
-    for role in (*FILMS, "id"):
-        if role in roles:
-            track = track * columns[roles[role]].distinct + columns[roles[role]].rank
-    links = links_of(track, tick)
+    links = links_of(_joint_rank(columns, roles, (*FILMS, "id")), tick)
     ticks = tick[links.later] - tick[links.earlier]
     if 2 * np.count_nonzero(ticks == 1) < len(tick) or np.mean(ticks == 0) > 0.05:
         return None

@@ -12,10 +12,10 @@ from pairlearn.readers.tables.table import NoTracksError, Table
 
 def centre_boxes(
     table: Table, rows: Sightings, chosen: dict[str, int], column: dict, choice: Choice
-) -> dict[str, int]:
-    """Move the rows from their boxes' corners to the centres, and return the columns used."""
+) -> tuple[str, ...]:
+    """Move the rows from their boxes' corners to the centres. Return any roles that go unused."""
     if not (pair := next((pair for pair in (CORNER, SIZES) if pair[0] in chosen), None)):
-        return chosen
+        return ()
     near, other = rows.positions[:, :2], np.column_stack([column[role] for role in pair])
     titles = " and ".join(table.title(chosen[role]) for role in pair)
     if pair == CORNER and "right" not in choice and not are_corners(near, other):
@@ -29,10 +29,10 @@ def centre_boxes(
         if not are_sizes(near[:SAMPLE], other[:SAMPLE], links):
             option = ",".join(f"{role}={table.spelling(chosen[role])}" for role in pair)
             rows.notes.append(f"If x and y are a box's corner, give --columns {option}.")
-            return {role: place for role, place in chosen.items() if role not in pair}
+            return pair
     near += (other if pair == SIZES else other - near) / 2
     rows.notes.append("Position: the centre of each box.")
-    return chosen
+    return ()
 
 
 def are_corners(near: Floats, far: Floats) -> bool:

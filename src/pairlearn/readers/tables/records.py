@@ -1,6 +1,7 @@
 """The rows of a text table, a block at a time, each checked to have all its fields."""
 
 import csv
+import re
 from collections.abc import Iterator
 from itertools import chain, islice
 
@@ -14,14 +15,29 @@ from pairlearn.readers.shared.wording import counted
 from pairlearn.readers.tables.layout import SPACES, Layout, is_comment, split
 
 BLOCK_CHARACTERS = 4_000_000
+_LONGEST_FOOTER = 100  # lines
 
 
-def row_blocks(file: TextFile, layout: Layout) -> Iterator[tuple[list[str], Integers]]:
-    """Rows and their line numbers, without blank lines and comments."""
-    lines = islice(chain.from_iterable(file.blocks()), layout.start, None)
+def row_blocks(
+    file: TextFile, layout: Layout, notes: list[str] | None = None
+) -> Iterator[tuple[list[str], Integers]]:
+    """Rows and their line numbers, without blank lines and comments. A footer leaves a note."""
+    lines: Iterator[str] = islice(chain.from_iterable(file.blocks()), layout.start, None)
     size = BLOCK_CHARACTERS // max(20, *map(len, file.head[layout.start :]))
     first, total = layout.start + 1, 0
     while block := list(islice(lines, size)):
+        # A footer may begin in this block and end in the next.
+        ahead = list(islice(lines, _LONGEST_FOOTER + 1))
+        if len(ahead) > _LONGEST_FOOTER:
+            lines = chain(ahead, lines)
+        else:
+            block += ahead
+            if (footer := _start_of_footer(block, layout)) is not None:
+                del block[footer:]
+                if notes is not None:
+                    notes.append(
+                        f"Skipped the text below the table, from line {first + footer} on."
+                    )
         text = "\n".join(block)
         if '"' in text and text.count('"') % 2:  # a quoted field may run over the end of the block
             block += _through_next_quote(lines)
@@ -40,6 +56,22 @@ def row_blocks(file: TextFile, layout: Layout) -> Iterator[tuple[list[str], Inte
             kept = rows if keep.all() else [rows[row] for row in np.flatnonzero(keep)]
             yield kept, first + offsets[keep]
         first += len(block)
+
+
+def _start_of_footer(last_lines: list[str], layout: Layout) -> int | None:
+    """Where the text begins that a blank line divides from the table's last row, if any does."""
+    start = first_text = None
+    for index in reversed(range(len(last_lines))[-_LONGEST_FOOTER:]):
+        if is_comment(last_lines[index], layout.comments):
+            continue
+        fields = split(last_lines[index], layout.separator)
+        if not any(fields):
+            start = first_text
+        elif len(fields) < len(layout.names) and re.match(r"[^\d+.-]", fields[0]):
+            first_text = index
+        else:
+            break
+    return start
 
 
 def _through_next_quote(lines: Iterator[str]) -> Iterator[str]:

@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.readers.shared.sightings import Labels, Sightings
 from pairlearn.readers.shared.units import length_unit, time_unit, unit_named
@@ -26,6 +28,7 @@ def set_stated(
         rows.notes.append(f"{tracker.doubt}, so the names give no unit; --length-unit gives one.")
     elif not rows.degrees:
         rows.length_unit = _length(table, axes) or tracker.length
+        rows.notes += _on_the_unit_of_z(table, axes, rows.length_unit)
     if time is not None and not rows.calibrated:
         named = next(filter(None, map(time_unit, _labels(table, time))), None)
         rows.time_unit = (column := unit_named(_first(table, "time_unit"), time_unit)) or named
@@ -48,6 +51,27 @@ def _length(table: Table, axes: dict[int, Floats]) -> str | None:
     return length_unit(_first(table, "Unit")) or unit_named(
         _first(table, "length_unit"), length_unit
     )
+
+
+def _on_the_unit_of_z(table: Table, axes: dict[int, Floats], unit: str | None) -> list[str]:
+    """A microscope often gives x and y in pixels, and z in nanometres or in slices."""
+    if len(axes) < 3:
+        return []
+    x, y, z = (values[np.isfinite(values)] for values in axes.values())
+    stated = [any(map(length_unit, _labels(table, place))) for place in axes]
+    if not (len(x) and len(y) and len(z) and np.ptp(z)):
+        return []
+    if stated[0] != stated[2]:
+        sign = "Only some axes name their unit"
+    elif unit:
+        return []
+    elif z.std() > 3 * max(x.std(), y.std()):
+        sign = f"z spreads {z.std() / max(x.std(), y.std()):.0f} times as far as x and y"
+    elif not (z % 1).any() and (x % 1).any():
+        sign = "z is in whole numbers, and x is not"
+    else:
+        return []
+    return [f"{sign}; if z has a unit of its own, give that of each axis with --scale SX SY SZ."]
 
 
 def _first(table: Table, name: str) -> str:

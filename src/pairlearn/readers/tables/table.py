@@ -1,7 +1,7 @@
 """A table, whatever holds it: its names, and columns that are loaded only if they are wanted."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,18 +43,6 @@ class Table(NamedTuple):
         if any(self.names):
             return "the columns are " + listed(map(quoted, self.names))
         return "the first row is " + listed(map(quoted, self.sample(1)[0]))
-
-    def advice(self, example: Mapping[str, int]) -> str:
-        option = ",".join(f"{role}={self.spelling(place)}" for role, place in example.items())
-        untimed = (
-            " (and give --dt)"
-            if "frame" in example and not example.keys() & {"time", "date"}
-            else ""
-        )
-        return (
-            f"choose columns by name or by position counted from 0{untimed}, "
-            f"for example --columns {option}"
-        )
 
     def spelling(self, column: int) -> str:
         name = self.names[column]

@@ -29,6 +29,8 @@ _WHOLE, _REAL = r"-?\d+(\.0*)?", r"-?[\d.]+(e[-+]?\d+)?"
 _SHARE = r"(-?1(\.0*)?|0(\.\d*)?)"  # from 0 to 1, or -1 for unknown
 _MOT_NAMES = "frame id bb_left bb_top bb_width bb_height conf"
 _MOT_BOX = rf"({_WHOLE} ){{2}}({_REAL} ){{2}}((?!-){_REAL} ){{2}}"
+_MOT_UNPLACED = rf"{_REAL}( -1(\.0*)?){{3}}"  # any confidence, and no place in the world
+_MOT_PLACED = rf"{_SHARE}( {_REAL}){{2}} -?[01](\.0*)?"  # or a place on the ground
 
 
 # TrackMate, Imaris and ultrack also have an "ID", which numbers the detections.
@@ -94,7 +96,7 @@ _TRACKERS = (
         seen="conf",
         length="px",
         bare={
-            f"{_MOT_NAMES} world_x world_y world_z": rf"{_MOT_BOX}{_REAL}( -1(\.0*)?){{3}}",
+            f"{_MOT_NAMES} world_x world_y world_z": f"{_MOT_BOX}({_MOT_UNPLACED}|{_MOT_PLACED})",
             f"{_MOT_NAMES} class visibility": f"{_MOT_BOX}{_SHARE} {_WHOLE} {_SHARE}",
         },
     ),

@@ -12,16 +12,21 @@ from pairlearn.readers.shared.sightings import Labels, join_labels, name_of
 from pairlearn.readers.shared.wording import quoted
 from pairlearn.readers.tables.dates import is_stamp
 
+UNUSED = "unused"  # in place of a role: a column that is loaded only to see what it could mean
+# The roles that are read as text.
 LABELS = (
     "id",
+    "parent",
     "type",
+    "molecule",
     *FILMS,
     "date",
     "skip",
     "rate",
     "part",
     "cell",
-)  # the roles that are read as text
+    UNUSED,
+)
 MISSING = ["", "nan", "NaN", "NA", "N/A", "<NA>", "None", "null", "NULL", "-nan", "-", "--"]
 ERROR_CELLS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!")
 MISSING += ERROR_CELLS
@@ -44,6 +49,8 @@ def as_values(
 ) -> Labels | Floats:
     if role == "cell" and column.dtype == object:
         column = column.map(lambda cell: str(np.asarray(cell).tolist()), na_action="ignore")
+    if role == UNUSED and column.dtype == object:
+        column = column.map(name_of, na_action="ignore")  # A cell may hold a list.
     if role in LABELS:
         return as_labels(column)
     if column.dtype.kind in "iuf":
@@ -61,6 +68,10 @@ def as_values(
             "write plain numbers with one decimal mark, or choose another column with --columns"
         )
     return np.array(numbers, float)[labels.codes]
+
+
+def is_missing(text: str) -> bool:
+    return text.lower() in _MISSING
 
 
 def numbers_of(texts: list[str]) -> Floats:
@@ -92,7 +103,7 @@ def decimal_mark(values: list[str], separator: str) -> str:
 
 
 def _number(text: str, decimal: str) -> float | None:
-    if text.lower() in _MISSING:
+    if is_missing(text):
         return np.nan
     text = text.replace("−", "-").lstrip("'")
     other = "." if decimal == "," else ","

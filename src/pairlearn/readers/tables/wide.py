@@ -14,6 +14,7 @@ from pairlearn.readers.shared.wording import counted, listed, quoted
 from pairlearn.readers.tables.flags import FLAG, marked
 from pairlearn.readers.tables.naming import DERIVED, matching, stem, without_unit
 from pairlearn.readers.tables.places import are_corners
+from pairlearn.readers.tables.questions import Question, answer
 from pairlearn.readers.tables.table import Found, Loaded, NoTracksError, Table
 from pairlearn.readers.tables.trackers import Tracker
 from pairlearn.readers.tables.values import numbers_of
@@ -67,11 +68,13 @@ def _check_not_a_box(table: Table, places: list[int]) -> None:
     values = np.column_stack([numbers_of([row[place] for row in rows]) for place in places])
     near, far = np.hsplit(values[np.isfinite(values).all(axis=1)], 2)
     if are_corners(near, far) and (far - near).std(0).sum() < 0.75 * (far + near).std(0).sum():
-        example = dict(zip(("x", "y", *CORNER), map(table.spelling, places), strict=True))
-        raise InputError(
-            f"{listed(map(table.title, places))} could be two particles or the corners of one "
-            "box; for two particles give --columns right=none, and for a box --columns "
-            + ",".join(f"{role}={name}" for role, name in example.items())
+        box = dict(zip(("x", "y", *CORNER), places, strict=True))
+        raise Question(
+            f"{listed(map(table.title, places))} could be two particles or the corners of one box",
+            [
+                answer(table, "for two particles, give", {"right": []}),
+                answer(table, "for a box, give", box),
+            ],
         )
 
 

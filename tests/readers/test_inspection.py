@@ -59,7 +59,7 @@ def test_inspect_asks_what_a_fit_would(tmp_path, capsys):
 
 def test_inspect_lists_every_column_with_its_role(tmp_path, capsys):
     table = long_table().rename(columns={"id": "animal"})
-    table = table.assign(ID=table.index, area=table["x"] % 1, sex=table["animal"] % 2, unit="mm")
+    table = table.assign(ID=table.index, area=table["x"] % 1, phase=table.index % 2, unit="mm")
     table.to_csv(tmp_path / "a.csv", index=False)
     assert main(["inspect", str(tmp_path / "a.csv"), "--out", str(tmp_path)]) == 0
     lines = capsys.readouterr().out.split("counted from 0:\n")[1].splitlines()[:8]
@@ -70,6 +70,6 @@ def test_inspect_lists_every_column_with_its_role(tmp_path, capsys):
         "3 y y",
         "4 ID not used: never repeats",
         "5 area not used: a measurement",
-        "6 sex not used: labels sets that cover the same ground",
+        "6 phase not used: changes along the tracks",
         "7 unit not used: has one value",
     ]

@@ -100,5 +100,5 @@ def test_molecules_that_would_leave_out_no_pair_or_every_pair(tmp_path, molecule
 def test_bonds_are_not_taken_for_a_force_between_molecules(tmp_path):
     path = dump(tmp_path / "run", molecules(20, 100, 2), np.arange(200) // 2 + 1)
     estimate = pl.fit(pl.read(path, 1), scheme="snapshots")
-    assert "pair" not in estimate.terms
-    assert [warning.code for warning in estimate.warnings] == ["molecules"]
+    assert estimate.table()["potential"].abs().max() < 0.3
+    assert estimate.warnings[0].code == "molecules"

@@ -32,7 +32,7 @@ def sweeps(
     energy, dim = external(start), start.dim
     while True:
         moves = rng.normal(size=now.positions.shape) * mobile[:, None]
-        lengths = np.linalg.norm(moves, axis=1, keepdims=True) + 1e-300
+        lengths = np.where(mobile[:, None], np.linalg.norm(moves, axis=1, keepdims=True), 1.0)
         moves *= step * rng.random((len(moves), 1)) ** (1 / dim) / lengths
         there = external(now._replace(positions=now.positions + moves))
         allowed = np.full(len(moves), -np.inf)

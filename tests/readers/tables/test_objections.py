@@ -184,9 +184,10 @@ def in_raster_order(film):
         in_raster_order(crowd()),
         in_raster_order(crowd(step=6)) % 194,
         crowd(step=60) % 194,
+        np.sort(np.random.default_rng(0).uniform(size=(100, 5, 1)), axis=1),
         np.random.default_rng(0).normal([[0, 0], [5, 0]], 0.7, (300, 2, 2)),
     ],
-    ids=["numbered by a raster", "wrapped", "frames far apart", "two traps"],
+    ids=["numbered by a raster", "wrapped", "frames far apart", "single file", "two traps"],
 )
 def test_true_ids_are_kept_even_if_their_steps_are_long(film):
     assert_allclose(pl.read(long_table(film), 1).positions, [film])

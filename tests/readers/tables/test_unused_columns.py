@@ -78,7 +78,8 @@ def test_fields_side_by_side_are_never_advised_as_tracks(fov, tile):
     assert "'CenterX_local_px' (position" in refusal(table)
     columns = "x=CenterX_global_px,y=CenterY_global_px"
     if fov != "fov":
-        assert "id=" not in (question := refusal(table, columns=columns))
+        question = refusal(table, columns=columns)
+        assert "id=" not in question
         columns = advice_in(question)[0]
     assert frames_of(pl.read(table, columns=columns)) == as_sets(shifted)
 

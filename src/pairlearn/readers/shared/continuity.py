@@ -99,6 +99,9 @@ def _counts_through_frames(rows: Sightings, frame: Integers) -> bool:
     if np.mean(highest + 1 == sizes) > 0.9 and np.count_nonzero(np.diff(sizes) < 0) > 2:
         return True
 
+    if rows.positions.shape[1] == 1:  # On a line, particles that cannot pass keep their order.
+        return False
+
     def ranks(values: np.ndarray) -> Floats:
         """The rank of each value within its frame, less the mean rank."""
         order, within = np.lexsort((values, frame)), np.empty(len(frame))

@@ -93,21 +93,27 @@ class Films:
         films = [at for at in self.named["trajectory"] if names_a_film(self.table.names[at])]
         given = list(self.dividing)
         self.dividing += [at for at in places if at in films and self._is_a_film(at, given)]
-        # Two columns may change together, and one may hide the other's changes, so each is tested
-        # first alone, and then within the films that the others give.
         grouping = self.named["condition"] + self.named["replicate"]
-        rest = [
-            at for at in places if at not in self.dividing and (at in grouping or at not in films)
-        ]
-        likely = [at for at in rest if self._is_a_sample(at, self.dividing, rest)]
+        rest = [at for at in places if at not in self.dividing]
+        rest = [at for at in rest if at in grouping or at not in films]
+        self._judge_together(rest)
+        self.dividing += [at for at in rest if self._is_a_sample(at, rest)]
+
+    def _judge_together(self, places: list[int]) -> None:
+        """One column may hide another's changes, so each is tested alone, and then within the rest."""
+        for place in places:
+            self.divisions[place] = self._divider(self.dividing).division(self._labels([place]))
+        likely = [at for at in places if self.divisions[at] in _OF_FILMS | _UNDECIDED]
         for place in likely if len(likely) > 1 else []:
             others = [at for at in likely if at != place]
-            first = self.divisions[place]
-            if not self._is_a_sample(place, self.dividing + others, rest):
+            alone = self.divisions[place]
+            within = self._divider(self.dividing + others).division(self._labels([place]))
+            # Smaller sets show less, and a column that another repeats shows nothing within it.
+            shows_less = within in _UNDECIDED | {Division.SINGLES} and alone is not Division.RESTARTS
+            if not (shows_less or within is Division.WHOLE_FRAMES):
+                self.divisions[place] = within
+            if self.divisions[place] not in _OF_FILMS | _UNDECIDED:
                 likely = others
-            elif self.divisions[place] is Division.WHOLE_FRAMES:
-                self.divisions[place] = first
-        self.dividing += likely
 
     def _is_a_film(self, place: int, within: list[int]) -> bool:
         """For a name such as "movie" or "well", which is believed unless the data contradict it."""
@@ -124,10 +130,10 @@ class Films:
             self.divisions[place] = division
         return is_film
 
-    def _is_a_sample(self, place: int, within: list[int], rivals: list[int]) -> bool:
+    def _is_a_sample(self, place: int, rivals: list[int]) -> bool:
         """For a name such as "treatment" or "sample", which may also label particles in a film."""
-        divider = self._divider(within)
-        division = self.divisions[place] = divider.division(self._labels([place]))
+        within = self.dividing
+        divider, division = self._divider(within), self.divisions[place]
         self.proposal.meanings[place] = division.value
         is_group = self._role(place) in GROUPS
         if division is Division.NONE:

@@ -82,6 +82,13 @@ def test_an_axis_in_another_unit_gets_the_scale_that_mends_it():
     assert not codes(learn(data, scale=[1, 1, 3]))
 
 
+def test_axes_in_one_stated_unit_get_no_advice_to_rescale_them():
+    data = pl.Trajectories(np.random.default_rng(0).normal(size=(60, 10, 2)).cumsum(0) * [2, 1], 1)
+    data.length_unit = "m"
+    finding = check(learn(data), "unequal-axes").finding
+    assert "depends on the direction" in finding and "--scale" not in finding
+
+
 def test_animals_in_separate_wells_do_not_repel():
     homes = 4 * np.array([(i, j) for i in range(3) for j in range(2)])
     x = brownian(lambda x: -30 * x * (np.sum(x**2, -1, keepdims=True) > 1), (1, 6, 2), 2000, side=1)

@@ -178,16 +178,30 @@ def in_raster_order(film):
     return film[:, np.argsort(film[0, :, 1])]
 
 
+def with_stray_positions(film):
+    rng = np.random.default_rng(0)
+    is_stray = rng.random((*film.shape[:2], 1)) < 0.013
+    return np.where(is_stray, film + np.array([100, 0]), film)
+
+
 @pytest.mark.parametrize(
     "film",
     [
         in_raster_order(crowd()),
+        with_stray_positions(in_raster_order(crowd())),
         in_raster_order(crowd(step=6)) % 194,
         crowd(step=60) % 194,
         np.sort(np.random.default_rng(0).uniform(size=(100, 5, 1)), axis=1),
         np.random.default_rng(0).normal([[0, 0], [5, 0]], 0.7, (300, 2, 2)),
     ],
-    ids=["numbered by a raster", "wrapped", "frames far apart", "single file", "two traps"],
+    ids=[
+        "numbered by a raster",
+        "strays",
+        "wrapped",
+        "frames far apart",
+        "single file",
+        "two traps",
+    ],
 )
 def test_true_ids_are_kept_even_if_their_steps_are_long(film):
     assert_allclose(pl.read(long_table(film), 1).positions, [film])

@@ -164,6 +164,12 @@ def test_two_channels_of_one_film_are_not_advised_as_two_films():
     assert "trajectory=Kanal" not in refusal(table, 1)
 
 
+def test_the_branches_of_dividing_cells_are_not_asked_about():
+    table = long_table(crowd(step=0.3)).assign(branch=0)
+    daughters = table.query("id < 15 and frame > 6").eval("x = x + 4").assign(branch=1)
+    assert pl.read(pd.concat([table, daughters]), 1).n_tracks == 60
+
+
 def test_films_with_ids_of_their_own_under_an_unknown_name():
     table = films(("Schale",), lambda film, number: 100 * film + number, "abcd")
     data = pl.read(table, 1, columns=advice_in(refusal(table, 1))[0])
@@ -188,8 +194,9 @@ def test_a_label_of_particles_does_not_split_their_film(name, film, is_treated, 
     assert f"'{name}' labels sets" in said(data) and f"={name}" in said(data)
 
 
-def test_a_label_that_could_be_of_films_or_of_particles_is_asked_about():
-    table = long_table(film := walks(particles=12))
+@pytest.mark.parametrize("order", ["frame", "id"])
+def test_a_label_that_could_be_of_films_or_of_particles_is_asked_about(order):
+    table = long_table(film := walks(particles=12)).sort_values(order)
     table["treatment"] = np.where(table["id"] < 6, "a", "b")
     split, typed, ignored = advice_in(refusal(table, 1))
     assert pl.read(table, 1, columns=split).n_trajectories == 2

@@ -84,11 +84,13 @@ def is_renumbered(rows: Sightings) -> bool:
     apart = 10 * np.ptp(positions, axis=0).sum()  # A further coordinate keeps the frames apart.
     tree = KDTree(np.column_stack([positions, apart * frame]))
     nearest = tree.query(np.column_stack([positions[links.earlier], apart * frame[links.later]]))[0]
-    strays = np.mean(is_far & (steps > 3 * nearest))
+    strays = is_far & (steps > 3 * nearest)
     spacing = np.median(tree.query(tree.data, k=2)[0][:, 1])
-    if strays > 0.5 and np.median(nearest) < spacing / 4:
+    # The share of strays whose own particle is still in sight, which a stray position's is not.
+    swaps = np.mean(strays & (nearest < spacing / 3))
+    if swaps > 0.6:
         return True
-    return bool(strays > 0.02 and _counts_through_frames(first, frame))
+    return bool((swaps > 0.02 or strays.mean() > 0.25) and _counts_through_frames(first, frame))
 
 
 def _counts_through_frames(rows: Sightings, frame: Integers) -> bool:

@@ -53,7 +53,7 @@ class Divider:
         frames = len(ranked(self.frame * len(labels.names) + labels.codes)[0])
         shares_frames = frames > self.frame.max() + 1
         if (hops := self._hops(labels)).any():
-            if self._twice(self.links)[hops].mean() > 0.1 or self.leaps_between(labels):
+            if self._twice(self.links)[hops].mean() > 0.1 or self._leaps_between(labels):
                 return Division.RESTARTS
             stays = (
                 self.tracks.particle[self.sample] * len(labels.names) + labels.codes[self.sample]
@@ -76,12 +76,18 @@ class Divider:
         links = self.links if labels is None else self._links_within(labels.codes[self.sample])
         return np.count_nonzero(self._twice(links)) / max(len(self.sample), 1)
 
-    def leaps_between(self, labels: Labels) -> bool:
+    def are_unrelated(self, labels: Labels) -> bool:
+        """Whether an id is anywhere at all in another set, and not nearby as a daughter cell is."""
+        return roughness(self.tracks.positions, self._across(labels)) > 0.25
+
+    def _leaps_between(self, labels: Labels) -> bool:
         """From one film to another an id leaps. From one chamber to the next an animal walks."""
-        hops, positions = self._hops(labels), self.tracks.positions
-        within = self._links_within(labels.codes[self.sample])
-        across = Links(self.links.earlier[hops], self.links.later[hops])
-        return 3 * roughness(positions, within) < roughness(positions, across)
+        positions, within = self.tracks.positions, self._links_within(labels.codes[self.sample])
+        return 3 * roughness(positions, within) < roughness(positions, self._across(labels))
+
+    def _across(self, labels: Labels) -> Links:
+        hops = self._hops(labels)
+        return Links(self.links.earlier[hops], self.links.later[hops])
 
     def _links_within(self, codes: np.ndarray | int) -> Links:
         track = self.tracks.particle[self.sample].astype(np.int64) * (np.max(codes, initial=0) + 1)

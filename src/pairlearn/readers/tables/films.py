@@ -100,7 +100,7 @@ class Films:
         self.dividing += [at for at in rest if self._is_a_sample(at, rest)]
 
     def _judge_together(self, places: list[int]) -> None:
-        """One column may hide another's changes, so each is tested alone, and then within the rest."""
+        """One column may hide another, so each is tested alone, and then within the rest."""
         for place in places:
             self.divisions[place] = self._divider(self.dividing).division(self._labels([place]))
         likely = [at for at in places if self.divisions[at] in _OF_FILMS | _UNDECIDED]
@@ -109,7 +109,9 @@ class Films:
             alone = self.divisions[place]
             within = self._divider(self.dividing + others).division(self._labels([place]))
             # Smaller sets show less, and a column that another repeats shows nothing within it.
-            shows_less = within in _UNDECIDED | {Division.SINGLES} and alone is not Division.RESTARTS
+            shows_less = (
+                within in _UNDECIDED | {Division.SINGLES} and alone is not Division.RESTARTS
+            )
             if not (shows_less or within is Division.WHOLE_FRAMES):
                 self.divisions[place] = within
             if self.divisions[place] not in _OF_FILMS | _UNDECIDED:
@@ -147,7 +149,11 @@ class Films:
         if divider.has_ids and divider.is_timed:
             orders.append(np.argsort(self.tracks.track.codes, kind="stable"))
         groups = [at for at in within if self._role(at) in GROUPS] + rivals + self.proposal.declined
-        if all(self._stands_in_blocks(place, groups, order) for order in orders):
+        # So may the tracks of one film, by their treatment, but then nothing else divides them.
+        is_alone = not any(at != place and self._labels([at]).varies() for at in within + groups)
+        could_be_one_film = len(orders) > 1 and self._role(place) == "condition" and is_alone
+        in_blocks = all(self._stands_in_blocks(place, groups, order) for order in orders)
+        if in_blocks and not could_be_one_film:
             return True
         others = within + groups + self.proposal.labels
         if len(orders) == 1 or any(self._stands_in_blocks(place, others, one) for one in orders):
@@ -180,7 +186,7 @@ class Films:
             labels = self._labels(columns)
             are_sets = 3 * len(labels.in_use()) < len(labels.codes)
             separates = are_sets and divider.doubles(labels) < 0.005 * doubles
-            if separates and (not divider.is_timed or divider.leaps_between(labels)):
+            if separates and (not divider.is_timed or divider.are_unrelated(labels)):
                 return sorted(columns)
         return []
 

@@ -5,7 +5,7 @@ import os
 import numpy as np
 import pandas as pd
 import pytest
-from readers.samples import advice_in, crowd, frames_of, long_table, picture, walks
+from readers.samples import advice_in, crowd, frames_of, long_table, picture, said, walks
 
 import pairlearn as pl
 
@@ -69,10 +69,14 @@ def test_added_and_reordered_columns(tmp_path, kind):
         changed = changed.iloc[:, rng.permutation(changed.shape[1])]
         changed.to_csv(path := tmp_path / f"{seed}.csv", index=False)
         try:
-            assert summary(pl.read(path, 1)) == truth, (seed, list(changed))
+            data = pl.read(path, 1)
         except pl.InputError as error:
             question, questions = str(error), questions + 1
             assert any(repr(name) in question for name in added), (seed, question)
             answers = [summary(pl.read(path, 1, columns=one)) for one in advice_in(question)]
             assert truth in answers, (seed, question)
+        else:
+            assert summary(data) == truth, (seed, list(changed))
+            for columns in set(advice_in(said(data))) - {"id=NAME"}:  # Any advice reads every row.
+                assert len(pl.read(path, 1, columns=columns).frames.kind) == len(table)
     assert questions <= 10

@@ -125,6 +125,8 @@ def test_a_fix_that_is_marked_valid_overrules_its_flags(flag):
     table, when = fixes()
     doubted, valid = table.index % 7 == 3, table.index % 14 == 3
     table[flag] = np.where(doubted, "true", "")
+    if flag.startswith("algorithm"):  # Movebank sums up the flags in a further column.
+        table["visible"] = np.where(doubted & ~valid, "false", "true")
     table["manually-marked-valid"] = np.where(valid, "true", "")
     assert len(pl.read(table.assign(timestamp=when)).frames.kind) == 150 - (doubted & ~valid).sum()
 

@@ -11,8 +11,10 @@ from pairlearn.readers.shared.sightings import Labels, Sightings, is_constant_wi
 # The fewest particles in an average frame of a film: a pair for tracks, and a crowd for detections.
 _FEWEST_TRACKED = 1.5
 _FEWEST_DETECTED = 10
+_FEWEST_IN_A_BLOCK = 3
 _COMPARED_SETS = 6  # The places of so many of the largest sets are compared,
 _COMPARED_ROWS = 6000  # in about so many rows.
+_RARE = 0.02  # A stray label has at most this share of the rows of the commonest.
 _SIGNIFICANT = 4  # standard errors
 
 
@@ -22,6 +24,7 @@ class Division(Enum):
     NONE = "has one value"
     BY_FRAME = "has a value for each frame"
     ALONG_TRACKS = "changes along the tracks"
+    STRAYS = "is the same along each track but for a few rows, which may be mistyped or blank"
     PHASES = "labels stretches of time, through which the tracks go on"
     RESTARTS = "labels sets in which the ids start again"
     WHOLE_FRAMES = "labels whole frames or films"
@@ -40,6 +43,7 @@ class Divider:
         self.frame = tracks.frame_codes()
         self.has_ids = tracks.known_by == "id"
         self.is_timed = tracks.has_several_frames()
+        self.has_tracks = self.has_ids and self.is_timed
         # Rows with no id are one particle, unless they share frames.
         is_linked = self.has_ids or first_links(tracks) is not None
         self.sample = _some_whole_tracks(tracks) if is_linked else np.arange(0)
@@ -53,32 +57,46 @@ class Divider:
         frames = len(ranked(self.frame * len(labels.names) + labels.codes)[0])
         shares_frames = frames > self.frame.max() + 1
         if (hops := self._hops(labels)).any():
-            if self._twice(self.links)[hops].mean() > 0.1 or self._leaps_between(labels):
-                return Division.RESTARTS
-            stays = (
-                self.tracks.particle[self.sample] * len(labels.names) + labels.codes[self.sample]
-            )
-            returns = hops.sum() >= len(np.unique(stays))
-            return Division.ALONG_TRACKS if returns or shares_frames else Division.PHASES
+            return self._by_hops(labels, hops, shares_frames)
         if not shares_frames:
             return Division.WHOLE_FRAMES
-        if self.has_ids and self.is_timed:
-            are_few = len(self.frame) < _FEWEST_TRACKED * frames
-        else:  # The frames of a sparse film are few rows each, but its rows stand together.
-            sets = len(labels.in_use())
-            are_few = len(self.frame) < _FEWEST_DETECTED * (
-                sets if runs(labels.codes) == sets else frames
-            )
-        return Division.SINGLES if are_few else self._by_places(labels)
+        return Division.SINGLES if self._are_few(labels, frames) else self._by_places(labels)
 
     def doubles(self, labels: Labels | None = None) -> float:
         """The share of the rows whose id is already in their frame, and in their set."""
         links = self.links if labels is None else self._links_within(labels.codes[self.sample])
         return np.count_nonzero(self._twice(links)) / max(len(self.sample), 1)
 
-    def are_unrelated(self, labels: Labels) -> bool:
-        """Whether an id is anywhere at all in another set, and not nearby as a daughter cell is."""
-        return roughness(self.tracks.positions, self._across(labels)) > 0.25
+    def could_be_films(self, labels: Labels) -> bool:
+        """For sets that keep apart the rows which share an id and a frame."""
+        if self.is_timed:  # An id is anywhere in another film, but a daughter cell is nearby.
+            return roughness(self.tracks.positions, self._across(labels)) > 0.25
+        # Some id is in most pictures. A measurement with many values separates ids by chance.
+        return len(labels.in_use()) <= 2 * np.bincount(ranked(self.tracks.particle)[1]).max()
+
+    def _by_hops(self, labels: Labels, hops: np.ndarray, shares_frames: bool) -> Division:
+        """For labels that change along some links of the tracks, which are the `hops`."""
+        if self._twice(self.links)[hops].mean() > 0.1 or self._leaps_between(labels):
+            return Division.RESTARTS
+        sizes = np.bincount(labels.codes)
+        is_common = sizes > _RARE * sizes.max()
+        before, after = (is_common[labels.codes[rows]] for rows in self._across(labels))
+        if shares_frames and is_common.sum() > 1 and not (before & after).any():
+            return Division.STRAYS
+        # A track that never returns to a label hops fewer times than it has labels.
+        visits = self.tracks.particle[self.sample] * len(labels.names) + labels.codes[self.sample]
+        returns = hops.sum() >= len(np.unique(visits))
+        return Division.ALONG_TRACKS if returns or shares_frames else Division.PHASES
+
+    def _are_few(self, labels: Labels, frames: int) -> bool:
+        """Whether the sets, which have so many `frames` in all, are too small to be films."""
+        rows, sets = len(self.frame), len(labels.in_use())
+        if self.has_tracks:
+            return rows < _FEWEST_TRACKED * frames
+        if runs(labels.codes) > sets:
+            return rows < _FEWEST_DETECTED * frames
+        # Rows that stand together may be a sparse film, or a small picture.
+        return rows < (_FEWEST_DETECTED if self.is_timed else _FEWEST_IN_A_BLOCK) * sets
 
     def _leaps_between(self, labels: Labels) -> bool:
         """From one film to another an id leaps. From one chamber to the next an animal walks."""
@@ -95,9 +113,11 @@ class Divider:
         return Links(self.sample[links.earlier], self.sample[links.later])
 
     def _hops(self, labels: Labels) -> np.ndarray:
+        """For each link, whether the label changes along it."""
         return labels.codes[self.links.earlier] != labels.codes[self.links.later]
 
     def _twice(self, links: Links) -> np.ndarray:
+        """For each link, whether it joins two rows of one frame."""
         return self.tracks.clock[links.earlier] == self.tracks.clock[links.later]
 
     def _by_places(self, labels: Labels) -> Division:
@@ -111,7 +131,9 @@ class Divider:
         positions = positions[:, np.ptp(positions, axis=0) > 0]
         if not positions.size or not _overlap(positions, sets):
             return Division.SIDE_BY_SIDE
-        particle = self.tracks.particle[rows] if self.has_ids and self.is_timed else rows
+        particle = self.tracks.particle[rows] if self.has_tracks else rows
+        if self.is_timed and not self.has_ids:
+            particle = _by_place_in_the_film(positions, self.frame[rows], sets)
         return _by_close_pairs(positions, self.frame[rows], sets, ranked(particle)[1])
 
     def _some_whole_frames(self, labels: Labels) -> np.ndarray:
@@ -147,6 +169,17 @@ def _overlap(positions: Floats, sets: np.ndarray) -> bool:
         for other in members
         if one is not other
     )
+
+
+def _by_place_in_the_film(positions: Floats, frame: np.ndarray, sets: np.ndarray) -> np.ndarray:
+    """A stand-in for the ids of detections: the set, and the cell of a grid that holds the row.
+
+    Slow particles show the same pairs in every frame, which must not count as new evidence. The
+    grid has about as many cells as a frame has particles.
+    """
+    cells = np.ceil((len(frame) / len(np.unique(frame))) ** (1 / positions.shape[1]))
+    indices = np.floor(cells * (positions - positions.min(axis=0)) / np.ptp(positions, axis=0))
+    return np.unique(np.column_stack([sets, indices]), axis=0, return_inverse=True)[1].ravel()
 
 
 def _by_close_pairs(

@@ -19,10 +19,8 @@ from pairlearn.readers.tables.naming import candidates, names_a_corner, names_a_
 from pairlearn.readers.tables.places import could_be_degrees
 from pairlearn.readers.tables.profiles import FEWEST_ROWS
 from pairlearn.readers.tables.proposal import Proposal
-from pairlearn.readers.tables.questions import Answer, Question, answer, example
+from pairlearn.readers.tables.questions import ONE_PICTURE, Question, answer, example
 from pairlearn.readers.tables.table import NoTracksError
-
-_ONE_PICTURE = Answer("if these are the positions in one picture, give", {"frame": None})
 
 
 def check_complete(proposal: Proposal) -> None:
@@ -148,14 +146,14 @@ def _check_one_picture(proposal: Proposal, rows: Sightings, links: Links | None)
             problem = (
                 _lack(proposal, ["frame or time"]) + ", but the ids repeat; for tracks, add one"
             )
-            raise Question(problem, [_ONE_PICTURE], finds_no_tracks=True)
+            raise Question(problem, [ONE_PICTURE], finds_no_tracks=True)
         return
     positions = rows.positions[:SAMPLE]
     in_order = Links(np.arange(len(positions) - 1), np.arange(1, len(positions)))
     are_few = len(positions) < FEWEST_ROWS
     if are_few or all(is_continuous(axis, in_order) for axis in positions.T):
         problem = "no column is a frame or a time; for a track, add one"
-        raise Question(problem, [_ONE_PICTURE], finds_no_tracks=are_few)
+        raise Question(problem, [ONE_PICTURE], finds_no_tracks=are_few)
 
 
 def _check_not_degrees(proposal: Proposal, rows: Sightings, links: Links) -> None:
@@ -179,6 +177,7 @@ def _as_detections(proposal: Proposal, rows: Sightings) -> None:
     spare = [
         at for at in proposal.unused if profiles[at].is_discrete and not profiles[at].is_counter
     ]
+    spare = [at for at in spare if profiles[at].distinct > 1]
     spare = [at for at in spare if ("id", at) not in proposal.passed_over]
     if spare and rows.has_several_frames():
         note += f" If {listed(map(title, spare), 6)} held one, give it with --columns id=NAME."

@@ -34,6 +34,7 @@ from pairlearn.readers.shared.options import (
 )
 from pairlearn.readers.shared.sightings import Labels, Sightings
 from pairlearn.readers.tables.dates import DAY, is_stamp, seconds_of
+from pairlearn.readers.tables.divisions import runs
 from pairlearn.readers.tables.naming import DERIVED, could_be
 from pairlearn.readers.tables.places import are_corners, are_sizes, could_be_degrees
 from pairlearn.readers.tables.questions import Question, answer
@@ -194,6 +195,7 @@ def _readings(
     yield (crowded := linked({"id": tracks, "frame": ticking}))
     if clocks and "trajectory" not in groups:
         few = [place for place in labels if columns[place].distinct <= 100]
+        few.sort(key=lambda place: runs(columns[place].rank))  # The rows of a film stand together.
         for place in few[:8]:
             movies = linked({"id": tracks, "frame": clocks, "trajectory": [place]})
             # A "movie" with one track in it is more likely that track's id.

@@ -2,8 +2,8 @@
 
 The columns are chosen in one way. Their names propose roles (`columns`), and the data may object
 (`objections`, `films`), until a proposal stands. Each column that is left is then asked what it
-could mean (`identity`, `films`, `doubts`). A question is put only with answers that were tried
-(`questions`), and every column ends in the `account`.
+could mean (`identity`, `leftovers`, `doubts`). A question is put only with answers that were
+tried (`questions`), and every column ends in the `account`.
 """
 
 import re
@@ -14,7 +14,7 @@ import numpy as np
 from pairlearn.model.checks import InputError
 from pairlearn.readers.shared.options import AXES, PLACES, Choice, Options
 from pairlearn.readers.shared.sightings import Labels, Sightings
-from pairlearn.readers.tables import doubts, objections
+from pairlearn.readers.tables import doubts, leftovers, objections
 from pairlearn.readers.tables.account import notes_on_columns, roles_of_columns
 from pairlearn.readers.tables.cells import with_cells_split
 from pairlearn.readers.tables.columns import PassedOver, find_columns, with_a_described_place
@@ -53,9 +53,14 @@ def _read(table: Table, options: Options) -> Sightings:
         table = with_cells_split(table)
     proposal, films = _standing_proposal(table, tracker, options)
     check_plain_times(proposal.rows, proposal.loaded, proposal.found.get("date", []))
-    films.ask_about_repeated_ids()
-    doubts.ask_for_tracks(proposal)
-    films.ask_about_the_rest()
+    if proposal.rows.has_several_frames():
+        leftovers.ask_about_repeated_ids(films)
+        doubts.ask_for_tracks(proposal)
+    else:  # Here an id may repeat because it is a track's, and the frame was not recognised.
+        doubts.ask_for_tracks(proposal)
+        leftovers.ask_about_repeated_ids(films)
+    leftovers.ask_about_labels(films)
+    leftovers.ask_about_numbering(films)
     rows = _finished_rows(proposal, tracker)
     doubts.settle_tracks(proposal, rows)
     rows.notes[:0] = notes_on_columns(proposal)

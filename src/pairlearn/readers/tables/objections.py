@@ -9,7 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from pairlearn.model.recordings import MAX_TYPES
-from pairlearn.readers.shared.continuity import RENUMBERED, SAMPLE, first_links, is_renumbered
+from pairlearn.readers.shared.continuity import (
+    RENUMBERED,
+    SAMPLE,
+    first_links,
+    is_renumbered,
+    roughness,
+)
 from pairlearn.readers.shared.options import AXES
 from pairlearn.readers.shared.sightings import (
     Labels,
@@ -63,8 +69,13 @@ def from_tracks(proposal: Proposal) -> PassedOver:
     place = proposal.used["id"][0]
     name = proposal.table.names[place]
     tracks, _ = proposal.tracks()
-    if first_links(tracks):
-        return {("id", place): RENUMBERED} if is_renumbered(tracks) else {}
+    if links := first_links(tracks):
+        # A column such as "image" numbers the frames of a film only if the tracks go on through it.
+        frames = [proposal.table.names[at] for _, at in _by_name(proposal, "frame")]
+        are_pictures = any(could_be("trajectory", frame) for frame in frames) and (
+            0.5 < roughness(tracks.positions[:SAMPLE], links) < np.inf
+        )
+        return {("id", place): RENUMBERED} if are_pictures or is_renumbered(tracks) else {}
     # Many ids are twice in a frame. Those of overlaid films are refused later, and not ignored.
     labels_crowds = (
         is_constant_within(tracks.track.codes, tracks.frame_codes())

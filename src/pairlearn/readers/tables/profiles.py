@@ -28,7 +28,8 @@ class Profile(NamedTuple):
     @property
     def could_label_sets(self) -> bool:
         """Whether many rows share each value. One value may give way to another in later rows."""
-        return self.is_discrete and 0 < self.distinct <= len(self.cells) / 3
+        rows_to_a_value = 3 if self.is_discrete else 30  # A rounded measurement repeats too.
+        return 0 < self.distinct <= len(self.cells) / rows_to_a_value
 
     @property
     def never_repeats(self) -> bool:
@@ -42,6 +43,19 @@ class Profile(NamedTuple):
     @property
     def is_counter(self) -> bool:
         return self.never_repeats and bool((np.diff(numbers_of(self.cells)) == 1).all())
+
+    @property
+    def mostly_counts(self) -> bool:
+        """Whether it counts the rows, though it may start again or skip a row that was dropped."""
+        if not self.is_whole or len(self.cells) < FEWEST_ROWS:
+            return False
+        return bool(np.mean(np.diff(numbers_of(self.cells)) == 1) > 0.5)
+
+    @property
+    def has_compound_names(self) -> bool:
+        """Whether the rows have names of their own in several parts, such as "a.tif:12"."""
+        is_compound = all(":" in cell or "_" in cell for cell in self.cells)
+        return self.is_text and is_compound and not self.could_label_sets
 
     def description(self) -> str:
         if not self.cells:
@@ -62,11 +76,12 @@ def profiles_of(table: Table) -> list[Profile]:
 
 
 def possible_labels(profiles: list[Profile], places: list[int]) -> list[int]:
-    """Those of these columns that could label sets of rows. Text comes first, and counts last."""
+    """Those of these columns that could label sets of rows: text first, then whole numbers."""
 
-    def rank(place: int) -> tuple[bool, bool]:
+    def rank(place: int) -> tuple[bool, bool, bool]:
         profile = profiles[place]
-        return not profile.is_text, 2 * profile.cells.count("0") > len(profile.cells)
+        is_mostly_zero = 2 * profile.cells.count("0") > len(profile.cells)
+        return not profile.is_text, not profile.is_discrete, is_mostly_zero
 
     labels = [place for place in places if profiles[place].could_label_sets]
     return sorted(sorted(labels, key=rank)[:_MOST_LABELS])

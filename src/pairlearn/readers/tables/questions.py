@@ -19,6 +19,9 @@ class Answer(NamedTuple):
     choice: Choice
 
 
+ONE_PICTURE = Answer("if these are the positions in one picture, give", {"frame": None})
+
+
 class Question(InputError):
     """A doubt that the user must settle. `finds_no_tracks` lets a workbook pass over the sheet."""
 

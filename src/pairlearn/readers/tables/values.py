@@ -13,6 +13,7 @@ from pairlearn.readers.shared.wording import quoted
 from pairlearn.readers.tables.dates import is_stamp
 
 UNUSED = "unused"  # in place of a role: a column that is loaded only to see what it could mean
+COUNTER = "counter"  # the same, for a column that is loaded as numbers
 # The roles that are read as text.
 LABELS = (
     "id",
@@ -61,7 +62,7 @@ def as_values(
     if role == "time" and is_stamp(labels.names[0]):
         return labels
     numbers = [_number(text, decimal) for text in labels.names]
-    if None in numbers and role not in SIZES:  # those may be of something else than a box
+    if None in numbers and role not in (*SIZES, COUNTER):  # those may hold something else
         row = int(np.argmax(np.array([number is None for number in numbers])[labels.codes]))
         raise InputError(
             f"{place(row)}: {role} is {quoted(labels.at(row))}, not a number like 1234{decimal}5; "

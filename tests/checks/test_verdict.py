@@ -89,6 +89,16 @@ def test_axes_in_one_stated_unit_get_no_advice_to_rescale_them():
     assert "depends on the direction" in finding and "--scale" not in finding
 
 
+def test_a_unit_in_the_header_also_stops_that_advice():
+    x = np.random.default_rng(1).normal(size=(80, 8, 2)).cumsum(0) * [1, 3]
+    frame, walker = np.indices(x.shape[:2]).reshape(2, -1)
+    table = pd.DataFrame(x.reshape(-1, 2), columns=["x [cm]", "y [cm]"])
+    data = pl.read(table.assign(id=walker, frame=frame), 0.5)
+    assert "--scale" not in check(learn(data), "unequal-axes").finding
+    data = pl.read(table.set_axis(["x [px]", "y [px]"], axis=1).assign(id=walker, frame=frame), 0.5)
+    assert "--scale" in check(learn(data), "unequal-axes").finding
+
+
 def test_animals_in_separate_wells_do_not_repel():
     homes = 4 * np.array([(i, j) for i in range(3) for j in range(2)])
     x = brownian(lambda x: -30 * x * (np.sum(x**2, -1, keepdims=True) > 1), (1, 6, 2), 2000, side=1)

@@ -130,9 +130,10 @@ def test_gsd_frames_of_different_sizes_are_detections(tmp_path, counts):
     assert frames_of(data) == as_sets(points[k, :n] for k, n in enumerate(counts) if n)
 
 
-def test_a_type_like_a_formula_is_written_as_text(tmp_path):
-    types = np.array(['=HYPERLINK("x")', "-1", "@a", "b", "b"])
+@pytest.mark.parametrize("formula", ['=HYPERLINK("x")', "+SUM(1,2)"])
+def test_a_type_like_a_formula_is_written_as_text(tmp_path, formula):
+    types = np.array([formula, "-1", "@a", "b", "b"])
     write_trajectories(tmp_path / "a.csv", WALKS[None], 1, types=types)
     written = pd.read_csv(tmp_path / "a.csv")["type"][:4].tolist()
-    assert written == ['\'=HYPERLINK("x")', "-1", "'@a", "b"]
+    assert written == [f"'{formula}", "-1", "'@a", "b"]
     assert pl.read(tmp_path / "a.csv").type_names == tuple(sorted(set(types)))

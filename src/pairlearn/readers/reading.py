@@ -21,6 +21,7 @@ from pairlearn.readers.linking.joining import Named, could_be_a_part, join_files
 from pairlearn.readers.linking.origins import (
     conditions_in_order,
     label_by_file,
+    notes_on_spelling,
     settle_origins,
     short_names,
 )
@@ -205,11 +206,12 @@ def _settle_types(found: list[Sightings], ignore: bool) -> None:
     """Keep types only where they tell particles apart."""
     used = [rows.types.in_use() if rows.types else [] for rows in found]
     alike = len({name for names in used for name in names}) < 2
+    misspelled = notes_on_spelling([rows.types for rows in found], "type")
     for rows, names in zip(found, used, strict=True):
         if ignore or alike:
             rows.types = None
         elif names:
-            rows.notes.append(f"Types: {listed(map(quoted, names))}.")
+            rows.notes += [f"Types: {listed(map(quoted, names))}.", *misspelled]
 
 
 def _check_alike(rows: Sightings, first: Sightings, name: str) -> None:

@@ -125,6 +125,11 @@ def test_marks_in_one_picture_are_types_or_are_offered_as_types(tmp_path, order)
     assert pl.read(table.assign(marks=table["x"] % 7)).type_names == ("all",)
 
 
+def test_types_that_differ_only_in_case_get_a_note():
+    table = long_table().assign(type=lambda rows: np.array(["on", "ON", "off"])[rows["id"] % 3])
+    assert "'ON' and 'on' are different types" in said(pl.read(table, 1))
+
+
 def films(names, ids, labels=(("wt", 1), ("wt", 2), ("drug", 1), ("drug", 2)), crowds=CROWDS):
     tables = []
     for k, (film, label) in enumerate(zip(crowds, labels, strict=True)):

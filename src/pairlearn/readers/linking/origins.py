@@ -57,9 +57,9 @@ def settle_origins(files: list[Named]) -> None:
             if lacking and getattr(rows, role) is not None:
                 setattr(rows, role, None)
                 rows.notes.append(f"No {role}s are used, since {lacking[0]} has none.")
-        for note in _notes_on_spelling([rows for _, rows in files], role):
-            for _, rows in files:
-                rows.notes.append(note)
+        notes = notes_on_spelling([getattr(rows, role) for _, rows in files], role)
+        for _, rows in files:
+            rows.notes += notes
     if _are_pictures([rows for _, rows in files]):
         for _, rows in files:
             rows.trajectory = rows.film = labels_of(rows.clock)
@@ -100,9 +100,8 @@ def origins_of_films(films: list[Sightings], several_files: bool, number: int) -
     return origins
 
 
-def _notes_on_spelling(files: list[Sightings], role: str) -> list[str]:
+def notes_on_spelling(columns: Sequence[Labels | None], role: str) -> list[str]:
     """Point out labels that may be one label typed in two ways. Aa and aa may truly differ."""
-    columns = [getattr(rows, role) for rows in files]
     names = {name for labels in columns if labels is not None for name in labels.in_use()}
     spellings: dict[str, str] = {}
     notes = []

@@ -56,12 +56,17 @@ def test_pdb_as_mdtraj_writes_it(tmp_path):
     assert "of up to 2 particles" in said(data)
 
 
-def test_anndata(tmp_path):
+@pytest.mark.parametrize("as_dataframe", [False, True])
+def test_anndata(tmp_path, as_dataframe):
     h5py = pytest.importorskip("h5py")
     pictures = [picture(seed=seed) for seed in range(2)]
     with h5py.File(tmp_path / "cells.h5ad", "w") as file:
         file.create_group("var")
-        file["obsm/spatial"] = np.vstack(pictures)
+        if as_dataframe:
+            file["obsm/spatial/u"], file["obsm/spatial/a"] = np.vstack(pictures).T
+            file["obsm/spatial"].attrs["column-order"] = ["u", "a"]
+        else:
+            file["obsm/spatial"] = np.vstack(pictures)
         file["obs/_index"] = [f"cell {number}" for number in range(300)]
         file["obs/sample/categories"] = ["left", "right"]
         file["obs/sample/codes"] = np.repeat(np.int8([0, 1]), 150)

@@ -119,7 +119,7 @@ def test_slow_detections_do_not_repeat_their_evidence_in_every_frame():
     for seed in range(8):
         table = long_table(walks(60, 60, seed=seed))
         table = table.assign(dye=np.where(table["id"] % 2, "a", "b")).drop(columns="id")
-        assert advice_in(said(pl.read(table)))[:2] == ["type=dye", "trajectory=dye"]
+        assert advice_in(said(pl.read(table)))[-2:] == ["type=dye", "trajectory=dye"]
 
 
 @pytest.mark.parametrize(("films", "particles"), [(3, 20), (12, 3)])
@@ -158,3 +158,9 @@ def test_a_measurement_that_separates_the_ids_by_chance_is_not_advised():
         lambda k, count, x, y: {"cell": count, "area": (7 * count + k) % 50, "x": x, "y": y}
     )
     assert advice_in(refusal(table)) == ["frame=none"]
+
+
+def test_a_note_offers_no_answer_that_fails():
+    table = long_table().assign(sex=lambda rows: np.array(["f", "m", ""])[rows["id"] % 3])
+    assert "'sex'" in said(data := pl.read(table, 1))
+    assert advice_in(said(data)) == []  # Some particles would have no type and no film.

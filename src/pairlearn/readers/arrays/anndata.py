@@ -15,14 +15,14 @@ _SPATIAL = ("obsm/spatial", "obsm/X_spatial")
 
 def read_anndata(file: h5py.File, options: Options) -> Sightings:
     """Without spatial coordinates, the annotations in `obs` may still hold the positions."""
-    key = next((key for key in _SPATIAL if isinstance(file.get(key), h5py.Dataset)), None)
+    key = next((key for key in _SPATIAL if key in file), None)
     annotations = file["obs"]
     if not isinstance(annotations, h5py.Group) or "__categories" in annotations:
         raise InputError("AnnData from before version 0.8; open it with anndata, and save it again")
     length = len(_column(annotations[name_of(annotations.attrs["_index"])]))
     check_size(length)
     keys = [name_of(name) for name in annotations.attrs.get("column-order", [])]
-    axes = list(file[key][()].T[:3]) if key else []
+    axes = _axes(file[key])[:3] if key else []
     # Other positions may be those within a tile, so only the user can choose them.
     names = [
         f"obs.{key}" if axes and any(could_be(axis, key) for axis in AXES) else key for key in keys
@@ -34,6 +34,13 @@ def read_anndata(file: h5py.File, options: Options) -> Sightings:
     rows = read_columns([*AXES[: len(axes)], *names], column, length, options)
     rows.origin = f"AnnData, with the positions in {key}" if key else "AnnData"
     return rows
+
+
+def _axes(item: h5py.HLObject) -> list[np.ndarray]:
+    """The columns of an array, or of a DataFrame."""
+    if isinstance(item, h5py.Dataset):
+        return list(item[()].T)
+    return [_column(item[name_of(name)]).to_numpy() for name in item.attrs["column-order"]]
 
 
 def _column(item: h5py.HLObject) -> pd.Series:

@@ -11,7 +11,7 @@ from pairlearn.readers.shared.wording import listed
 from pairlearn.readers.tables.divisions import Division, runs
 from pairlearn.readers.tables.films import UNDECIDED, Films
 from pairlearn.readers.tables.proposal import Proposal
-from pairlearn.readers.tables.questions import ONE_PICTURE, Answer, Question, answer, spelled
+from pairlearn.readers.tables.questions import ONE_PICTURE, Answer, Question, Remark, answer
 from pairlearn.readers.tables.values import COUNTER, UNUSED
 
 
@@ -21,15 +21,15 @@ def ask_about_repeated_ids(films: Films) -> None:
         raise _question(films, places, Division.RESTARTS.value)
 
 
-def ask_about_labels(films: Films) -> None:
-    """Raise a question, or leave a note, for each column of labels that could divide the rows."""
+def ask_about_labels(films: Films) -> list[Remark]:
+    """Raise a question, or return a remark, on each column of labels that could divide the rows."""
     if films.doubtful:
         place, doubt = films.doubtful[0], "could label films, or particles within one film"
         if films.divisions[place] is Division.STRAYS:
             doubt = Division.STRAYS.value
         raise _question(films, [place], doubt)
-    for place, division in films.divisions.items():
-        _note_on_a_name(films, place, division)
+    on_names = (_remark_on_a_name(films, *item) for item in films.divisions.items())
+    remarks = [remark for remark in on_names if remark]
     proposal, sets = films.proposal, films.sets
     noted: dict[int, Division] = {}
     for place in proposal.labels:
@@ -44,10 +44,9 @@ def ask_about_labels(films: Films) -> None:
             proposal.meanings[place] = division.value
             if _may_ask(films) and _look_like_samples(films, labels, division):
                 raise _question(films, [place], division.value)
-            if _deserves_a_note(films, place, division):
+            if _deserves_a_remark(films, place, division):
                 noted[place] = division
-    if noted:
-        _note_on_the_unused(films, noted)
+    return [*remarks, _remark_on_the_unused(films, noted)] if noted else remarks
 
 
 def ask_about_numbering(films: Films) -> None:
@@ -109,7 +108,7 @@ def _look_like_samples(films: Films, labels: Labels, division: Division) -> bool
     return division is Division.APART
 
 
-def _deserves_a_note(films: Films, place: int, division: Division) -> bool:
+def _deserves_a_remark(films: Films, place: int, division: Division) -> bool:
     if division is Division.TOGETHER:
         return _could_be_types(films, place)
     is_text = films.proposal.profiles[place].is_text
@@ -122,42 +121,36 @@ def _deserves_a_note(films: Films, place: int, division: Division) -> bool:
     return division in (Division.APART, Division.RESTARTS, Division.STRAYS)
 
 
-def _note_on_a_name(films: Films, place: int, division: Division) -> None:
+def _remark_on_a_name(films: Films, place: int, division: Division) -> Remark | None:
     """Say so if a name such as "treatment" has divided any frame, or if it was not believed."""
-    title, notes = films.table.title(place), films.proposal.rows.notes
-    if place not in films.dividing:
-        if division not in (Division.NONE, Division.BY_FRAME):
-            note = f"{title} {division.value}, and is not taken to label films"
-            would_shred = (
-                division is Division.ALONG_TRACKS
-                or not films.proposal.profiles[place].could_label_sets
-            )
-            if _labels_every_row(films, place) and not would_shred:
-                option = _option(films, _as_films(films, [place]))
-                note += f"; to divide the rows by it, give {option}"
-            notes.append(f"{note}.")
-    elif division in (*UNDECIDED, Division.APART, Division.RESTARTS):
-        cure = _option(films, _as_nothing(films, place))
+    title = films.table.title(place)
+    if place in films.dividing:
+        text = f"Rows that differ in {title} are different films"
+        words = "if those particles shared one space and could meet, give"
         if division is Division.RESTARTS:
-            cure = "each an id of its own"
-        notes.append(
-            f"Rows that differ in {title} are different films; if those particles shared one "
-            f"space and could meet, give {cure}."
-        )
+            return Remark(f"{text}; {words} each an id of its own", [])
+        if division in UNDECIDED or division is Division.APART:
+            return Remark(text, [_as_nothing(films, place)._replace(words=words)])
+        return None
+    if division in (Division.NONE, Division.BY_FRAME):
+        return None
+    text = f"{title} {division.value}, and is not taken to label films"
+    if division is Division.ALONG_TRACKS or not films.proposal.profiles[place].could_label_sets:
+        return Remark(text, [])  # Its sets would be scraps.
+    return Remark(
+        text, [_as_films(films, [place])._replace(words="to divide the rows by it, give")]
+    )
 
 
-def _note_on_the_unused(films: Films, noted: dict[int, Division]) -> None:
-    """One note for all. Its advice is for the first column whose labels could be used."""
-    titles = listed(map(films.table.title, noted))
-    note = f"Not used, but could tell samples or types apart: {titles}"
-    for place, division in noted.items():
-        if _labels_every_row(films, place):
-            answers = [] if division is Division.TOGETHER else [_as_films(films, [place])]
-            if division is not Division.RESTARTS and _could_be_types(films, place):
-                answers.insert(0, _as_types(films, place))
-            note += "".join(f"; {one.words} {_option(films, one)}" for one in answers)
-            break
-    films.proposal.rows.notes.append(f"{note}.")
+def _remark_on_the_unused(films: Films, noted: dict[int, Division]) -> Remark:
+    types = [
+        at for at in noted if noted[at] is not Division.RESTARTS and _could_be_types(films, at)
+    ]
+    samples = [at for at in noted if noted[at] is not Division.TOGETHER]
+    return Remark(
+        f"Not used, but could tell samples or types apart: {listed(map(films.table.title, noted))}",
+        [_as_types(films, at) for at in types] + [_as_films(films, [at]) for at in samples],
+    )
 
 
 def _question(films: Films, places: list[int], doubt: str) -> Question:
@@ -187,14 +180,6 @@ def _as_nothing(films: Films, place: int) -> Answer:
     if role == "trajectory" and not roles[role]:  # which stops the groups from being found
         roles |= {group: used[group] for group in GROUPS if used[group]}
     return answer(films.table, "to ignore it, give", roles)
-
-
-def _option(films: Films, one: Answer) -> str:
-    return spelled(films.choice | one.choice)
-
-
-def _labels_every_row(films: Films, place: int) -> bool:
-    return all(films.sets.labels(place).in_use())
 
 
 def _could_be_types(films: Films, place: int) -> bool:

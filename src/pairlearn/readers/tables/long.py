@@ -2,7 +2,7 @@
 
 The columns are chosen in one way. Their names propose roles (`columns`), and the data may object
 (`objections`, `films`), until a proposal stands. Each column that is left is then asked what it
-could mean (`identity`, `leftovers`, `doubts`). A question is put only with answers that were
+could mean (`identity`, `leftovers`, `doubts`). A question or a note offers only answers that were
 tried (`questions`), and every column ends in the `account`.
 """
 
@@ -25,7 +25,7 @@ from pairlearn.readers.tables.naming import candidates, stem
 from pairlearn.readers.tables.places import centre_boxes
 from pairlearn.readers.tables.profiles import Profile, profiles_of
 from pairlearn.readers.tables.proposal import Proposal
-from pairlearn.readers.tables.questions import read_or_ask
+from pairlearn.readers.tables.questions import Remark, read_or_ask
 from pairlearn.readers.tables.stated import set_stated, stated_rate
 from pairlearn.readers.tables.table import Loaded, NoTracksError, Table
 from pairlearn.readers.tables.timing import check_plain_times
@@ -39,13 +39,13 @@ _NO_TRACK = ("", "none", "nan", "null", "total", "sum", "mean", "average")
 def read_table(table: Table, options: Options) -> Sightings:
     table = _remembering(table)
 
-    def read(choice: Choice) -> Sightings:
+    def read(choice: Choice) -> tuple[Sightings, list[Remark]]:
         return _read(table, options._replace(columns=choice))
 
     return read_or_ask(read, options.columns)
 
 
-def _read(table: Table, options: Options) -> Sightings:
+def _read(table: Table, options: Options) -> tuple[Sightings, list[Remark]]:
     if not options.columns.keys() & set(PLACES):
         table = with_names(table)
     tracker = recognise(table.names)
@@ -59,13 +59,13 @@ def _read(table: Table, options: Options) -> Sightings:
     else:  # Here an id may repeat because it is a track's, and the frame was not recognised.
         doubts.ask_for_tracks(proposal)
         leftovers.ask_about_repeated_ids(films)
-    leftovers.ask_about_labels(films)
+    remarks = leftovers.ask_about_labels(films)
     leftovers.ask_about_numbering(films)
     rows = _finished_rows(proposal, tracker)
     doubts.settle_tracks(proposal, rows)
     rows.notes[:0] = notes_on_columns(proposal)
     rows.columns = roles_of_columns(proposal)
-    return rows
+    return rows, remarks
 
 
 def _standing_proposal(table: Table, tracker: Tracker, options: Options) -> tuple[Proposal, Films]:

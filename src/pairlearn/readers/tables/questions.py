@@ -11,14 +11,20 @@ from pairlearn.readers.tables.table import NoTracksError, Table
 
 _FURTHER_QUESTIONS = 2  # An answer may raise another question, whose answer is then added to it.
 
-Read = Callable[[Choice], Sightings]
-
 
 class Answer(NamedTuple):
     words: str  # what stands before "--columns"
     choice: Choice
 
 
+class Remark(NamedTuple):
+    """A lesser doubt than a question: the table is read, and this becomes a note."""
+
+    text: str
+    answers: list[Answer]
+
+
+Read = Callable[[Choice], tuple[Sightings, list[Remark]]]
 ONE_PICTURE = Answer("if these are the positions in one picture, give", {"frame": None})
 
 
@@ -50,38 +56,46 @@ def example(table: Table, roles: Mapping[str, int]) -> Answer:
     return answer(table, f"{words}, for example", roles)
 
 
-def spelled(choice: Choice) -> str:
+def _spelled(choice: Choice) -> str:
     pairs = (f"{role}={'none' if name is None else name}" for role, name in choice.items())
     return "--columns " + ",".join(pairs)
 
 
 def read_or_ask(read: Read, choice: Choice) -> Sightings:
-    """Read with the user's `choice`. A question is put with those of its answers that work."""
+    """Read with the user's `choice`. Questions and notes offer only the answers that work."""
     try:
-        return read(choice)
-    except Question as raised:
-        question = raised
+        rows, remarks = read(choice)
+    except Question as question:
+        offers, failures = _offers(read, choice, question.answers)
+        if not offers:
+            cure = "name the columns with --columns, by name or by position counted from 0"
+            offers = [f"{cure} (the likeliest choice fails: {failures[0]})" if failures else cure]
+        kind = NoTracksError if question.finds_no_tracks else InputError
+        raise kind("; ".join([str(question), *offers])) from None
+    for text, answers in remarks:
+        offers, _ = _offers(read, choice, answers)
+        rows.notes.append("; ".join([text, *offers]) + ".")
+    return rows
+
+
+def _offers(read: Read, choice: Choice, answers: list[Answer]) -> tuple[list[str], list[str]]:
+    """The answers that work, in words, and the reasons why the others do not."""
     offered, failures = dict[str, str](), []
-    for words, more in question.answers:
+    for words, more in answers:
         if words in offered:  # Answers with the same words are alternatives, and one is enough.
             continue
         try:
-            offered[words] = spelled(_tried(read, choice, more, _FURTHER_QUESTIONS))
+            offered[words] = _spelled(_tried(read, choice, more, _FURTHER_QUESTIONS))
         except InputError as error:
             failures.append(str(error))
-    cure = "; ".join(f"{words} {option}" for words, option in offered.items())
-    if not cure:
-        cure = "name the columns with --columns, by name or by position counted from 0"
-        cure += "".join(f" (the likeliest choice fails: {failure})" for failure in failures[:1])
-    kind = NoTracksError if question.finds_no_tracks else InputError
-    raise kind(f"{question}; {cure}")
+    return [f"{words} {option}" for words, option in offered.items()], failures
 
 
 def _tried(read: Read, choice: Choice, more: Choice, depth: int) -> Choice:
     """The whole choice with which the table reads sensibly. If there is none, raise the reason."""
     choice = choice | more
     try:
-        rows = read(choice)
+        rows, _ = read(choice)
     except Question as question:
         for _, further in question.answers if depth else []:
             if not further.keys() & choice.keys():

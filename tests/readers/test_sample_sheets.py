@@ -1,5 +1,6 @@
 """Sample sheets, as people and spreadsheets write them."""
 
+import os
 import subprocess
 import sys
 
@@ -65,3 +66,13 @@ def test_a_fault_is_named_in_one_line(tmp_path, text, complaint):
 def test_the_reader_loads_no_slow_library():
     code = "import sys, pairlearn.readers.samples; assert not {'pandas', 'numba'} & {*sys.modules}"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere paths are always Unicode")
+def test_a_path_that_the_locale_cannot_spell(tmp_path):
+    (tmp_path / "s.csv").write_text("file,condition\ncontrôle.csv,a\n", encoding="utf-8")
+    code = "from pairlearn.readers.samples import read_samples; read_samples('s.csv')"
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    command = [sys.executable, "-c", code]
+    run = subprocess.run(command, cwd=tmp_path, env=ascii_only, capture_output=True, check=False)
+    assert b"InputError: s.csv: the locale cannot spell" in run.stderr

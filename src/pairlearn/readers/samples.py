@@ -52,6 +52,10 @@ def read_samples(sheet: PathLike) -> list[Sample]:
         return _samples(Path(sheet))
     except InputError as error:
         raise InputError(f"{sheet}: {error}") from None
+    except UnicodeEncodeError as error:
+        raise InputError(
+            f"{sheet}: the locale cannot spell the path {error.object!a}; set PYTHONUTF8=1"
+        ) from None
 
 
 def _samples(sheet: Path) -> list[Sample]:

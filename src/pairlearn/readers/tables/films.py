@@ -1,174 +1,151 @@
-"""Which film each row of a table belongs to, and that film's condition and replicate.
+"""Which film each row of a table belongs to, from the columns whose names propose it.
 
-Rows of different conditions or replicates are always different films. A column that the user names
-is taken as it is. One that is only found by its name must show in the data that it labels films.
+A column that the user names is taken as it is. Every other is judged by how it divides the rows,
+and the less its name says, the more the data must show. Rows of different conditions or replicates
+are always different films.
 """
 
-from dataclasses import replace
 from functools import reduce
 
-import numpy as np
+from pairlearn.readers.shared.options import FILMS, GROUPS
+from pairlearn.readers.shared.sightings import Labels, crossed
+from pairlearn.readers.tables.divisions import Division
+from pairlearn.readers.tables.naming import is_biological, names_a_film
+from pairlearn.readers.tables.proposal import Proposal
+from pairlearn.readers.tables.sets import Sets
 
-from pairlearn.readers.shared.continuity import SAMPLE, Links, links_of, roughness
-from pairlearn.readers.shared.options import GROUPS, Options
-from pairlearn.readers.shared.sightings import Labels, Sightings, crossed, labels_of, ranked
-from pairlearn.readers.tables.choosing import names_movies
-from pairlearn.readers.tables.naming import is_biological
-from pairlearn.readers.tables.table import Found, Loaded, Table
-
-# The fewest particles in an average frame of a film: a pair for tracks, and a crowd for detections.
-_FEWEST_TRACKED = 1.5
-_FEWEST_DETECTED = 10
+UNDECIDED = {Division.OVERLAPPING, Division.SIDE_BY_SIDE}
+_OF_FILMS = {Division.RESTARTS, Division.WHOLE_FRAMES, Division.APART}
+_WITHIN_A_FILM = {Division.BY_FRAME, Division.ALONG_TRACKS}
 
 
-def set_films(
-    table: Table, found: Found, loaded: Loaded, rows: Sightings, tracks: Sightings, options: Options
-) -> Found:
-    """Give the `rows` their films, conditions and replicates, and return the columns used for each.
+class Films:
+    """Divides the rows of a `proposal` into films, and keeps what it learned of each column."""
 
-    `tracks` are the same rows, arranged so that each of their tracks follows one point.
-    """
-    movies = found.get("trajectory", [])
-    if "trajectory" not in options.columns:
-        movies = [place for place in movies if names_movies(loaded.values[place], rows)]
-    used = _group_columns(table, found, movies, loaded, tracks, options)
-    biological = [place for place in used["replicate"] if is_biological(table.names[place])]
-    if biological and "replicate" not in options.columns:  # any other numbers the films within it
-        movies = list(dict.fromkeys(movies + used["replicate"]))
-        used["replicate"] = biological
-    grouping = used["condition"] + used["replicate"]
-    named_by_user = "trajectory" in options.columns
-    used["trajectory"] = [place for place in movies if named_by_user or place not in grouping]
+    def __init__(self, proposal: Proposal) -> None:
+        self.proposal, self.table, self.sets = proposal, proposal.table, Sets(proposal)
+        self.choice = proposal.options.columns
+        self.named = {role: proposal.found.get(role, []) for role in FILMS}
+        # The columns that do divide the rows, beginning with the user's.
+        self.dividing = [at for role in FILMS if role in self.choice for at in self.named[role]]
+        self.divisions: dict[int, Division] = {}  # of the columns whose names were not enough
+        self.doubtful: list[int] = []  # the columns that the user must be asked about
+        self._judge_names()
+        self._set_films()
 
-    rows.film = _joined(loaded, used["trajectory"])
-    rows.condition = _joined(loaded, used["condition"])
-    rows.replicate = _joined(loaded, used["replicate"])
-    # A label that all the rows share divides nothing, so the file may still be a part of a film.
-    dividing = [place for place in grouping if _labels(loaded, place).varies()]
-    by_movie = _joined(loaded, movies)
-    by_all = _joined(loaded, list(dict.fromkeys(dividing + movies)))
-    if by_movie and by_all and len(by_movie.in_use()) == len(by_all.in_use()):
-        rows.trajectory = by_movie  # which keeps the films in the order of their own labels
-    else:
-        rows.trajectory = by_all
-    return used
+    def role(self, place: int) -> str:
+        """The role in which this column would divide the rows."""
+        return next((role for role in GROUPS if place in self.named[role]), "trajectory")
 
+    def _judge_names(self) -> None:
+        """Add to `dividing` the columns that are proposed by their names, and that label films."""
+        places = list(dict.fromkeys(at for role in FILMS for at in self.named[role]))
+        places = [
+            at for at in places if at not in self.dividing and any(self.sets.labels(at).in_use())
+        ]
+        sure = [at for at in self.named["trajectory"] if names_a_film(self.table.names[at])]
+        given = list(self.dividing)
+        self.dividing += [at for at in places if at in sure and self._is_a_film(at, given)]
+        # A "replicate" has both kinds of name, and so may be judged twice.
+        rest = [at for at in places if at not in self.dividing]
+        rest = [at for at in rest if at not in sure or self.role(at) in GROUPS]
+        self._judge_together(rest)
+        self.dividing += [at for at in rest if self._is_a_sample(at, rest)]
 
-def _group_columns(
-    table: Table,
-    found: Found,
-    movies: list[int],
-    loaded: Loaded,
-    tracks: Sightings,
-    options: Options,
-) -> Found:
-    """The columns of the condition and of the replicate. A note names any that were passed over."""
-    places = {role: found.get(role, []) for role in GROUPS}
-    certain = movies + [at for role in GROUPS if role in options.columns for at in places[role]]
-    doubtful = [at for role in GROUPS for at in places[role] if at not in certain]
-    doubtful = [place for place in doubtful if any(loaded.values[place].in_use())]
+    def _judge_together(self, places: list[int]) -> None:
+        """One column may hide another, so each is tested alone, and then within the rest."""
+        for place in places:
+            self.divisions[place] = self.sets.division(place, self.dividing)
+        likely = [at for at in places if self.divisions[at] in _OF_FILMS | UNDECIDED]
+        for place in likely if len(likely) > 1 else []:
+            others = [at for at in likely if at != place]
+            alone = self.divisions[place]
+            within = self.sets.division(place, self.dividing + others)
+            # Smaller sets show less, and a column that another repeats shows nothing within it.
+            shows_less = within in UNDECIDED | {Division.SINGLES} and alone is not Division.RESTARTS
+            if not (shows_less or within is Division.WHOLE_FRAMES):
+                self.divisions[place] = within
+            if self.divisions[place] not in _OF_FILMS | UNDECIDED:
+                likely = others
 
-    def labels_films(place: int, others: list[int]) -> bool:
-        within = replace(tracks, trajectory=_joined(loaded, others))
-        return _labels_films(loaded.values[place], within, options.several)
+    def _is_a_film(self, place: int, within: list[int]) -> bool:
+        """For a name such as "movie" or "well", which is believed unless the data contradict it."""
+        division = self.sets.division(place, within)
+        self.proposal.meanings[place] = division.value
+        if self.sets.tracks.has_several_frames():
+            return division not in _WITHIN_A_FILM
+        if self.proposal.options.several and self.proposal.has_clock:
+            is_film = False  # This is one frame of a film, which must stay whole to be joined.
+        else:
+            is_film = division in _OF_FILMS | UNDECIDED
+        if not is_film:
+            self.divisions[place] = division
+        return is_film
 
-    # Two columns may change together, and one may hide the other's changes, so each is tested
-    # first alone, and then within the films that the others give.
-    likely = [place for place in doubtful if labels_films(place, certain)]
-    kept = [
-        place
-        for place in likely
-        if len(likely) == 1 or labels_films(place, certain + [at for at in likely if at != place])
-    ]
-    for role in GROUPS:
-        for place in places[role]:
-            if place in doubtful and place not in kept:
-                loaded.notes.append(
-                    f"{table.title(place)} does not seem to label whole films, so it is not used; "
-                    f"to divide the rows by it, give --columns {role}={table.spelling(place)}."
-                )
-            elif place in kept and _could_label_particles(place, certain + kept, loaded, tracks):
-                loaded.notes.append(
-                    f"Rows that differ in {table.title(place)} are different films; if those "
-                    f"particles shared one space and could meet, give --columns {role}=none."
-                )
-    return {role: [at for at in places[role] if at in certain + kept] for role in GROUPS}
+    def _is_a_sample(self, place: int, rivals: list[int]) -> bool:
+        """For a name such as "treatment" or "sample", which may also label particles in a film."""
+        division = self.divisions[place]
+        self.proposal.meanings[place] = division.value
+        is_group = self.role(place) in GROUPS
+        if division is Division.NONE:
+            return is_group
+        if is_group and self.proposal.options.several and not self.sets.tracks.has_several_frames():
+            return False  # This may be one frame of a film, which must stay whole to be joined.
+        if division is Division.STRAYS:
+            self.doubtful.append(place)
+        if division in UNDECIDED:
+            return self._is_ordered_as_films(place, rivals)
+        return division in _OF_FILMS
 
+    def _is_ordered_as_films(self, place: int, rivals: list[int]) -> bool:
+        """Films that were put into one table stand in blocks, of rows and of ids.
 
-def _labels_films(labels: Labels, rows: Sightings, several_files: bool) -> bool:
-    """Not a measurement, nor a label of single particles, nor one that changes along a track."""
-    timed = np.flatnonzero(np.isfinite(rows.clock))  # which blank rows are not
-    if len(timed) < len(rows.clock):
-        labels, rows = labels.take(timed), rows.take(timed)
-    if len(labels.in_use()) < 2:
-        return True
-    if (rows.clock == rows.clock[0]).all():
-        if several_files:  # this may be one frame of a film, which must stay whole to be joined
+        If the order says neither that nor the opposite, the column is added to `doubtful`.
+        """
+        sets, within = self.sets, self.dividing
+        groups = [at for at in within if self.role(at) in GROUPS] + rivals + self.proposal.declined
+        if not sets.divider(within).has_tracks:
+            if sets.are_blocks(place, groups):
+                return True
+            self.doubtful.append(place)
             return False
-    elif _is_constant_within(rows.clock, labels.codes):
-        return False
-
-    sample = _some_whole_tracks(rows)
-    links = links_of(rows.particle[sample], rows.clock[sample])
-    links = Links(sample[links.earlier], sample[links.later])
-    hops = labels.codes[links.earlier] != labels.codes[links.later]
-    twice = rows.clock[links.earlier] == rows.clock[links.later]
-    has_ids = rows.known_by == "id"
-    if hops.any() and (twice.mean() > 0.25 or twice[hops].mean() > 0.1):
-        if has_ids:  # the ids and the frames start again, so films lie over one another
+        # The tracks of one film may be sorted by their treatment, if nothing else divides them.
+        is_alone = not any(at != place and sets.labels(at).varies() for at in within + groups)
+        could_be_one_film = self.role(place) == "condition" and is_alone
+        in_blocks = sets.are_blocks(place, groups) and sets.are_blocks(place, groups, of_ids=True)
+        if in_blocks and not could_be_one_film:
             return True
-    elif hops.any():
-        # From one film to another an id leaps. When a drug is added, a particle walks on.
-        within = roughness(rows.positions, Links(links.earlier[~hops], links.later[~hops]))
-        across = roughness(rows.positions, Links(links.earlier[hops], links.later[hops]))
-        if not 3 * within < across:
-            return False
-    divided = _count_frames(rows, labels)
-    fewest = _FEWEST_TRACKED if has_ids else _FEWEST_DETECTED
-    return divided == _count_frames(rows, None) or len(rows.clock) >= fewest * divided
-
-
-def _could_label_particles(place: int, used: list[int], loaded: Loaded, tracks: Sightings) -> bool:
-    """Whether the labels share frames but no id, as they would if one film held them all."""
-    labels = loaded.values[place]
-    if not labels.varies():
+        others = within + groups + self.proposal.labels
+        if sets.are_blocks(place, others) or sets.are_blocks(place, others, of_ids=True):
+            self.doubtful.append(place)
         return False
-    rows = replace(tracks, trajectory=_joined(loaded, [at for at in used if at != place]))
-    if rows.known_by == "id" and not _is_constant_within(labels.codes, ranked(rows.particle)[1]):
-        return False
-    return _count_frames(rows, labels) > _count_frames(rows, None)
 
+    def _set_films(self) -> None:
+        """Give the rows their film, condition and replicate, from the columns in `dividing`."""
+        rows, names = self.proposal.rows, self.table.names
+        used = {role: [at for at in self.named[role] if at in self.dividing] for role in FILMS}
+        movies = used["trajectory"]
+        biological = [place for place in used["replicate"] if is_biological(names[place])]
+        if biological and "replicate" not in self.choice:  # any other numbers the films within it
+            movies = list(dict.fromkeys(movies + used["replicate"]))
+            used["replicate"] = biological
+        grouping = used["condition"] + used["replicate"]
+        used["trajectory"] = [
+            at for at in movies if "trajectory" in self.choice or at not in grouping
+        ]
+        self.proposal.used |= used
 
-def _some_whole_tracks(rows: Sightings) -> np.ndarray:
-    """A sample of rows. The table's first rows would not do, since a label may change later."""
-    ids = np.flatnonzero(np.bincount(rows.track.codes))
-    stride = min(len(rows.clock) // SAMPLE, len(ids) // 10) + 1
-    return np.flatnonzero(np.isin(rows.track.codes, ids[::stride]))
+        rows.film = self._joined(used["trajectory"])
+        rows.condition = self._joined(used["condition"])
+        rows.replicate = self._joined(used["replicate"])
+        # A label that all rows share divides nothing, so the file may still be a part of a film.
+        varying = [place for place in grouping if self.sets.column(place).varies()]
+        by_movie = self._joined(movies)
+        by_all = self._joined(list(dict.fromkeys(varying + movies)))
+        if by_movie and by_all and len(by_movie.in_use()) == len(by_all.in_use()):
+            rows.trajectory = by_movie  # which keeps the films in the order of their own labels
+        else:
+            rows.trajectory = by_all
 
-
-def _is_constant_within(values: np.ndarray, group: np.ndarray) -> bool:
-    one_value = np.empty(group.max() + 1, values.dtype)
-    one_value[group] = values
-    return bool((one_value[group] == values).all())
-
-
-def _count_frames(rows: Sightings, labels: Labels | None) -> int:
-    """The number of frames in all the films, if these `labels` divide the films further."""
-    frames, frame = ranked(np.nan_to_num(rows.clock))
-    for division in (rows.trajectory, labels):
-        if division is not None:
-            frames, frame = ranked(division.codes.astype(np.int64) * len(frames) + frame)
-    return len(frames)
-
-
-def _joined(loaded: Loaded, places: list[int]) -> Labels | None:
-    return reduce(crossed, [_labels(loaded, place) for place in places]) if places else None
-
-
-def _labels(loaded: Loaded, place: int) -> Labels:
-    """A column as labels. One that is also the frame was loaded as numbers."""
-    values = loaded.values[place]
-    if isinstance(values, Labels):
-        return values
-    codes, names = labels_of(values)
-    return Labels(codes, ["" if name == "nan" else name for name in names])
+    def _joined(self, places: list[int]) -> Labels | None:
+        return reduce(crossed, map(self.sets.column, places)) if places else None

@@ -17,8 +17,8 @@ from pairlearn.model.frames import Frames
 # In frames. After a longer gap, a particle may have left the view, or its id been given to another.
 _LONGEST_GAP = 10
 _NEGLIGIBLE = 0.005  # if a smaller fraction is missed, the force changes by a few per cent at most
-# The checks that assume a whole crowd hold above these fractions. Particles that stay hidden mislead
-# them sooner than brief gaps do, whose effect is nearly white noise.
+# The checks that assume a whole crowd hold above these fractions. Particles that stay hidden
+# mislead them sooner than brief gaps do, whose effect is nearly white noise.
 _NEARLY_WHOLE = 0.97
 _NEARLY_WHOLE_WITH_GAPS = 0.8
 _LAGS = 5  # no scheme looks so many frames past its instrument

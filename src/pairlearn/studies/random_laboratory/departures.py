@@ -16,7 +16,7 @@ class Departure(NamedTuple):
 
 _SMOOTHED = ("smoothed-tracks",)
 _HIDDEN = ("hidden-forces",)
-_DEPTH = (*_HIDDEN, "particles-overlap")
+_DEPTH = (*_HIDDEN, "hidden-neighbours", "particles-overlap")
 DEPARTURES = {
     # The power of the number of neighbours, by which their summed force is divided.
     "mean over neighbours": Departure(0.015, 1, ("many-body",)),

@@ -150,13 +150,14 @@ def test_a_force_that_is_too_weak_does_not_hide_the_swimming():
     assert settled_noise(residuals, first).swimming[0].speed == pytest.approx(3, rel=0.06)
 
 
-def test_the_margin_of_a_picture_takes_in_the_tail_of_the_force():
+@pytest.mark.parametrize(("evidence", "left_out"), [(1e4, 0.01), (15, 0.2)])
+def test_the_margin_of_a_picture_takes_in_the_tail_of_the_force(evidence, left_out):
     """Evenly over r, the part exp(−2R) of the square of a drift exp(−r) lies beyond R."""
     term = Pair(np.linspace(0.01, 8, 400))
     drift = np.exp(-term.edges)[None]
     tally = np.ones((1, 1, term.intervals, 5))
-    reach = range_of_bulk(Fitted(term, drift / term.edges, drift, drift, tally, 100.0))
-    assert reach == pytest.approx(np.log(100) / 2, rel=0.05)
+    reach = range_of_bulk(Fitted(term, drift / term.edges, drift, drift, tally, evidence))
+    assert reach == pytest.approx(-np.log(left_out) / 2, rel=0.05)
 
     frames = complete_frames(np.random.default_rng(SEED).uniform(0, 20, (1, 1, 4000, 2)), 1.0)
     edge = edge_of_snapshots(frames, spacing=0.2)

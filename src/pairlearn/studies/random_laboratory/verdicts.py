@@ -8,11 +8,16 @@ from pairlearn.studies.tables import Tables
 _POTENTIAL, _FORCE = 0.1, 0.1  # by which a wrong answer's band misses: in kT, and of the force
 
 
+def is_wrong(fits: pd.DataFrame) -> pd.Series:
+    """Whether each fit has the wrong order, or a band that clearly misses the truth."""
+    misses = fits.reindex(columns=["potential_miss", "force_miss"])
+    return (misses > [_POTENTIAL, _FORCE]).any(axis=1) | ~fits["right_order"]
+
+
 def verdicts(trials: pd.DataFrame) -> Tables:
     """A row for the worlds inside the model, one for each departure, and the sums."""
     fits = trials[trials["fit"] == "default"]
-    misses = fits.reindex(columns=["potential_miss", "force_miss"])
-    wrong = (misses > [_POTENTIAL, _FORCE]).any(axis=1) | ~fits["right_order"]
+    wrong = is_wrong(fits)
     codes = fits["failed"].fillna("").str.split()  # a warning lists each cause that failed
     doubted = codes.str.len() > 0
     named = [

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pairlearn.fitting import fit
     from pairlearn.inference.solving.bases import PiecewisePolynomial
     from pairlearn.model.checks import InputError
+    from pairlearn.model.densities import Densities
     from pairlearn.model.systems import Normal, System, Uniform, lennard_jones, opinion_dynamics
     from pairlearn.model.trajectories import Trajectories
     from pairlearn.readers.reading import read
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Comparison",
+    "Densities",
     "Estimate",
     "InputError",
     "Normal",
@@ -41,6 +43,7 @@ __all__ = [
 # Imported on first use, so that a job pays only for the modules that it needs.
 _HOMES = {
     "Comparison": "comparison.result",
+    "Densities": "model.densities",
     "Estimate": "estimate",
     "InputError": "model.checks",
     "Normal": "model.systems",

@@ -9,6 +9,7 @@ import numpy as np
 from pairlearn.estimate import Estimate
 from pairlearn.inference.selection.shares import Share
 from pairlearn.model.checks import InputError, positive
+from pairlearn.model.densities import Densities, stand_ins
 from pairlearn.model.trajectories import Trajectories
 from pairlearn.readers.shared import units as known
 
@@ -36,8 +37,11 @@ class Calibration:
             None if temperature is None else positive("temperature", temperature),
         )
 
-    def share(self, data: Trajectories) -> Share:
+    def share(self, data: Trajectories | Densities) -> Share:
         """The data in these units. The user's own object is left as it was."""
+        if isinstance(data, Densities):
+            share, factors = self.share(stand_ins(data)), self._lengths(data.length_unit)[0]
+            return share._replace(densities=tuple(film.scaled(factors) for film in data._films))
         frames, data = data.frames, copy(data)
         scale, data.length_unit = self._lengths(data.length_unit)
         if self.time_unit and data.time_unit not in (None, self.time_unit):

@@ -14,6 +14,7 @@ from pairlearn.inference.selection.survey import SAMPLE_ROWS, Loaders, Survey, s
 from pairlearn.inference.solving.bases import PiecewisePolynomial
 from pairlearn.laws import formulas as laws
 from pairlearn.model.checks import InputError
+from pairlearn.model.densities import Densities
 from pairlearn.model.frames import Frames
 from pairlearn.model.terms.term import Term
 from pairlearn.model.trajectories import Trajectories
@@ -24,7 +25,7 @@ from pairlearn.runtime.threads import one_blas_thread
 
 
 def fit(
-    data: Trajectories,
+    data: Trajectories | Densities,
     basis: PiecewisePolynomial | None = None,
     scheme: str = "auto",
     cutoff: float | None = None,
@@ -46,13 +47,14 @@ def fit(
     Parameters
     ----------
     data
-        From `read`, `simulate` or `Trajectories`.
+        From `read`, `simulate`, `Trajectories` or `Densities`.
     basis
         By default the force is a smoothed spline. A basis with `scheme="euler"` gives the paper's
         Algorithm 1.
     scheme
         How a step is compared with the force, at order 1: "euler", "trapezoid" or "lagged".
         "snapshots" uses the positions alone, as a fit to data without ids does.
+        "density" counts the particles in cells, and fits those films as it does `Densities`.
     cutoff
         The distance beyond which particles do not interact, in the lengths after `scale`.
     order
@@ -71,7 +73,8 @@ def fit(
         In kelvin. The tables then give forces in pN too.
     sigma, localisation_noise
         For snapshots, in the lengths after `scale`: the noise, without which they give a potential
-        but no speed; and the standard deviation of a position's error, to correct for.
+        but no speed; and the standard deviation of a position's error, to correct for. Densities
+        take `sigma` too, and otherwise estimate it.
 
     Raises
     ------
@@ -106,7 +109,7 @@ def fit(
 
 
 def learn(
-    data: Trajectories,
+    data: Trajectories | Densities,
     basis: PiecewisePolynomial | None = None,
     scheme: str = "auto",
     cutoff: float | None = None,
@@ -122,7 +125,7 @@ def learn(
     localisation_noise: float | None = None,
 ) -> Estimate:
     """The same as `fit`, but it issues no Python warnings."""
-    if not isinstance(data, Trajectories):
+    if not isinstance(data, Trajectories | Densities):
         raise InputError("fit takes Trajectories: use pairlearn.read, or Trajectories(array, dt)")
     request = Request.of(basis, scheme, cutoff, order, terms, sigma, localisation_noise)
     formulas = laws.checked(law)
@@ -153,7 +156,7 @@ def planned(loaders: Loaders, survey: Survey, request: Request) -> Plan:
         return surveyed(loaders, request, 8 * SAMPLE_ROWS).sample
 
     whole = loaders[0]().frames if request.basis and len(loaders) == 1 else None
-    return plan_fit(survey, request, larger_sample, whole)
+    return plan_fit(survey, request, larger_sample, whole, loaders)
 
 
 def labelled(estimate: Estimate, calibration: Calibration, formulas: tuple[str, ...]) -> Estimate:

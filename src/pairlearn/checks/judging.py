@@ -27,6 +27,7 @@ from pairlearn.inference.solving.fitted import Fitted
 from pairlearn.inference.statistics import SIGNIFICANT
 from pairlearn.inference.totals import summands
 from pairlearn.model.checks import Floats
+from pairlearn.model.densities import SolvedFilm
 from pairlearn.model.terms.wording import Z_95
 
 _SUSPECTED = 2.5  # standard errors, which chance exceeds once in 160 tests
@@ -53,6 +54,7 @@ class Checked(NamedTuple):
     judgements: list[Judgement]  # one for each code
     parts: dict[str, Fitted]  # the answer's terms, with their bands widened
     comparisons: tuple[Histograms, ...]  # of the data with the simulation, for the report to draw
+    film: SolvedFilm | None = None  # the same for densities
 
 
 def check_fit(

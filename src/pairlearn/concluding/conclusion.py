@@ -46,11 +46,11 @@ def checked(plan: Plan, sums: Any, solution: Solution) -> Checked:
     faults.
     """
     parts = {part.term.name: part for part in solution.parts}
-    answer, findings, simulation = plan.observations.examine(parts, solution, sums)
+    answer, findings, simulation, film = plan.observations.examine(parts, solution, sums)
     if solution.grouped.groups:
         findings += parts_of_data_differ(answer, solution.grouped, findings)
     selection = plan.choice.selection if plan.choice else None
-    return check_fit(answer, findings, simulation, selection, plan.pair_range)
+    return check_fit(answer, findings, simulation, selection, plan.pair_range)._replace(film=film)
 
 
 def described(plan: Plan, sums: Any, solution: Solution, outcome: Checked) -> Estimate:
@@ -70,11 +70,11 @@ def described(plan: Plan, sums: Any, solution: Solution, outcome: Checked) -> Es
     checks, covered_checks = with_one_warning(checks)
     notes_on_fit = notes.on_fit(survey, plan.cutoff, fields["parts"], solution.main_inflation)
     estimate = Estimate(
-        **survey.facts,
-        **fields,
+        **survey.facts | fields,
         checks=checks,
         covered_checks=covered_checks,
         comparisons=outcome.comparisons,
+        film=outcome.film,
         held_out={name: gain for name, gain in plan.held_out.items() if name in fields["parts"]},
         notes=(*survey.notes, *notes_on_fit, *notes_on_data, *notes_on_checks),
     )

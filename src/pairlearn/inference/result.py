@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from pairlearn.inference.noise.residuals import dynamics_of
 from pairlearn.inference.solving.fitted import Fitted
 from pairlearn.model.checks import Floats, InputError, numbers
+from pairlearn.model.densities import SolvedFilm
 from pairlearn.model.dynamics import Dynamics
 from pairlearn.model.frames import Frames
 from pairlearn.model.noise import Profile, Swimming
@@ -106,6 +107,8 @@ class Result:
     by_replicate: dict[str, np.ndarray] = field(default_factory=dict)
     # The codes of the failed checks that give no warning, because another warning stands for them.
     covered_checks: tuple[str, ...] = ()
+    film: SolvedFilm | None = None  # for densities, in place of the `excerpt` and the `comparisons`
+    start_weight: float = 1.0  # the number of `particles` that each row of `start` stands for
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -198,8 +201,14 @@ class Result:
         """The fitted model with its noise, as the simulator takes it."""
         self._need_speeds()
         swimming_of_types = tuple(map(self.swimming_by_type.get, self.types))
+        parts = [
+            replace(part, coefficients=self.start_weight * part.coefficients)
+            if isinstance(part.term, Radial)
+            else part
+            for part in self.parts.values()
+        ]
         return replace(
-            dynamics_of(list(self.parts.values()), self.order),
+            dynamics_of(parts, self.order),
             sigmas=np.array([self.sigma_by_type[name] for name in self.types]),
             profile=self.profile,
             swimming=swimming_of_types if any(swimming_of_types) else self.swimming,

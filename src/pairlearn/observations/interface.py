@@ -20,6 +20,7 @@ from pairlearn.inference.selection.survey import Survey
 from pairlearn.inference.solving.fitted import Fitted
 from pairlearn.inference.solving.solvers import Solution
 from pairlearn.model.checks import Floats
+from pairlearn.model.densities import SolvedFilm
 from pairlearn.model.frames import Frames
 
 ShareSums = TypeVar("ShareSums")  # what one share of the data contributes. These add with +
@@ -43,12 +44,13 @@ class Examination(NamedTuple):
     answer: Answer
     findings: list[Finding]
     simulation: Simulation | None
+    film: SolvedFilm | None = None  # the solution of the fitted equation, beside the data
 
 
 class Description(NamedTuple):
     """What a kind of data adds to the estimate."""
 
-    fields: dict[str, Any]  # by the names of the estimate's fields
+    fields: dict[str, Any]  # by the names of the estimate's fields. They replace the survey's facts
     notes: list[str]
 
 

@@ -1,7 +1,8 @@
 """Which kind of data a fit learns from. This is the only module that chooses between the kinds.
 
 Data without ids are snapshots. Data with ids are tracks, unless the user says otherwise, or their
-frames are so far apart that the positions show the force better than the steps do.
+frames are so far apart that the positions show the force better than the steps do. Films of
+densities are a third kind, which the user may also ask to have made from particles.
 """
 
 from collections.abc import Callable
@@ -10,15 +11,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from pairlearn.inference.equations.schemes import SNAPSHOTS
+from pairlearn.inference.equations.schemes import DENSITY, SNAPSHOTS
 from pairlearn.inference.selection.request import Request
-from pairlearn.inference.selection.survey import Survey
+from pairlearn.inference.selection.survey import Loaders, Survey
 from pairlearn.inference.statistics import LEVEL, dots
 from pairlearn.inference.tracks.pilots import Pilot
 from pairlearn.model.checks import InputError
 from pairlearn.model.frames import Frames
 from pairlearn.model.spacing import reach_of
 from pairlearn.model.terms.pair import Pair
+from pairlearn.observations.densities import DensityFilms
 from pairlearn.observations.given_basis import TracksOnGivenBasis
 from pairlearn.observations.snapshots import Snapshots, needing_tracks
 from pairlearn.observations.tracks import Tracks
@@ -31,14 +33,21 @@ _JUMBLED = 10.0  # times the crowd's own diffusion: steps so long join different
 
 
 def plan_fit(
-    survey: Survey, request: Request, larger_sample: Callable[[], Frames], whole: Frames | None
+    survey: Survey,
+    request: Request,
+    larger_sample: Callable[[], Frames],
+    whole: Frames | None,
+    loaders: Loaders,
 ) -> Plan:
     """Decide whether to learn from the tracks' steps or from the positions alone, and plan the fit.
 
     Positions alone (snapshots) are used if the data have no ids, if the user's `request` says so,
     or if the steps prove too long to show the force. `survey` holds a sample of the data, and
-    `larger_sample` reads more. `whole` is all the data, if they are at hand.
+    `larger_sample` reads more. `whole` is all the data, if they are at hand. Densities
+    take a sample of their own, from the shares that the `loaders` read.
     """
+    if survey.has_densities or request.scheme == DENSITY.name:
+        return make_plan(DensityFilms(survey, request, loaders))
     has_ids = bool((survey.sample.successor >= 0).any())
     if not has_ids or request.scheme == SNAPSHOTS.name:
         return _plan_for_positions(survey, request, has_ids)

@@ -209,7 +209,40 @@ MESSAGES: dict[str, dict[str, Message]] = {
             "repulsion. Do not believe the force within {reach:.3g}" + LENGTH + ".",
         ),
     },
+    "mass-created": {
+        "conserved": Message("The film gains no mass."),
+        "grows": Message(
+            "The mass in the film grows {factor:.3g} times, but the fitted equation conserves it.",
+            "Particles multiply or enter the picture, or the light grows brighter. Growth passes "
+            "for a force. Keep to frames in which the total hardly rises.",
+        ),
+    },
+    "equation-misfit": {
+        "fits": Message("The fitted equation explains how the film changes."),
+        "replicates differ": Message("The replicates differ, so their mean need fit none of them."),
+        "misfit": Message(
+            "The fitted equation leaves {fraction:.0%} of the film's change unexplained.",
+            "The cells or the frames may be too coarse for the motion, the values may not be in "
+            "proportion to the density, or the crowd may have several kinds, inertia or births.",
+        ),
+    },
+    "open-edge": {
+        "unseen mass": Message(
+            "Mass outside the picture is not seen, and may pull on the mass inside.",
+            "Record a wider picture, or keep to the frames before the crowd reaches its edge.",
+        ),
+    },
     "ill-conditioned": {
+        "film changes": Message("The film changes by more than its noise."),
+        "steady film": Message(
+            "The film is uniform or steady, so it cannot determine the kernel.",
+            "Any force leaves a uniform crowd as it is, and a field can hold any steady one. "
+            "Record a crowd that starts far from its steady state.",
+        ),
+        "few noisy frames": Message(
+            "A noisy film has only {count:.0f} frames, too few to keep its noise out of the force.",
+            "Record at least {needed}.",
+        ),
         "enough pairs": Message("{count:.0f} pairs were seen within the cutoff."),
         "enough positions": Message("{count:.0f} positions were seen."),
         "few pairs": Message(
@@ -408,6 +441,10 @@ MESSAGES: dict[str, dict[str, Message]] = {
         ),
     },
     "frame-rate": {
+        "quadrature": Message(
+            "The equation was also integrated between the frames by a rule of higher order.",
+            "The frames are too far apart for this motion. Record more often.",
+        ),
         "too short": _TOO_SHORT,
         "compared": Message(
             _REFIT + "if only every second frame is used.",
@@ -468,6 +505,16 @@ MESSAGES: dict[str, dict[str, Message]] = {
         ),
         "uneven steps": Message("Skipped, because a simulation's frames are evenly spaced."),
         "lost at contact": Message("Skipped, because a simulation loses no particles at contact."),
+        "too stiff": Message("The fitted equation is too stiff to solve on the film's grid."),
+        "solution agrees": Message(
+            "The solution of the fitted equation departs from the film by {error:.1%} of the "
+            "film's change."
+        ),
+        "solution differs": Message(
+            "The solution of the fitted equation departs from the film by {error:.0%} of the "
+            "film's change.",
+            "Either the model is wrong, or the pattern is unstable and has grown from noise.",
+        ),
         "diverged": Message("The fitted model flies apart when it is simulated."),
         "simulation agrees": Message("A simulation of the fitted model reproduces the data."),
         "within chance": Message(

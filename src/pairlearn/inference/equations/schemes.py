@@ -73,6 +73,8 @@ LAGGED = Scheme("lagged", (0.5, 0.5), lag=1)
 SCHEMES = {scheme.name: scheme for scheme in (EULER, TRAPEZOID, LAGGED)}
 # This only labels the equations of unlinked snapshots, which have no steps in them.
 SNAPSHOTS = Scheme("snapshots", TRAPEZOID.regressor)
+# This only labels the equations of a film of densities.
+DENSITY = Scheme("density", TRAPEZOID.regressor)
 # Numerov's weights make the second difference exact to fourth order in Δt.
 NUMEROV = Scheme("numerov", (1 / 12, 10 / 12, 1 / 12), correlations=(0.25,))
 LAGGED_NUMEROV = Scheme("lagged numerov", NUMEROV.regressor, lag=1, correlations=(0.25,))

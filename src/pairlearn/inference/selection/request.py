@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pairlearn.inference.equations.schemes import SCHEMES, SNAPSHOTS
+from pairlearn.inference.equations.schemes import DENSITY, SCHEMES, SNAPSHOTS
 from pairlearn.inference.solving.bases import PiecewisePolynomial
 from pairlearn.model.checks import InputError, positive
 from pairlearn.model.terms.catalogue import TERMS
@@ -75,8 +75,9 @@ def _check_kinds(basis: object, scheme: object, order: object) -> None:
     if basis is not None and not isinstance(basis, PiecewisePolynomial):
         hint = f"; for a scheme, write scheme={basis!r}" if isinstance(basis, str) else ""
         raise InputError(f"basis must be a PiecewisePolynomial or None; got {basis!r}{hint}")
-    if not isinstance(scheme, str) or scheme not in (*SCHEMES, SNAPSHOTS.name, "auto"):
-        raise InputError(f"scheme must be auto, {', '.join(SCHEMES)}, snapshots; got {scheme!r}")
+    schemes = ("auto", *SCHEMES, SNAPSHOTS.name, DENSITY.name)
+    if not isinstance(scheme, str) or scheme not in schemes:
+        raise InputError(f"scheme must be {', '.join(schemes)}; got {scheme!r}")
     if order is not None and str(order) not in ("1", "2"):
         raise InputError(f"order must be 1 or 2; got {order!r}")
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pairlearn.model.checks import Floats, Integers
+from pairlearn.model.densities import Film
 from pairlearn.model.frames import Frames
 from pairlearn.model.trajectories import Trajectories, tracks_of_rows
 
@@ -23,6 +24,8 @@ class Share(NamedTuple):
     tracks: int
     film_start: Integers  # (films + 1,) each film's first frame
     film_keys: Floats  # (films,) the films are sorted by these
+    # If the data are densities: a film for each trajectory, whose particles only stand in for it.
+    densities: tuple[Film, ...] = ()
 
     @classmethod
     def of(cls, data: Trajectories, frames: Frames) -> "Share":

@@ -52,6 +52,7 @@ class Survey(NamedTuple):
     dt: float
     notes: tuple[str, ...]
     units: tuple[str | None, str | None]  # of length and of time, as the data state them
+    has_densities: bool = False  # if so, the sample's particles only stand in for the films
 
     @property
     def facts(self) -> dict[str, Any]:
@@ -102,6 +103,7 @@ class _Inventory(NamedTuple):
     dt: float
     notes: tuple[str, ...]
     units: tuple[str | None, str | None]
+    has_densities: bool
 
     @classmethod
     def of(cls, share: Share) -> "_Inventory":
@@ -119,6 +121,7 @@ class _Inventory(NamedTuple):
             data.dt,
             data.notes,
             (data.length_unit, data.time_unit),
+            bool(share.densities),
         )
 
 
@@ -145,7 +148,8 @@ def survey_of(loaders: Loaders, sample_rows: int = SAMPLE_ROWS, reach: float = 0
     sample = sample.with_columns(replicate=replicate_of_film[sample.columns["film"]])
     if np.abs(sample.positions).max() > _LARGEST_POSITION:
         raise InputError("a position is beyond 1e60: mark a missing one with NaN, or rescale")
-    crowd = crowd_in(sample) if np.isfinite(reach) else None
+    has_densities = shares[0].has_densities
+    crowd = crowd_in(sample) if np.isfinite(reach) and not has_densities else None
     if crowd and reach > crowd.radius:
         crowd = None
     steps = sample.step[sample.step > 0]
@@ -164,6 +168,7 @@ def survey_of(loaders: Loaders, sample_rows: int = SAMPLE_ROWS, reach: float = 0
         dt=float(f"{np.median(steps):.12g}") if len(steps) else shares[-1].dt,
         notes=tuple(note for share in shares for note in share.notes),
         units=shares[-1].units,
+        has_densities=has_densities,
     )
 
 
@@ -211,6 +216,8 @@ def _common_types(shares: list[_Inventory]) -> tuple[str, ...]:
     is_untyped = {share.types == ("all",) for share in shares}
     if len(dimensions) > 1 or len(names) > MAX_TYPES or len(is_untyped) > 1:
         raise InputError("the files differ in their number of coordinates, or in their types")
+    if len({share.has_densities for share in shares}) > 1:
+        raise InputError("some files hold densities, and others particles; fit them separately")
     if len({share.units for share in shares}) > 1:
         raise InputError("the files state different units, or only some of them state any")
     return shares[0].types if len(shares) == 1 else tuple(sorted(names))

@@ -1,0 +1,1 @@
+"""The checks of a fit to a film of densities."""

@@ -1,0 +1,85 @@
+"""The checks that are particular to densities: of the film itself, and of the equation's fit."""
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from pairlearn.checks.finding import CERTAIN, Finding, Move, Severity
+from pairlearn.inference.densities.misfit import misfit_of
+from pairlearn.inference.densities.noise import shell_means, shells_of
+from pairlearn.inference.densities.pilots import FEWEST_TO_INTERLEAVE, Pilot, has_fresh_noise
+from pairlearn.inference.densities.weak_form import Moments
+from pairlearn.inference.solving.likelihood import whitening, whitening_of_instruments
+from pairlearn.inference.solving.solvers import Solution
+from pairlearn.model.checks import Floats
+
+_MOST_GROWTH = 0.05  # a smaller gain of mass changes the force by less than this
+_LEAST_CHANGE = 2.0  # times the graininess: a film whose waves all vary less is steady
+_LEAST_RELATIVE_CHANGE = 1e-4  # of the largest moment, for films without noise
+_MOST_MISFIT = 0.03  # of the film's change
+
+
+def of_the_film(pilot: Pilot) -> list[Finding]:
+    """Check that the films of the sample conserve their mass, and that they change."""
+    return [_mass_is_conserved(pilot), _film_changes(pilot)]
+
+
+def _mass_is_conserved(pilot: Pilot) -> Finding:
+    """Check that no film gains mass. A loss may be bleaching, or mass that leaves the picture."""
+    reading = pilot.fitter.reading._replace(bleaching=0.0)
+    gains = [clip.growth(reading) for clip in pilot.fitter.clips]
+    clear = [gain.size for gain in gains if gain.beyond(_MOST_GROWTH)]
+    if not clear:
+        return Finding("mass-created", "conserved")
+    return Finding("mass-created", "grows", {"factor": 1 + max(clear)}, severity=Severity.BLOCKS)
+
+
+def _film_changes(pilot: Pilot) -> Finding:
+    """Check that there is a change to learn from, and enough frames to tell it from the noise."""
+    code = "ill-conditioned"
+    if not any(map(_changes, pilot.moments)):
+        return Finding(code, "steady film", severity=Severity.BLOCKS)
+    frames = [len(own.values) for own in pilot.moments if has_fresh_noise(own)]
+    if min(frames, default=np.inf) < FEWEST_TO_INTERLEAVE:
+        numbers = {"count": float(min(frames)), "needed": FEWEST_TO_INTERLEAVE}
+        return Finding(code, "few noisy frames", numbers, severity=Severity.FAILS)
+    return Finding(code, "film changes")
+
+
+def _changes(moments: Moments) -> bool:
+    """Whether the waves of some shell vary in time by clearly more than counting noise would."""
+    variances = shell_means(shells_of(moments.wavenumbers), moments.values.var(axis=0))
+    least = _LEAST_RELATIVE_CHANGE * np.abs(moments.values).max()
+    return bool(np.sqrt(variances.max()) > max(_LEAST_CHANGE * moments.graininess, least))
+
+
+def equation_fits(pilot: Pilot, unknowns: Floats, solution: Solution) -> Finding:
+    """Check that the equation with the fitted `unknowns` explains how the sample's films change."""
+    code = "equation-misfit"
+    if solution.population and solution.population.differs:
+        return Finding(code, "replicates differ", severity=Severity.NOT_TESTED)
+    misfit = misfit_of(pilot.moments, unknowns)
+    if misfit.beyond(_MOST_MISFIT):
+        return Finding(code, "misfit", {"fraction": misfit.size}, severity=Severity.FAILS)
+    return Finding(code, "fits")
+
+
+def of_known_errors(pilot: Pilot, pulls: Floats, solution: Solution) -> list[Finding]:
+    """How far the integration over a step, and any mass outside the picture, could move the fit.
+
+    `pulls` (coefficients, 2) are the changes of b that those two errors would cause.
+    """
+    of_quadrature, from_outside = (_move_by(pull, solution) for pull in pulls.T)
+    findings = [Finding("frame-rate", "quadrature", moves=(of_quadrature,), z=CERTAIN)]
+    if pilot.fitter.reading.is_open:
+        findings.append(Finding("open-edge", "unseen mass", moves=(from_outside,), z=CERTAIN))
+    return findings
+
+
+def _move_by(pull: Floats, solution: Solution) -> Move:
+    """The change of the coefficients if b changed by `pull`, under the fit's own priors."""
+    equations = solution.robust
+    whiten = whitening_of_instruments(equations.covariance[0], equations.covariance[0].diagonal())
+    matrix = whiten @ equations.matrix[0]
+    root = whitening(matrix.T @ matrix, block_diag(*(part.roots[0] for part in solution.parts)))
+    change = root.T @ (root @ (matrix.T @ (whiten @ pull)))
+    return {name: change[None, at] for name, at in equations.slices.items()}

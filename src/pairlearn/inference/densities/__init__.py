@@ -1,0 +1,1 @@
+"""The equations of a film of densities. `equations.py` states the method."""

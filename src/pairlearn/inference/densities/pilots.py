@@ -1,0 +1,211 @@
+"""Trial fits to a sample of clips, and the choice of how the films are read.
+
+The weights of the equations come from the residuals of a fit, and the fit from the weights. The two
+are iterated, as in feasible generalised least squares.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import groupby
+from operator import add
+from typing import NamedTuple
+
+import numpy as np
+
+from pairlearn.inference.densities.clips import Clip, Reading
+from pairlearn.inference.densities.equations import (
+    Elimination,
+    Sums,
+    integrated,
+    quadrature_error,
+    residuals_of,
+    sums_by_step,
+)
+from pairlearn.inference.densities.layout import Points, carried_over
+from pairlearn.inference.densities.misfit import misfit_of
+from pairlearn.inference.densities.noise import Noise
+from pairlearn.inference.densities.weak_form import BLEACHING, DIFFUSION, Moments, WeakForm
+from pairlearn.inference.equations.groups import Films, Group, Grouped, GroupedEquations
+from pairlearn.inference.equations.normal import slices_of
+from pairlearn.inference.solving.fitted import Fitted
+from pairlearn.inference.solving.solvers import smoothed
+from pairlearn.inference.statistics import Deviation
+from pairlearn.model.checks import Floats
+from pairlearn.model.terms.pair import Pair
+from pairlearn.model.terms.term import Term
+
+UNIT_VARIANCE = np.ones(1)  # the equations carry their own covariance
+FEWEST_TO_INTERLEAVE = 8  # frames
+_GROUPS = 12  # stretches of time in all the films together. Each clip has at least two
+_MOST_PASSES = 6
+_SETTLED = 0.1  # the passes end when the noise's sd falls by less than this fraction
+_FAINT_NOISE = 1e-5  # of the largest moment: so little noise biases nothing
+_FRESH = -0.1  # successive steps are correlated more negatively if each frame has noise of its own
+_MARGIN = 0.6  # of the cutoff, which lies well beyond where the force is strong
+_NEGLIGIBLE = 0.01  # a background, a loss of mass or a misfit that is a smaller fraction is ignored
+_BETTER = 0.7  # another reading of the films must bring the misfit below this fraction
+
+
+class Pilot(NamedTuple):
+    """A trial fit to the sample."""
+
+    fitter: "FilmFitter"
+    terms: tuple[Term, ...]
+    moments: list[Moments]  # for each clip
+    sums: Grouped[Sums]
+    unknowns: Floats  # the terms' coefficients, D and β
+    parts: tuple[Fitted, ...]
+
+    @property
+    def misfit(self) -> Deviation:
+        return misfit_of(self.moments, self.unknowns)
+
+    def unknowns_for(self, terms: tuple[Term, ...]) -> Floats:
+        """The unknowns of this fit, moved to the bases of some of its `terms`."""
+        fitted = {part.term.name: part for part in self.parts}
+        coefficients = [
+            carried_over(fitted[term.name].coefficients[0], fitted[term.name].term, term)
+            for term in terms
+        ]
+        return np.concatenate([*coefficients, self.unknowns[DIFFUSION:]])
+
+
+@dataclass(frozen=True)
+class FilmFitter:
+    """Fits terms to the `clips` of a sample, under one `reading` of them."""
+
+    clips: Sequence[Clip]
+    films: Films
+    frames: int  # in all the data
+    points: Points
+    diffusion: float | None  # None if it is to be estimated
+    reading: Reading = Reading()  # noqa: RUF009 (it is immutable)
+
+    def fit(self, terms: tuple[Term, ...], earlier: Pilot | None = None) -> Pilot:
+        """Fit the `terms` roughly, from an `earlier` fit or from no force at all."""
+        moments = [self.moments(clip, terms) for clip in self.clips]
+        unknowns = np.append(np.zeros(sum(term.size for term in terms)), [self.diffusion or 0, 0])
+        if earlier:
+            unknowns = earlier.unknowns_for(terms)
+        noises = [noise_of(own, unknowns) for own in moments]
+        for _ in range(_MOST_PASSES):
+            each = zip(moments, noises, strict=True)
+            sums = reduce(add, (self.sums(own, noise, terms, unknowns) for own, noise in each))
+            parts = smoothed(self.equations(sums, terms).total, UNIT_VARIANCE, rough=True)
+            coefficients = np.concatenate([part.coefficients[0] for part in parts])
+            unknowns = self.elimination(sums).unknowns(coefficients)
+            before, noises = noises, [noise_of(own, unknowns) for own in moments]
+            falls = [np.log(old.walk / new.walk) for old, new in zip(before, noises, strict=True)]
+            if np.mean([fall.mean() for fall in falls]) < _SETTLED:
+                break
+        return Pilot(self, terms, moments, sums, unknowns, parts)
+
+    def moments(self, clip: Clip, terms: tuple[Term, ...]) -> Moments:
+        """The weak form of a `clip`. Beside an open edge it leaves out what unseen mass may pull."""
+        cutoff = max((term.cutoff for term in terms if isinstance(term, Pair)), default=0.0)
+        return WeakForm(clip, self.reading, _MARGIN * cutoff).moments(terms)
+
+    def sums(
+        self, moments: Moments, noise: Noise, terms: tuple[Term, ...], unknowns: Floats
+    ) -> Grouped[Sums]:
+        """The equations of one clip, by stretch of time.
+
+        Their `pulls` are those of two errors, under the trial `unknowns`: that of the integration
+        over a step, and that of the mass outside the picture.
+        """
+        clip, stride = moments.clip, stride_of(moments)
+        of_quadrature = quadrature_error(unknowns @ moments.rates, clip.dt, stride)
+        from_outside = np.zeros_like(of_quadrature)
+        if isinstance(terms[0], Pair) and moments.form.open_edges.any():
+            rates = moments.form.pull_from_outside(terms[0], unknowns[slices_of(terms)[0]])
+            from_outside = integrated(rates, clip.dt, stride)
+        by_step = sums_by_step(moments, noise, stride, [of_quadrature, from_outside])
+        groups = max(round(_GROUPS * len(clip.values) / self.frames), 2)
+        # A group's number is made from its film and its time, so that all the jobs agree on it.
+        first = clip.film * self.frames + round(clip.start / clip.dt)
+        replicates = frozenset([int(self.films.replicate[clip.film])])
+        parts = []
+        for stretch, steps in groupby(
+            enumerate(by_step), key=lambda numbered: numbered[0] * groups // len(of_quadrature)
+        ):
+            sums = reduce(add, (own for _, own in steps))
+            group = Group(sums.matrix, sums.vector, clip.film, replicates)
+            parts.append(Grouped(sums, {first + stretch: group}))
+        return reduce(add, parts)
+
+    def elimination(self, sums: Grouped[Sums]) -> Elimination:
+        """Bleaching is unknown only in an open picture, and not if its particles were counted."""
+        may_bleach = self.reading.is_open and not self.clips[0].counts_particles
+        return Elimination.of(sums.total, (self.diffusion, None if may_bleach else 0.0))
+
+    def equations(self, sums: Grouped[Sums], terms: tuple[Term, ...]) -> GroupedEquations:
+        """The equations for the coefficients of the `terms` alone."""
+        return self.elimination(sums).equations(sums, terms, tuple(map(self.points.tally, terms)))
+
+
+def noise_of(moments: Moments, unknowns: Floats) -> Noise:
+    """The noise of a clip's equations, from the residuals of the trial `unknowns`."""
+    return Noise.of(moments, residuals_of(moments, unknowns, stride_of(moments)))
+
+
+def has_fresh_noise(moments: Moments) -> bool:
+    """Whether each frame has noise of its own, as the steps of the shortest waves show."""
+    is_short = moments.wavenumbers >= np.quantile(moments.wavenumbers, 2 / 3)
+    steps = np.diff(moments.values[:, is_short], axis=0)
+    is_faint = steps.std() <= _FAINT_NOISE * np.abs(moments.values).max()
+    return not is_faint and bool(np.mean(steps[1:] * steps[:-1]) < _FRESH * np.mean(steps**2))
+
+
+def stride_of(moments: Moments) -> int:
+    """The number of interleaved films that a clip is read as: two if it is noisy, or else one."""
+    return 2 if has_fresh_noise(moments) and len(moments.values) >= FEWEST_TO_INTERLEAVE else 1
+
+
+def best_reading(fitter: FilmFitter, terms: tuple[Term, ...]) -> Pilot:
+    """Fit the `terms` under the reading of the films that explains them best.
+
+    The films are first taken as they are, between walls. If that leaves a misfit, their darkest
+    level is tried as a background. If they then lose mass, or still leave a misfit, their occupied
+    edges are tried as open.
+    """
+    best, clips = fitter.fit(terms), fitter.clips
+    has_floor = any(abs(clip.background) > _NEGLIGIBLE * clip.first_total for clip in clips)
+    may_subtract = all(clip.totals(Reading(has_background=True)).min() > 0 for clip in clips)
+    if has_floor and may_subtract and not clips[0].counts_particles and _fits_badly(best):
+        trial = replace(fitter, reading=Reading(has_background=True)).fit(terms)
+        best = trial if trial.misfit.size < _BETTER * best.misfit.size else best
+    reading = best.fitter.reading
+    has_edges = any(clip.occupied_edges(reading).any() for clip in clips)
+    if not (has_edges and (_fits_badly(best) or _loses_mass(best.fitter))):
+        return best
+    trial = _with_open_edges(best, terms)
+    is_better = _fits_badly(best) and trial.misfit.size < _BETTER * best.misfit.size
+    is_no_worse = not _fits_badly(trial) or trial.misfit.size < best.misfit.size
+    return trial if is_better or (is_no_worse and _loses_mass(trial.fitter)) else best
+
+
+def _with_open_edges(closed: Pilot, terms: tuple[Term, ...]) -> Pilot:
+    """Fit again with open edges. Bleaching also weakens the force, so it is undone and refitted."""
+    fitter = replace(closed.fitter, reading=closed.fitter.reading._replace(is_open=True))
+    return with_bleaching_undone(fitter.fit(terms, closed))
+
+
+def with_bleaching_undone(pilot: Pilot) -> Pilot:
+    """Refit after the films are brightened by the bleaching that the `pilot` found, if it is any."""
+    fitter, rate = pilot.fitter, pilot.unknowns[BLEACHING]
+    duration = max(clip.start + clip.dt * len(clip.values) for clip in fitter.clips)
+    if abs(rate) * duration < _NEGLIGIBLE:
+        return pilot
+    reading = fitter.reading._replace(bleaching=fitter.reading.bleaching + rate)
+    brightened = pilot._replace(unknowns=np.append(pilot.unknowns[:BLEACHING], 0.0))
+    return replace(fitter, reading=reading).fit(pilot.terms, brightened)
+
+
+def _fits_badly(pilot: Pilot) -> bool:
+    return pilot.misfit.beyond(_NEGLIGIBLE / 10)
+
+
+def _loses_mass(fitter: FilmFitter) -> bool:
+    """Whether some film ends clearly fainter than it began, after any known bleaching is undone."""
+    return any(clip.growth(fitter.reading, -1).beyond(_NEGLIGIBLE) for clip in fitter.clips)

@@ -22,7 +22,7 @@ from pairlearn.runtime.threads import thread_count
 
 
 @contextmanager
-def compiling_ahead() -> Iterator[Callable[[Trajectories], None]]:
+def compiling_ahead() -> Iterator[Callable[[object], None]]:
     """The helper imports while the data are read. Show it those, by the function that is given."""
     with ExitStack() as stack:
         pipe = None
@@ -33,8 +33,8 @@ def compiling_ahead() -> Iterator[Callable[[Trajectories], None]]:
                 pipe = stack.enter_context(helper).stdin
                 stack.callback(helper.terminate)
 
-        def show(data: Trajectories) -> None:
-            if pipe:
+        def show(data: object) -> None:
+            if pipe and isinstance(data, Trajectories):  # densities need none of those loops
                 with suppress(BrokenPipeError):
                     pipe.write(b"%d\n" % data.frames.dim)
 

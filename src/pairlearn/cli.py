@@ -16,6 +16,7 @@ from pairlearn import __version__
 
 if TYPE_CHECKING:
     from pairlearn.estimate import Estimate
+    from pairlearn.model.densities import Densities
     from pairlearn.model.trajectories import Trajectories
 
 # Each system's function, T and dt.
@@ -152,7 +153,7 @@ def _add_model(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--cutoff", type=float, metavar="R", help="the force's range (default: from the data)"
     )
-    schemes = ("auto", "euler", "trapezoid", "lagged", "snapshots")
+    schemes = ("auto", "euler", "trapezoid", "lagged", "snapshots", "density")
     command.add_argument("--scheme", choices=schemes, default="auto", help="default: from the data")
     command.add_argument(
         "--order", type=int, choices=(1, 2), help="2 with inertia (default: from the data)"
@@ -170,7 +171,7 @@ def _add_model(command: argparse.ArgumentParser) -> None:
         help="a law of your own for the drift, such as 'a*exp(-r/length)'; may be repeated",
     )
     _add_units(command)
-    add = command.add_argument_group("for snapshots, in the lengths after --scale").add_argument
+    add = command.add_argument_group("for snapshots and densities, in the lengths after --scale").add_argument
     add(
         "--sigma", type=float, metavar="σ", help="the noise, √(2D), for speeds beside the potential"
     )
@@ -217,12 +218,12 @@ def _with_scales_joined(words: list[str]) -> list[str]:
     return [*words[:at], " ".join(numbers), *words[at + len(numbers) :]] if numbers else words
 
 
-def _read(options: argparse.Namespace, need_dt: bool = True) -> "Trajectories":
-    from pairlearn.readers.reading import read_sources
+def _read(options: argparse.Namespace, need_dt: bool = True) -> "Trajectories | Densities":
+    from pairlearn.readers.reading import read_data
     from pairlearn.readers.shared.options import Options
 
     how = Options.of(options.columns, options.keypoint, options.axes, options.dates)
-    return read_sources(options.files, options.dt, options.box, how, need_dt)
+    return read_data(options.files, options.dt, options.box, how, need_dt)
 
 
 def _say(text: str, stream: TextIO | None = None) -> None:
@@ -265,7 +266,7 @@ def _fit(options: argparse.Namespace) -> None:
         _fit_data(data, options)
 
 
-def _fit_data(data: "Trajectories", options: argparse.Namespace) -> None:
+def _fit_data(data: "Trajectories | Densities", options: argparse.Namespace) -> None:
     from pairlearn.fitting import learn
     from pairlearn.model.checks import InputError
 
@@ -280,6 +281,8 @@ def _fit_data(data: "Trajectories", options: argparse.Namespace) -> None:
         _say(note)
     sigma = f"{estimate.sigma:.4g} {estimate.units.of(1, 0.5 - estimate.order)}".strip()
     count, what = (estimate.tracks, "track") if estimate.tracks else (estimate.rows, "position")
+    if not estimate.counts_particles:
+        what = "cell"
     frames = f"{estimate.frames} frame{'s' * (estimate.frames != 1)}"
     noise = f"; sigma = {sigma}" * estimate.has_speeds
     _say(f"{count} {what}{'s' * (count != 1)} in {frames}{noise}.")
@@ -359,6 +362,7 @@ def _export(options: argparse.Namespace) -> None:
 
 
 def _inspect(options: argparse.Namespace) -> None:
+    from pairlearn.model.densities import Densities
     from pairlearn.outputs.guard import check
     from pairlearn.outputs.kinds import INSPECTION
     from pairlearn.report.inspection import inspect
@@ -369,7 +373,9 @@ def _inspect(options: argparse.Namespace) -> None:
     if options.out.suffix.lower() not in (".png", ".pdf", ".svg"):
         options.out /= "tracks.png"
     check(INSPECTION, [options.out], options.files)
-    for line in inspect(_read(options, need_dt=False), options.out):
+    data = _read(options, need_dt=False)
+    # A film is its own picture, so it is only described.
+    for line in data.notes if isinstance(data, Densities) else inspect(data, options.out):
         _say(line)
 
 

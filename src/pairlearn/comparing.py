@@ -24,6 +24,7 @@ from pairlearn.inference.selection.survey import Loaders, Survey
 from pairlearn.laws import formulas as laws
 from pairlearn.model.checks import InputError
 from pairlearn.model.conditions import by_condition, with_origin
+from pairlearn.model.densities import Densities
 from pairlearn.model.terms.wording import listed
 from pairlearn.model.trajectories import Trajectories
 from pairlearn.planning.choice import request_for_order
@@ -33,6 +34,7 @@ from pairlearn.report.contents import Contents
 from pairlearn.runtime.threads import one_blas_thread
 
 Data = Trajectories | Mapping[Any, Trajectories | Sequence[Trajectories]]
+NO_DENSITIES = "compare does not take films of densities; fit each condition by itself"
 _OF_MODEL = ("scheme", "cutoff", "order", "terms", "sigma", "localisation_noise")
 _OF_UNITS = ("scale", "length_unit", "time_unit", "temperature")
 _MODELS = ("the positions alone", "overdamped motion", "motion with inertia")  # by their order
@@ -99,8 +101,10 @@ def compare(data: Data, reference: object = None, **options: Any) -> Comparison:
     return comparison
 
 
-def shares_of(data: Data, calibration: Calibration) -> dict[str, Loaders]:
+def shares_of(data: Data | Densities, calibration: Calibration) -> dict[str, Loaders]:
     """Divide the `data` by condition, into shares in the units of the `calibration`."""
+    if isinstance(data, Densities):
+        raise InputError(NO_DENSITIES)
     if isinstance(data, Trajectories):
         data = by_condition(data)
         if not data:

@@ -35,7 +35,10 @@ _OF_READING = ("dt", "box", *_OF_FORMAT)
 def share_of(sample: Sample, reading: Options, calibration: Calibration) -> Share:
     """Read the file of one `sample`. Its own dt, box and scale overrule those of all the files."""
     own = {name: value for name in ("dt", "box") if (value := getattr(sample, name)) is not None}
-    data = with_origin(read(sample.file, **{**reading, **own}), sample.condition, sample.replicate)
+    data = read(sample.file, **{**reading, **own})
+    if isinstance(data, Densities):
+        raise InputError(f"{sample.file}: {NO_DENSITIES}")
+    data = with_origin(data, sample.condition, sample.replicate)
     try:
         return replace(calibration, scale=sample.scale or calibration.scale).share(data)
     except InputError as error:

@@ -126,6 +126,11 @@ class Result:
         return Units(self.length_unit, self.time_unit if self.has_speeds else THERMAL)
 
     @property
+    def counts_particles(self) -> bool:
+        """Whether the number of particles is known. In a film the whole mass counts as one."""
+        return self.film is None or self.particles != 1
+
+    @property
     def has_speeds(self) -> bool:
         """Whether the time scale is known.
 

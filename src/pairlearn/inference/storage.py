@@ -18,6 +18,7 @@ from scipy.linalg import block_diag
 from pairlearn.inference.result import Check, Histograms, Result
 from pairlearn.inference.solving.fitted import Fitted, Total
 from pairlearn.model.checks import InputError
+from pairlearn.model.densities import SolvedFilm
 from pairlearn.model.frames import Frames, snapshots
 from pairlearn.model.grid import Grid
 from pairlearn.model.noise import Swimming, restored_profile
@@ -28,6 +29,7 @@ from pairlearn.runtime.atomic import PathLike, replacing
 
 FORMAT_VERSION = 3
 _FRAMES = ("positions", "kind", "successor", "start", "step", "box")  # the names of an excerpt's
+_FILM = ("times", "corner", "sides", "data", "model")
 Header = dict[str, Any]
 Arrays = dict[str, Any]
 
@@ -113,6 +115,10 @@ def save(result: Result, path: PathLike) -> None:
     arrays |= _prefixed("replicates", result.by_replicate)
     if result.excerpt:
         arrays |= _prefixed("excerpt", dict(zip(_FRAMES, result.excerpt, strict=True)))
+    if result.film:
+        arrays |= _prefixed("film", dict(zip(_FILM, result.film, strict=True)))
+    if result.start_weight != 1:
+        arrays["start.weight"] = result.start_weight
     for name, edges, data, model, caveats, types in result.comparisons:
         own = {"edges": edges, "data": data, "model": model, "caveats": np.array(caveats, str)}
         arrays |= _prefixed("_".join([f"compared.{name}", *map(str, types)]), own)
@@ -167,7 +173,7 @@ def _result_from(header: Header, arrays: Arrays) -> Result:
     if not types_known or arrays["start"].shape != (*arrays["kind"].shape, *arrays["box"].shape):
         raise ValueError("the arrays do not fit together")
     beyond, noise = _under("beyond", arrays), _under("noise", arrays)
-    excerpt = _under("excerpt", arrays)
+    excerpt, film = _under("excerpt", arrays), _under("film", arrays)
     swimming = header.get("swimming_by_type", {})
     velocities = None
     if header["order"] == 2:
@@ -211,6 +217,8 @@ def _result_from(header: Header, arrays: Arrays) -> Result:
         start_velocities=velocities,
         comparisons=_comparisons_from(_under("compared", arrays)),
         excerpt=Frames(*(excerpt[key] for key in _FRAMES)) if excerpt else None,
+        film=SolvedFilm(*(film[key] for key in _FILM)) if film else None,
+        start_weight=float(arrays.get("start.weight", 1.0)),
     )
 
 

@@ -63,9 +63,9 @@ _TABLE = Format("a table", "tables.delimited.read_delimited")
 
 def read_file(path: Path, options: Options) -> list[Sightings]:
     """The rows of a file, or of each sheet of a workbook."""
-    with _reading_as("a file"):
+    with reading_as("a file"):
         _check_path(path)
-    with _reading_as("a compressed file"), open_bytes(path) as stream:
+    with reading_as("a compressed file"), open_bytes(path) as stream:
         start = stream.read(4096)
         check_bytes(size := unpacked_size(path))
     if re.match(rb"\x80[\x02-\x05]", start) or {".pkl", ".pickle"} & set(path.suffixes):
@@ -75,11 +75,11 @@ def read_file(path: Path, options: Options) -> list[Sightings]:
         )
     for mark, kind in _BINARY.items():
         if re.match(mark, start, re.DOTALL):
-            with _reading_as("an archive"), _uncompressed(path) as plain:
+            with reading_as("an archive"), uncompressed(path) as plain:
                 kind = _zip_format(plain) if kind is _NPZ else kind
-                with _reading_as(kind.title):
+                with reading_as(kind.title):
                     return _call(kind, plain, options)
-    with _reading_as("text"):
+    with reading_as("text"):
         file = TextFile(path, start, size)
         return _call(_text_format(file), file, options)
 
@@ -145,7 +145,7 @@ def _call(kind: Format, source: Path | TextFile, options: Options) -> list[Sight
 
 
 @contextmanager
-def _uncompressed(path: Path) -> Iterator[Path]:
+def uncompressed(path: Path) -> Iterator[Path]:
     """The file itself, or an unpacked copy: the binary formats need to seek."""
     if not decompressor(path):
         yield path
@@ -161,7 +161,7 @@ def _uncompressed(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def _reading_as(title: str) -> Iterator[None]:
+def reading_as(title: str) -> Iterator[None]:
     try:
         yield
     except InputError:

@@ -6,13 +6,15 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
 from pairlearn.model.checks import InputError, positive
+from pairlearn.model.densities import Densities
 from pairlearn.model.recordings import Recording
 from pairlearn.model.trajectories import Trajectories, from_recordings
+from pairlearn.readers.densities.reading import film_of, joined, stacks_in
 from pairlearn.readers.formats import read_file
 from pairlearn.readers.linking.cleaning import usable_rows
 from pairlearn.readers.linking.earth import project
@@ -47,10 +49,11 @@ def read(
     keypoint: str | None = None,
     axes: str | Sequence[str] | None = None,
     dates: str | None = None,
-) -> Trajectories:
+) -> Trajectories | Any:
     """Read tracks from what a tracker or a simulator wrote. docs/formats.md lists the formats.
 
-    Positions without ids, or one frame of them, are read as snapshots.
+    Positions without ids, or one frame of them, are read as snapshots. A TIFF stack, or a table of
+    times, places and densities, is read as `Densities`: see docs/densities.md.
 
     Parameters
     ----------
@@ -77,7 +80,7 @@ def read(
 
     Returns
     -------
-    Trajectories
+    Trajectories or Densities
         Its `notes` say what was decided on the way. They also go to the "pairlearn" logger.
 
     Raises
@@ -94,7 +97,28 @@ def read(
     <Trajectories: 2 tracks, 2 frames, dim 1, dt 0.5>
     """
     sources = list(source) if isinstance(source, list | tuple) else [source]
-    return read_sources(sources, dt, box, Options.of(columns, keypoint, axes, dates))
+    return read_data(sources, dt, box, Options.of(columns, keypoint, axes, dates))
+
+
+def read_data(
+    sources: list, dt: float | None, box: ArrayLike | None, options: Options, need_dt: bool = True
+) -> Trajectories | Densities:
+    """Read the `sources` as densities if the first holds those, and otherwise as particles."""
+    sources, named, notes = expanded(sources), [], list[str]()
+    names = [_name(source, index, len(sources)) for index, source in enumerate(sources)]
+    for source, name, short in zip(sources, names, short_names(names), strict=True):
+        with _blaming(name):
+            stacks = stacks_in(source, options, notes)
+            if stacks is None and not named:
+                break
+            if not stacks:
+                raise InputError("it holds no film of densities; fit it separately")
+            for stack in stacks:
+                timed = stack if need_dt else stack._replace(dt=stack.dt or 1.0)
+                named.append((short, stack, film_of(timed, dt, box)))
+    if named:
+        return joined(named, notes, has_own_dt=dt is None)
+    return read_sources(sources, dt, box, options, need_dt)
 
 
 def stands_alone(path: "str | os.PathLike[str]", options: Options) -> bool:

@@ -19,6 +19,7 @@ from pairlearn.report.odd_tracks import draw_noise
 from pairlearn.report.panels import Blank, Panel, label, literal
 from pairlearn.report.potentials import is_thermal
 from pairlearn.report.replicates import draw_by_replicate
+from pairlearn.report.solved_film import film_panel
 from pairlearn.report.tracks import draw_frame, draw_tracks
 from pairlearn.report.validation import further_panels
 
@@ -123,6 +124,8 @@ def further_figures(result: Result) -> dict[str, list[Panel]]:
 
 
 def track_panels(result: Result) -> list[Panel]:
+    if result.film:
+        return [film_panel(result)]
     if result.excerpt:
         return [Panel("The tracks", partial(_tracks, result))]
     return [Panel("One frame", partial(_frame, result))]

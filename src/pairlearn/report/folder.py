@@ -59,7 +59,7 @@ def write_files(contents: Contents, folder: Path, source: str, command: str | No
     summary = summary_of(result)
     summary |= {"finding": finding(contents), "verdict": verdict(result), "version": __version__}
     write_text(folder / "summary.json", json.dumps(summary, indent=2, allow_nan=False) + "\n")
-    if result.comparisons:
+    if result.comparisons or result.film:
         write_table(validation_table(result), folder / f"{VALIDATION}.csv")
 
     panels = {term: possible_panels(contents, term) for term in result.terms}

@@ -82,6 +82,8 @@ def _sign_against_bath(result: Result, on: int) -> str:
     """What shows that the noise of the type `on` does not measure kT; empty if nothing does."""
     if result.has_speeds and result.dynamics.swimming_of_types[on]:
         return "the particles swim"
+    if not result.counts_particles:
+        return "a film shows only the whole crowd, and not its particles"
     if lacks_noise(result):
         return "there is next to no noise"
     failed = [check.code for check in result.checks if check.verdict == "failed"]

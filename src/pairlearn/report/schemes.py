@@ -52,6 +52,18 @@ _TEXTS = {
         resolves_motion=False,
         sees_hard_core=False,
     ),
+    "density": SchemeText(
+        "the equation's weak form, with instrumental variables from earlier frames",
+        data="the density of the crowd in {frames}, {result.dt:.4g}" + TIME + " apart,",
+        model="It was modelled by the mean-field equation, with diffusion and {terms}.",
+        facts=(
+            ("Films of densities", "{result.trajectories:,}, in {result.dim}-D"),
+            ("Frames", "{result.frames:,}, {result.dt:.4g}" + TIME + " apart"),
+            ("Mass, in particles", "{result.particles:.6g}"),
+        ),
+        no_position_error="taken as none",
+        sees_hard_core=False,
+    ),
 }
 
 

@@ -11,6 +11,7 @@ from pairlearn.inference.result import Histograms, Result
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.model.terms.wording import number
 from pairlearn.model.units import LENGTH, TIME
+from pairlearn.report import solved_film
 from pairlearn.report.panels import Panel, label, legend, literal, plain_log_ticks
 from pairlearn.report.style import GREY
 
@@ -62,6 +63,8 @@ _CAVEATS = {
 
 def validation_table(result: Result) -> pd.DataFrame:
     """The table of validation.csv. Raises InputError if the fit was not simulated."""
+    if result.film:
+        return solved_film.solution_table(result)
     if not result.comparisons:
         raise InputError(f"there is no table of the validation. {validation_warning(result)}")
     tables = []
@@ -86,7 +89,8 @@ def validation_table(result: Result) -> pd.DataFrame:
 
 def validation_panels(result: Result) -> list[Panel]:
     """The panels of validation.png: g(r), the MSD, the speed and the polarisation, if measured."""
-    return [_panel(result, curve) for curve in _in_order(result) if curve.name in _PUBLISHED]
+    curves = [curve for curve in _in_order(result) if curve.name in _PUBLISHED]
+    return [_panel(result, curve) for curve in curves] + solved_film.solution_panels(result)
 
 
 def further_panels(result: Result) -> list[Panel]:
@@ -97,7 +101,7 @@ def further_panels(result: Result) -> list[Panel]:
 def validation_warning(result: Result) -> str:
     """Why there is no comparison with a simulation, or why it is unfair or poor. Or nothing."""
     check = next((check for check in result.checks if check.code == "simulation-differs"), None)
-    if not result.comparisons:
+    if not (result.comparisons or result.film):
         if check:
             return f"No simulation was compared with the data. {check.finding}"
         return (
@@ -117,6 +121,8 @@ def validation_warning(result: Result) -> str:
 
 def validation_caption(result: Result) -> str:
     """How the curves were measured, as far as a reader needs that to judge them."""
+    if result.film:
+        return solved_film.CAPTION
     names = {curve.name for curve in result.comparisons}
     mean_squares = [curve for curve in result.comparisons if curve.name == _MSD]
     is_earlier = any("earlier version" in curve.caveats for curve in result.comparisons)

@@ -13,7 +13,7 @@ from scipy.ndimage import uniform_filter, uniform_filter1d
 from pairlearn.inference.densities.mesh import Mesh, along_axes, mesh_of
 from pairlearn.inference.statistics import Deviation
 from pairlearn.model.checks import Floats
-from pairlearn.model.densities import Film
+from pairlearn.model.densities import FEWEST_CELLS, Film
 
 # By the dimension: the most test waves along an axis, and the most frames in a clip.
 MOST_WAVES = {1: 192, 2: 48, 3: 14}
@@ -22,6 +22,7 @@ _FEWEST_WAVES = {1: 32, 2: 20, 3: 12}
 _BEYOND_STRUCTURE = 1.3  # the test waves reach this factor past the film's shortest structure
 _FAINT_POWER = 1e-9  # of the strongest wave's: a weaker wave is no structure, even without noise
 _OCCUPIED = 0.02  # of the density that a particle meets: an edge with less holds no mass to speak of
+_EMPTY = 1e-6  # a border that holds a smaller fraction of the mass is cut off
 _DARKEST = 0.1  # the fraction of the picture in which a background is measured
 
 
@@ -105,6 +106,7 @@ class Clip(NamedTuple):
 
 def clips_of(film: Film, number: int) -> list[Clip]:
     """Cut a film into clips, on a grid with two cells for each test wave. `number` is the film's."""
+    cells_in_frame, film = film.values[0].size, _cropped(film)
     own = mesh_of(film)
     waves = _waves_needed(film, own)
     mesh = tuple(
@@ -118,9 +120,22 @@ def clips_of(film: Film, number: int) -> list[Clip]:
     shared = (number, float(values[0].sum()), _background(values), film.particles is not None)
     clips = []
     for first, stop in pairwise(cuts):
-        start, recorded = first * film.dt, film.values[first:stop].size
+        start, recorded = first * film.dt, (stop - first) * cells_in_frame
         clips.append(Clip(values[first:stop], mesh, waves, film.dt, start, recorded, *shared))
     return clips
+
+
+def _cropped(film: Film) -> Film:
+    """The film without the borders that stay empty, which would only use up test waves."""
+    total = np.abs(film.values.sum(axis=0, dtype=float))
+    kept = []
+    for number, cells in enumerate(total.shape):
+        profile = np.moveaxis(total, number, 0).reshape(cells, -1).sum(axis=1)
+        low, high = profile.cumsum().searchsorted(np.array([_EMPTY, 1 - _EMPTY]) * profile.sum())
+        border = cells if film.periodic[number] else FEWEST_CELLS // 2
+        kept.append(slice(max(low - border, 0), high + 1 + border))
+    corner = film.corner + film.spacing * [own.start for own in kept]
+    return film._replace(values=film.values[:, *kept], corner=corner)
 
 
 def _waves_needed(film: Film, mesh: Mesh) -> tuple[int, ...]:

@@ -29,7 +29,6 @@ from pairlearn.model.checks import Floats
 from pairlearn.model.terms.term import Term
 
 _QUADRATURE = 4  # frames, through which a polynomial is laid to integrate over one step
-_LEAST_VARIANCE = 0.1  # of the mean. It is added to the local variance, which bounds the weights
 _WEAK = 0.25  # an instrument is weak if noise makes up more than this share of its variance
 
 
@@ -109,9 +108,9 @@ def sums_by_step(
     # Each of these has the shape (films, unknowns, functions).
     all_instruments = noise.filtered(stride * dt * rates[frames] for frames in before)
     all_regressors = noise.filtered(_integrals(rates, dt, stride, _QUADRATURE))
-    each = zip(all_instruments, all_regressors, responses, noise.variance, strict=True)
-    for instruments, regressors, response, variance in each:
-        instruments = noise.in_space(instruments) / (variance + _LEAST_VARIANCE)
+    each = zip(all_instruments, all_regressors, responses, noise.variance, noise.weights, strict=True)
+    for instruments, regressors, response, variance, weights in each:
+        instruments = noise.in_space(instruments) * weights
         matrix = (instruments @ noise.in_space(regressors).mT).sum(axis=0)
         vectors = (instruments @ noise.in_space(response).mT).sum(axis=0)
         instruments *= np.sqrt(variance)

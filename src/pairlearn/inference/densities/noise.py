@@ -15,7 +15,7 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 from pairlearn.inference.densities.mesh import along_axes
 from pairlearn.inference.densities.weak_form import Moments
@@ -28,8 +28,12 @@ _SHELL_GROWTH = 1.25  # in the wavenumber, from one shell to the next
 _FEWEST_IN_SHELL = 6  # test functions
 # The grid and the splines leave errors even in a film without noise. So no residual is taken to be
 # smaller than this fraction of the largest steps, or than the rounding of the largest moment.
-_PRECISION, _ROUNDING = 1e-3, 1e-9
-_BLUR = {1: 2.5, 2: 1.5, 3: 1.0}  # in cells and steps, over which the local variance is averaged
+_PRECISION, _ROUNDING = 1e-2, 1e-9
+# The widths over which the local variance is averaged: in steps, and by the dimension in places.
+_BLUR_IN_TIME, _BLUR_IN_SPACE = 2.5, {1: 2.5, 2: 1.0, 3: 0.7}
+# This fraction of the variance within the crowd is added everywhere. What an empty place seems to
+# hold has leaked from the crowd, and must not be given a large weight.
+_LEAST_VARIANCE = 0.1
 
 
 def shells_of(wavenumbers: Floats) -> Integers:
@@ -80,6 +84,7 @@ class Noise(NamedTuple):
     scale: Floats  # (functions,) the sd of a step
     to_space: list[Floats]  # for each axis, the orthogonal matrix from waves to places
     variance: Floats  # (steps, places) of the innovations, about 1 on average
+    weights: Floats  # (steps, places) of the innovations in the equations
 
     @classmethod
     def of(cls, moments: Moments, residuals: Floats) -> "Noise":
@@ -100,10 +105,14 @@ class Noise(NamedTuple):
         each = zip(clip.mesh, clip.waves, strict=True)
         to_space = [axis._replace(cells=count).waves(count).T for axis, count in each]
         standard = (filtered / np.sqrt(variances[shells])).reshape(-1, *clip.waves)
-        local = gaussian_filter(along_axes(to_space, standard) ** 2, _BLUR[len(clip.mesh)])
-        local += np.mean(least / variances[shells])
+        squares = along_axes(to_space, standard) ** 2 + np.mean(least / variances[shells])
+        local = gaussian_filter1d(squares, _BLUR_IN_TIME, axis=0)
+        # The weights are smoother, so that they hardly depend on the noise that they weigh.
+        smooth = gaussian_filter(local, (0, *[_BLUR_IN_SPACE[len(to_space)]] * len(to_space)))
+        usual = np.mean(smooth**2) / smooth.mean()
+        weights = 1 / (smooth.reshape(len(local), -1) + _LEAST_VARIANCE * usual)
         scale = np.sqrt(variances + 2 * carried_on)[shells]
-        return cls(shells, error_share, scale, to_space, local.reshape(len(local), -1))
+        return cls(shells, error_share, scale, to_space, local.reshape(weights.shape), weights)
 
     @property
     def walk(self) -> Floats:

@@ -15,7 +15,7 @@ CORNER, SIZES = ("right", "bottom"), ("width", "height")  # of a box that begins
 PLACES = (*DEGREES, *AXES, *CORNER, *SIZES)
 GROUPS = ("condition", "replicate")  # of films
 FILMS = ("trajectory", *GROUPS)  # rows that differ in any of these are different films
-ROLES = ("id", "frame", "time", "date", *PLACES, "type", *FILMS, "skip")
+ROLES = ("id", "frame", "time", "date", *PLACES, "type", *FILMS, "skip", "density")
 DATES = ("dmy", "mdy", "ymd")
 FILE = "file"  # in place of a column: the file that a row came from
 

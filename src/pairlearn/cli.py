@@ -171,7 +171,7 @@ def _add_model(command: argparse.ArgumentParser) -> None:
         help="a law of your own for the drift, such as 'a*exp(-r/length)'; may be repeated",
     )
     _add_units(command)
-    add = command.add_argument_group("for snapshots and densities, in the lengths after --scale").add_argument
+    add = command.add_argument_group("for snapshots and densities, after --scale").add_argument
     add(
         "--sigma", type=float, metavar="σ", help="the noise, √(2D), for speeds beside the potential"
     )

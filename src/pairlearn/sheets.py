@@ -14,12 +14,13 @@ from pathlib import Path
 from typing import Any
 
 from pairlearn.calibration import Calibration
-from pairlearn.comparing import Settings, compared, planned_together
+from pairlearn.comparing import NO_DENSITIES, Settings, compared, planned_together
 from pairlearn.comparison.page import write_comparison
 from pairlearn.inference.selection.shares import Share
 from pairlearn.inference.selection.survey import Loaders
 from pairlearn.model.checks import InputError
 from pairlearn.model.conditions import with_origin
+from pairlearn.model.densities import Densities
 from pairlearn.readers.reading import read
 from pairlearn.readers.samples import Sample
 from pairlearn.readers.shared.options import Options as Reading

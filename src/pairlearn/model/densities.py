@@ -125,10 +125,14 @@ class Densities:
         return self._films[0].spacing.copy()
 
     def __repr__(self) -> str:
+        return f"<Densities: {self._summary}>"
+
+    @property
+    def _summary(self) -> str:
         count, frames = len(self._films), sum(len(film.values) for film in self._films)
         cells = " × ".join(map(str, self._films[0].values.shape[1:]))
         films = "1 film" if count == 1 else f"{count} films"
-        return f"<Densities: {films}, {frames} frames, {cells} cells, dt {self.dt:g}>"
+        return f"{films}, {frames} frames, {cells} cells, dt {self.dt:g}"
 
 
 def stand_ins(data: Densities) -> Trajectories:

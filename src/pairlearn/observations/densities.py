@@ -17,6 +17,7 @@ from pairlearn.checks.finding import Finding, Severity, is_blocked
 from pairlearn.inference.densities.binning import binned
 from pairlearn.inference.densities.clips import Clip, clips_of
 from pairlearn.inference.densities.equations import Sums
+from pairlearn.inference.densities.fields import refined
 from pairlearn.inference.densities.layout import Points
 from pairlearn.inference.densities.pilots import (
     UNIT_VARIANCE,
@@ -168,7 +169,7 @@ class DensityFilms(Observations[Grouped[Sums]]):
     def examine(
         self, parts: dict[str, Fitted], solution: Solution, sums: Grouped[Sums]
     ) -> Examination:
-        """Check the films and the fit, and solve the fitted equation for the sample's first clip."""
+        """Check the films and the fit, and solve the fitted equation for the first clip."""
         pilot, unknowns = self.pilot, self._unknowns(parts, sums)
         # A film of unknown numbers has no kT, so only the force is judged, and not its potential.
         variances = UNIT_VARIANCE * solution.main_inflation
@@ -199,7 +200,7 @@ class DensityFilms(Observations[Grouped[Sums]]):
         sigma = self.request.sigma or float(np.sqrt(2 * diffusion))
         particles = 1.0 if survey.has_densities else survey.rows / survey.frames
         fields = {
-            "parts": parts,
+            "parts": {name: refined(part) for name, part in parts.items()},
             "beyond": beyond,
             "scheme": DENSITY.name,
             "sigma": sigma,

@@ -217,6 +217,13 @@ MESSAGES: dict[str, dict[str, Message]] = {
             "for a force. Keep to frames in which the total hardly rises.",
         ),
     },
+    "background": {
+        "unclear": Message(
+            "A uniform floor makes up {floor:.0%} of the film. It was counted as crowd, but the "
+            "film does not show whether it is that or a background.",
+            "If it is a background, subtract it.",
+        ),
+    },
     "equation-misfit": {
         "fits": Message("The fitted equation explains how the film changes."),
         "replicates differ": Message("The replicates differ, so their mean need fit none of them."),

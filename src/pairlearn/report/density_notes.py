@@ -12,7 +12,7 @@ _UNLIKE_TOTALS = 1.2  # films whose totals differ by a larger factor may hold di
 
 
 def on_films(pilot: Pilot, diffusion: float, error: float) -> list[str]:
-    """The notes for the last fit to the sample. `error` is the standard error of the `diffusion`."""
+    """The notes for the last fit to the sample. `error` is the `diffusion`'s standard error."""
     clips = pilot.fitter.clips
     cells = " × ".join(str(axis.cells) for axis in clips[0].mesh)
     shortest = min(2 * np.pi / own.wavenumbers.max() for own in pilot.moments)

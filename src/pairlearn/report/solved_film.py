@@ -38,14 +38,14 @@ def solution_panels(result: Result) -> list[Panel]:
         for name, own in (("data", film.data), ("solution", film.model))
     ]
     profiles = [
-        Panel("The density's profile in the data and in the solution", partial(_draw, result, frame))
+        Panel("The profile in the data and in the solution", partial(_draw, result, frame))
         for frame in _profiled_frames(film)[1:]
     ]
     return pictures + profiles
 
 
 def solution_table(result: Result) -> pd.DataFrame:
-    """The profiles along x at the start, the middle and the end, in the columns of validation.csv."""
+    """The profiles along x at the start, the middle and the end, for validation.csv."""
     film = result.film
     assert film
     tables = []

@@ -7,10 +7,12 @@ solution is held to the data, since it cannot know what enters there.
 
 from collections.abc import Mapping
 from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 
 from pairlearn.checks.finding import Finding, Severity
+from pairlearn.inference.densities.fields import cardinal_splines
 from pairlearn.inference.densities.mesh import Convolution, Mesh, along_axes, norms
 from pairlearn.inference.densities.misfit import long_waves
 from pairlearn.inference.densities.weak_form import Moments, WeakForm
@@ -46,16 +48,15 @@ class _Equation:
                 pull = self._convolution = Convolution(mesh, part.term.edges, part.coefficients)
                 self._stiffness = np.abs(pull.wavenumbers * pull.spectra).max()
             elif isinstance(part.term, Field):
-                x = np.stack(np.meshgrid(*(axis.centres for axis in mesh), indexing="ij"), -1)
-                for axis, component in enumerate(self._field):
-                    basis = part.term.basis_at(x.reshape(-1, len(mesh)), axis)
-                    component.flat = basis @ part.coefficients[0]
+                grid = part.term.grid
+                splines = cardinal_splines(grid, [axis.centres for axis in mesh])
+                self._field = along_axes(splines, part.coefficients.reshape(-1, *grid.shape))
 
     def masses(self, amplitudes: Floats) -> Floats:
         return along_axes([waves.T for waves in self.waves], amplitudes)
 
     def transport(self, amplitudes: Floats) -> tuple[Floats, float]:
-        """The rate at which the drift changes the `amplitudes`, and the fastest rate of any wave."""
+        """The rate at which the drift changes the `amplitudes`, and the fastest wave's rate."""
         masses, drifts = self.masses(amplitudes), self._field
         if self._convolution:
             drifts = drifts + np.concatenate(self._convolution(masses))
@@ -83,7 +84,7 @@ def solved_masses(form: WeakForm, parts: Mapping[str, Fitted], diffusion: float)
     is_free = reduce(np.multiply.outer, form.windows) > 0
     amplitudes, solution = along_axes(equation.waves, data[0]), [data[0]]
     steps_left = _MOST_STEPS * max(len(data), 50)
-    for before, after in zip(data, data[1:], strict=False):
+    for before, after in pairwise(data):
         remaining = clip.dt
         while remaining > 1e-9 * clip.dt:
             amplitudes, dt = equation.step(amplitudes, remaining)

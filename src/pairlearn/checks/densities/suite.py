@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import block_diag
 
-from pairlearn.checks.finding import CERTAIN, Finding, Move, Severity
+from pairlearn.checks.finding import CERTAIN, Finding, Move, Severity, is_blocked
 from pairlearn.inference.densities.misfit import misfit_of
 from pairlearn.inference.densities.noise import shell_means, shells_of
 from pairlearn.inference.densities.pilots import FEWEST_TO_INTERLEAVE, Pilot, has_fresh_noise
@@ -13,14 +13,19 @@ from pairlearn.inference.solving.solvers import Solution
 from pairlearn.model.checks import Floats
 
 _MOST_GROWTH = 0.05  # a smaller gain of mass changes the force by less than this
+_MOST_FLOOR = 0.05  # of the mass: a smaller background changes the force by about as little
 _LEAST_CHANGE = 2.0  # times the graininess: a film whose waves all vary less is steady
 _LEAST_RELATIVE_CHANGE = 1e-4  # of the largest moment, for films without noise
 _MOST_MISFIT = 0.03  # of the film's change
 
 
 def of_the_film(pilot: Pilot) -> list[Finding]:
-    """Check that the films of the sample conserve their mass, and that they change."""
-    return [_mass_is_conserved(pilot), _film_changes(pilot)]
+    """Check that the films of the sample conserve their mass, change, and show what is crowd."""
+    findings = [_mass_is_conserved(pilot), _film_changes(pilot)]
+    floor = pilot.fitter.reading.doubtful_floor
+    if floor > _MOST_FLOOR and not is_blocked(findings):
+        findings.append(Finding("background", "unclear", {"floor": floor}, severity=Severity.FAILS))
+    return findings
 
 
 def _mass_is_conserved(pilot: Pilot) -> Finding:

@@ -21,8 +21,9 @@ _CLIP_FRAMES = {1: 1024, 2: 128, 3: 96}
 _FEWEST_WAVES = {1: 32, 2: 20, 3: 12}
 _BEYOND_STRUCTURE = 1.3  # the test waves reach this factor past the film's shortest structure
 _FAINT_POWER = 1e-9  # of the strongest wave's: a weaker wave is no structure, even without noise
-_OCCUPIED = 0.02  # of the density that a particle meets: an edge with less holds no mass to speak of
+_OCCUPIED = 0.02  # of the density that a particle meets: an edge with less counts as empty
 _EMPTY = 1e-6  # a border that holds a smaller fraction of the mass is cut off
+_TREND_DEGREE = 3  # of the polynomial in time that smooths the logarithms of the totals
 _DARKEST = 0.1  # the fraction of the picture in which a background is measured
 
 
@@ -32,6 +33,7 @@ class Reading(NamedTuple):
     has_background: bool = False  # whether the darkest part of the picture is empty of particles
     is_open: bool = False  # whether mass crosses the occupied edges. If not, they are walls
     bleaching: float = 0.0  # the rate at which an open picture fades
+    doubtful_floor: float = 0.0  # the fraction of the mass that may be a background, but was kept
 
 
 class Clip(NamedTuple):
@@ -58,12 +60,27 @@ class Clip(NamedTuple):
             return self.values
         background = self.background if reading.has_background else 0.0
         values = self.values - background / self.values[0].size
+        return values / self.brightness(reading).reshape(-1, *[1] * len(self.mesh))
+
+    def brightness(self, reading: Reading) -> Floats:
+        """The sum of the values that the whole crowd gives in each frame.
+
+        A frame's total has noise, and dividing by that would shake all its cells together. So the
+        totals' departures from a smooth trend are shrunk by the share that the cells' noise has in
+        them, as in Wiener's filter. What remains is the light's flicker.
+        """
+        times = self.start + self.dt * np.arange(len(self.values))
         if reading.is_open:
-            times = self.start + self.dt * np.arange(len(values))
-            totals = (self.first_total - background) * np.exp(-reading.bleaching * times)
-        else:
-            totals = self.totals(reading)
-        return values / totals.reshape(-1, *[1] * len(self.mesh))
+            first_total = self.first_total - self.background * reading.has_background
+            return first_total * np.exp(-reading.bleaching * times)
+        totals = self.totals(reading)
+        trend = np.exp(np.polynomial.Polynomial.fit(times, np.log(totals), _TREND_DEGREE)(times))
+        # Noise is white, so the shortest test waves have as much of it as the total has.
+        each = zip(self.mesh, self.waves, strict=True)
+        shortest = along_axes([axis.waves(count)[-4:] for axis, count in each], self.values)
+        noise = np.mean(np.diff(shortest, 2, axis=0) ** 2) / 6 * self.values[0].size
+        variance = np.mean((totals - trend) ** 2)
+        return totals + (trend - totals) * noise / max(variance, noise, 1e-300)
 
     def totals(self, reading: Reading) -> Floats:
         """The sum of each frame's values, less any background."""
@@ -88,14 +105,7 @@ class Clip(NamedTuple):
 
     def occupied_edges(self, reading: Reading) -> np.ndarray:
         """Flag the edges, (axes, 2), at which there is mass in some quarter of the clip."""
-        occupied = np.zeros((len(self.mesh), 2), bool)
-        for quarter in np.array_split(self.masses(reading), 4):
-            mean = quarter.mean(axis=0)
-            for number, axis in enumerate(self.mesh):
-                profile = np.moveaxis(mean, number, 0).reshape(axis.cells, -1).sum(axis=1)
-                met = profile @ profile / profile.sum()
-                occupied[number] |= (profile[[0, -1]] > _OCCUPIED * met) & (not axis.periodic)
-        return occupied
+        return _occupied_edges(self.masses(reading), self.mesh)
 
     def as_film(self, reading: Reading) -> Film:
         """The masses as a film, from which points can be drawn."""
@@ -105,13 +115,16 @@ class Clip(NamedTuple):
 
 
 def clips_of(film: Film, number: int) -> list[Clip]:
-    """Cut a film into clips, on a grid with two cells for each test wave. `number` is the film's."""
+    """Cut the film of this `number` into clips, on a grid with a few cells for each test wave."""
     cells_in_frame, film = film.values[0].size, _cropped(film)
     own = mesh_of(film)
-    waves = _waves_needed(film, own)
+    # A density that meets an edge has a kink in its series, and sums over cells lose accuracy.
+    meets_edge = _occupied_edges(film.values, own).any(axis=1)
+    cells_per_wave = np.where(meets_edge, 3, 1.5)
+    waves = _waves_needed(film, own, cells_per_wave)
     mesh = tuple(
-        axis._replace(cells=min(axis.cells, 2 * count))
-        for axis, count in zip(own, waves, strict=True)
+        axis._replace(cells=min(axis.cells, count * int(np.ceil(cells))))
+        for axis, count, cells in zip(own, waves, cells_per_wave, strict=True)
     )
     matrices = [old.resampling(new.cells) for old, new in zip(own, mesh, strict=True)]
     values = np.array([along_axes(matrices, frame) for frame in film.values])
@@ -123,6 +136,18 @@ def clips_of(film: Film, number: int) -> list[Clip]:
         start, recorded = first * film.dt, (stop - first) * cells_in_frame
         clips.append(Clip(values[first:stop], mesh, waves, film.dt, start, recorded, *shared))
     return clips
+
+
+def _occupied_edges(masses: np.ndarray, mesh: Mesh) -> np.ndarray:
+    """Flag the edges, (axes, 2), at which there is mass in some quarter of the frames."""
+    occupied = np.zeros((len(mesh), 2), bool)
+    for quarter in np.array_split(masses, 4):
+        mean = quarter.mean(axis=0, dtype=float)
+        for number, axis in enumerate(mesh):
+            profile = np.moveaxis(mean, number, 0).reshape(axis.cells, -1).sum(axis=1)
+            met = profile @ profile / profile.sum()
+            occupied[number] |= (profile[[0, -1]] > _OCCUPIED * met) & (not axis.periodic)
+    return occupied
 
 
 def _cropped(film: Film) -> Film:
@@ -138,7 +163,7 @@ def _cropped(film: Film) -> Film:
     return film._replace(values=film.values[:, *kept], corner=corner)
 
 
-def _waves_needed(film: Film, mesh: Mesh) -> tuple[int, ...]:
+def _waves_needed(film: Film, mesh: Mesh, cells_per_wave: Floats) -> tuple[int, ...]:
     """The number of test waves along each axis: enough to pass the last wave that is not noise.
 
     The power of the waves along one axis is averaged over some frames, and over the long waves of
@@ -157,7 +182,8 @@ def _waves_needed(film: Film, mesh: Mesh) -> tuple[int, ...]:
         is_structure = uniform_filter1d(power, 3) > 2 * noise + _FAINT_POWER * power.max()
         last = np.flatnonzero(is_structure).max(initial=0)
         wanted = np.clip(_BEYOND_STRUCTURE * last, _FEWEST_WAVES[dim], MOST_WAVES[dim])
-        counts.append(axis.usable(int(min(wanted, 2 * axis.cells / 3))))
+        most = max(axis.cells / cells_per_wave[number], FEWEST_CELLS - 1)
+        counts.append(axis.usable(int(min(wanted, most))))
     return tuple(counts)
 
 

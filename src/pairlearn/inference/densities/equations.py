@@ -108,8 +108,9 @@ def sums_by_step(
     # Each of these has the shape (films, unknowns, functions).
     all_instruments = noise.filtered(stride * dt * rates[frames] for frames in before)
     all_regressors = noise.filtered(_integrals(rates, dt, stride, _QUADRATURE))
-    each = zip(all_instruments, all_regressors, responses, noise.variance, noise.weights, strict=True)
-    for instruments, regressors, response, variance, weights in each:
+    for instruments, regressors, response, variance, weights in zip(
+        all_instruments, all_regressors, responses, noise.variance, noise.weights, strict=True
+    ):
         instruments = noise.in_space(instruments) * weights
         matrix = (instruments @ noise.in_space(regressors).mT).sum(axis=0)
         vectors = (instruments @ noise.in_space(response).mT).sum(axis=0)
@@ -183,7 +184,7 @@ def _without_weak_instruments(sums: Sums, reduction: Floats) -> Floats:
     """Project the combinations of equations in `reduction` onto those whose instruments are strong.
 
     A spline has far more coefficients than a smooth film can determine. The other combinations of
-    its instruments are mostly noise, and many weak instruments bring back the bias of least squares.
+    its instruments are mostly noise, and many weak instruments bias a fit as least squares does.
     """
     covariance = reduction @ sums.covariance @ reduction.T
     whiten = whitening_of_instruments(covariance, covariance.diagonal())

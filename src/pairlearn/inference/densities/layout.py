@@ -1,4 +1,4 @@
-"""The bases of the terms for a fit to densities, laid out from points that are drawn from the film."""
+"""The bases of the terms for a fit to densities, laid out from points drawn from the film."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pairlearn.inference.densities.clips import Clip, Reading
+from pairlearn.inference.densities.fields import interpolation
 from pairlearn.inference.densities.priors import BlurredPair
 from pairlearn.inference.selection.reach import Limit, Reach
 from pairlearn.model.checks import Floats
@@ -62,7 +63,7 @@ class Points(NamedTuple):
         return Field(grid, table_grid=grid.with_intervals(2 * intervals))
 
     def tally(self, term: Term) -> Floats:
-        """How many of the points or pairs bear on each part of a `term`, in the form of its tally."""
+        """How many points or pairs bear on each part of a `term`, in the form of its tally."""
         if isinstance(term, Field):
             nodes = term.table_grid.nearest(self.positions)
             return np.bincount(nodes, minlength=term.table_grid.size)[None].astype(float)
@@ -73,9 +74,8 @@ class Points(NamedTuple):
 
 
 def carried_over(coefficients: Floats, old: Term, new: Term) -> Floats:
-    """Interpolate the `coefficients` of the term `old` to those of the same term on a `new` basis."""
+    """Interpolate the `coefficients` of a term from its `old` basis to a `new` basis."""
     if isinstance(old, Field) and isinstance(new, Field):
-        components = coefficients.reshape(old.dim, -1).T
-        return (old.grid.interpolation(new.grid.points()) @ components).T.ravel()
+        return interpolation(old.grid, new.grid) @ coefficients
     assert isinstance(old, Pair) and isinstance(new, Pair)
     return np.interp(new.edges, old.edges, coefficients, right=0)

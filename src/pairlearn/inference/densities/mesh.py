@@ -33,7 +33,7 @@ class Axis(NamedTuple):
         return self.low + (np.arange(self.cells) + 0.5) * self.spacing
 
     def usable(self, count: int) -> int:
-        """The number of waves, at most `count`, that the cells hold. Periodic ones come in pairs."""
+        """The number of waves, at most `count`, that the cells hold. Periodic waves are paired."""
         count = min(count, self.cells)
         return count - 1 if self.periodic and count % 2 == 0 else count
 
@@ -121,7 +121,7 @@ class Convolution:
             drifts = self.spectra * (direction * spectrum)
             for axis, cells in enumerate(self._cells[:-1], start=1):
                 drifts = fft.ifft(drifts, axis=axis, overwrite_x=True)
-                drifts = drifts[(slice(None),) * axis + (slice(cells),)]  # the padding is not needed
+                drifts = drifts[(slice(None),) * axis + (slice(cells),)]  # without the padding
             components.append(fft.irfft(drifts, self._padded[-1])[..., : self._cells[-1]])
         return components
 

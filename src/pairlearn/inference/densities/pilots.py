@@ -18,6 +18,7 @@ from pairlearn.inference.densities.equations import (
     Elimination,
     Sums,
     integrated,
+    interleaved,
     quadrature_error,
     residuals_of,
     sums_by_step,
@@ -44,7 +45,8 @@ _FAINT_NOISE = 1e-5  # of the largest moment: so little noise biases nothing
 _FRESH = -0.1  # successive steps are correlated more negatively if each frame has noise of its own
 _MARGIN = 0.6  # of the cutoff, which lies well beyond where the force is strong
 _NEGLIGIBLE = 0.01  # a background, a loss of mass or a misfit that is a smaller fraction is ignored
-_BETTER = 0.7  # another reading of the films must bring the misfit below this fraction
+_CLEAR_GAIN = 10.0  # in log-likelihood. Two flexible fits to the same data differ by a few
+_BETTER = 0.7  # open edges must bring the misfit below this fraction
 
 
 class Pilot(NamedTuple):
@@ -102,7 +104,7 @@ class FilmFitter:
         return Pilot(self, terms, moments, sums, unknowns, parts)
 
     def moments(self, clip: Clip, terms: tuple[Term, ...]) -> Moments:
-        """The weak form of a `clip`. Beside an open edge it leaves out what unseen mass may pull."""
+        """The weak form of a `clip`. Near an open edge it omits what unseen mass may pull."""
         cutoff = max((term.cutoff for term in terms if isinstance(term, Pair)), default=0.0)
         return WeakForm(clip, self.reading, _MARGIN * cutoff).moments(terms)
 
@@ -165,16 +167,10 @@ def stride_of(moments: Moments) -> int:
 def best_reading(fitter: FilmFitter, terms: tuple[Term, ...]) -> Pilot:
     """Fit the `terms` under the reading of the films that explains them best.
 
-    The films are first taken as they are, between walls. If that leaves a misfit, their darkest
-    level is tried as a background. If they then lose mass, or still leave a misfit, their occupied
-    edges are tried as open.
+    The films are first taken as they are, between walls, and any floor under them is tried as a
+    background. If they then lose mass, or leave a misfit, their occupied edges are tried as open.
     """
-    best, clips = fitter.fit(terms), fitter.clips
-    has_floor = any(abs(clip.background) > _NEGLIGIBLE * clip.first_total for clip in clips)
-    may_subtract = all(clip.totals(Reading(has_background=True)).min() > 0 for clip in clips)
-    if has_floor and may_subtract and not clips[0].counts_particles and _fits_badly(best):
-        trial = replace(fitter, reading=Reading(has_background=True)).fit(terms)
-        best = trial if trial.misfit.size < _BETTER * best.misfit.size else best
+    best, clips = _with_floor_judged(fitter.fit(terms), terms), fitter.clips
     reading = best.fitter.reading
     has_edges = any(clip.occupied_edges(reading).any() for clip in clips)
     if not (has_edges and (_fits_badly(best) or _loses_mass(best.fitter))):
@@ -185,6 +181,38 @@ def best_reading(fitter: FilmFitter, terms: tuple[Term, ...]) -> Pilot:
     return trial if is_better or (is_no_worse and _loses_mass(trial.fitter)) else best
 
 
+def _with_floor_judged(plain: Pilot, terms: tuple[Term, ...]) -> Pilot:
+    """Decide whether the films' darkest level is a background, or a part of the crowd.
+
+    A background stands still, whereas the force moves a crowd. So the two readings differ in their
+    likelihoods. If the difference is not clear, the films are left as they are, with a doubt.
+    """
+    clips, subtracted = plain.fitter.clips, Reading(has_background=True)
+    floor = max(abs(clip.background) / clip.first_total for clip in clips)
+    remainder = min(clip.totals(subtracted).min() / clip.first_total for clip in clips)
+    if min(floor, remainder) < _NEGLIGIBLE or clips[0].counts_particles:
+        return plain
+    trial = replace(plain.fitter, reading=subtracted).fit(terms)
+    gain = (_gain(trial, plain) - _gain(plain, trial)) / 2
+    if abs(gain) > _CLEAR_GAIN:
+        return trial if gain > 0 else plain
+    return plain._replace(fitter=replace(plain.fitter, reading=Reading(doubtful_floor=floor)))
+
+
+def _gain(pilot: Pilot, other: Pilot) -> float:
+    """The log-likelihood of a `pilot` less that of the `other`, under the noise of the first."""
+    gain = 0.0
+    for own, others in zip(pilot.moments, other.moments, strict=True):
+        stride, noise = stride_of(own), noise_of(own, pilot.unknowns)
+        # Each reading scales the frames in its own way, so the other's residuals are converted.
+        brightness = own.clip.brightness
+        ratios = brightness(other.fitter.reading) / brightness(pilot.fitter.reading)
+        factors = interleaved(ratios, stride)[1:, :, None]
+        gain += noise.chi_squared(factors * residuals_of(others, other.unknowns, stride)) / 2
+        gain -= noise.chi_squared(residuals_of(own, pilot.unknowns, stride)) / 2
+    return gain
+
+
 def _with_open_edges(closed: Pilot, terms: tuple[Term, ...]) -> Pilot:
     """Fit again with open edges. Bleaching also weakens the force, so it is undone and refitted."""
     fitter = replace(closed.fitter, reading=closed.fitter.reading._replace(is_open=True))
@@ -192,7 +220,7 @@ def _with_open_edges(closed: Pilot, terms: tuple[Term, ...]) -> Pilot:
 
 
 def with_bleaching_undone(pilot: Pilot) -> Pilot:
-    """Refit after the films are brightened by the bleaching that the `pilot` found, if it is any."""
+    """Refit after the films are brightened by the bleaching that the `pilot` found, if any."""
     fitter, rate = pilot.fitter, pilot.unknowns[BLEACHING]
     duration = max(clip.start + clip.dt * len(clip.values) for clip in fitter.clips)
     if abs(rate) * duration < _NEGLIGIBLE:
@@ -203,7 +231,7 @@ def with_bleaching_undone(pilot: Pilot) -> Pilot:
 
 
 def _fits_badly(pilot: Pilot) -> bool:
-    return pilot.misfit.beyond(_NEGLIGIBLE / 10)
+    return pilot.misfit.beyond(_NEGLIGIBLE)
 
 
 def _loses_mass(fitter: FilmFitter) -> bool:

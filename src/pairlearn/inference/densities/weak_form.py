@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pairlearn.inference.densities.clips import Clip, Reading
+from pairlearn.inference.densities.fields import cardinal_splines
 from pairlearn.inference.densities.mesh import Axis, Convolution, along_axes, norms
 from pairlearn.model.checks import Floats
 from pairlearn.model.terms.field import Field
@@ -56,7 +57,8 @@ class WeakForm:
     def __init__(self, clip: Clip, reading: Reading, margin: float = 0.0) -> None:
         """The test functions are zero within the `margin` of an open edge."""
         self.clip, self.masses = clip, clip.masses(reading)
-        self.open_edges = clip.occupied_edges(reading) & reading.is_open
+        occupied = clip.occupied_edges(reading)
+        self.meets_edge, self.open_edges = bool(occupied.any()), occupied & reading.is_open
         each = zip(clip.mesh, self.open_edges, strict=True)
         self.windows = [_window(axis, is_open, margin) for axis, is_open in each]
         # For each axis: the functions, their slopes and their curvatures, each (functions, cells).
@@ -125,21 +127,18 @@ class WeakForm:
     def _field_rates(self, field: Field) -> Floats:
         """⟨∇ψ · F⟩ for each of the field's basis functions, of shape (frames, size, functions).
 
-        Each is a product of one hat function along each axis, as each ψ is a product of waves. So
+        Each is a product of one cubic spline along each axis, as each ψ is a product of waves. So
         the sum over the cells is taken one axis at a time.
         """
         grid, dim = field.grid, field.dim
-        hats = []
-        for axis, knots, wraps in zip(self.clip.mesh, grid.ticks, grid.periodic, strict=True):
-            period = axis.length if wraps else None
-            hats.append([np.interp(axis.centres, knots, y, period=period) for y in np.eye(len(knots))])
+        splines = cardinal_splines(grid, [axis.centres for axis in self.clip.mesh])
         shape = [size for pair in zip(grid.shape, self.clip.waves, strict=True) for size in pair]
         nodes_first = (0, *range(1, 2 * dim, 2), *range(2, 2 * dim + 1, 2))
         components = []
         for component in range(dim):
             products = [
-                (np.array(own)[:, None] * waves).reshape(-1, waves.shape[1])
-                for own, waves in zip(hats, self._matrices(component, order=1), strict=True)
+                (own.T[:, None] * waves).reshape(-1, waves.shape[1])
+                for own, waves in zip(splines, self._matrices(component, order=1), strict=True)
             ]
             sums = along_axes(products, self.masses).reshape(-1, *shape).transpose(nodes_first)
             components.append(sums.reshape(len(sums), grid.size, -1))

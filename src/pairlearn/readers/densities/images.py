@@ -89,7 +89,7 @@ def read_npz(path: Path, options: Options) -> list[Stack] | None:
         if key is None or "positions" in keys:
             return None
         array = archive[key]
-        dt, spacing, box = (archive[keys[k]] if k in keys else None for k in ("dt", "spacing", "box"))
+        dt, spacing, box = (archive.get(keys.get(name, name)) for name in ("dt", "spacing", "box"))
     names = named_axes(options.axes)
     if names is None and array.ndim < 2:
         return None

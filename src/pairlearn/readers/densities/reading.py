@@ -106,7 +106,7 @@ def joined(named: list[tuple[str, Stack, Film]], notes: list[str], has_own_dt: b
         prefix = name if len(set(names)) > 1 or not own.name else ""
         origins.append(own._replace(name=f"{prefix} {own.name}".strip()))
     data = Densities._of_films(films, origins)
-    data.notes = (f"Read as densities: {repr(data)[len('<Densities: ') : -1]}.", *dict.fromkeys(notes))
+    data.notes = (f"Read as densities: {data._summary}.", *dict.fromkeys(notes))
     data.length_unit, time_unit = stacks[0].units
     data.time_unit = time_unit if has_own_dt else None
     return data

@@ -86,7 +86,8 @@ def read_table(
     filled = len(np.unique(table, axis=0)) / np.prod([len(np.unique(own)) for own in table.T])
     if filled < _LEAST_FILLED and not is_demanded:
         return None
-    notes.append(f"Columns: {', '.join(f'{role}={_title(names, at)}' for at, role in wanted.items())}.")
+    chosen = ", ".join(f"{role}={_title(names, at)}" for at, role in wanted.items())
+    notes.append(f"Columns: {chosen}.")
     known = units.length_unit(names[places[0]]), units.time_unit(names[roles[clock]])
     stacks = []
     for origin, rows in _films(names, roles, load, table, notes):
@@ -123,7 +124,7 @@ def _roles(names: Sequence[str], choice: Choice) -> dict[str, int]:
 
 
 def _may_be_grid(rows: list[list[str]], places: list[int]) -> bool:
-    """Whether the places in the first `rows` are evenly spaced, so that the rest are worth loading."""
+    """Whether the places in the first `rows` are evenly spaced, so the rest are worth loading."""
     for column in places:
         values = numbers_of([row[column].replace("−", "-") for row in rows if column < len(row)])
         values = values[np.isfinite(values)]

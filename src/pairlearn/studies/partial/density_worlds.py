@@ -59,7 +59,8 @@ def clumps(dim: int, points: int, spread: float, rng: np.random.Generator) -> Fl
     for _ in range(rng.integers(2, 5)):
         offsets = (x - SIDE / 2 - rng.uniform(-spread, spread, dim) + SIDE / 2) % SIDE - SIDE / 2
         widths = rng.uniform(0.25, 0.6, dim)
-        masses += rng.uniform(0.5, 1) * np.exp(-np.sum((offsets / widths) ** 2, -1) / 2) / widths.prod()
+        clump = np.exp(-np.sum((offsets / widths) ** 2, axis=-1) / 2) / widths.prod()
+        masses += rng.uniform(0.5, 1) * clump
     return masses / masses.sum()
 
 

@@ -17,7 +17,7 @@ Drift = Callable[[Floats], Floats]
 
 
 def _kernel_spectra(drift: Drift, shape: tuple[int, ...], spacing: float) -> list[np.ndarray]:
-    """For each axis, the spectrum by which masses on a periodic grid give that part of the drift."""
+    """For each axis, the spectrum that turns masses on a periodic grid into that component."""
     offsets = np.meshgrid(*(fft.fftfreq(n, 1 / (n * spacing)) for n in shape), indexing="ij")
     r = np.maximum(np.sqrt(sum(along**2 for along in offsets)), 1e-12)
     return [1j * fft.rfftn(-drift(r) * along / r).imag for along in offsets]
@@ -98,7 +98,8 @@ def solution_between_walls(
     for interval in np.diff(times):
         for _ in range(steps):
             middle = fft.rfft(1.5 * masses - 0.5 * earlier, size)
-            peclet = fft.irfft(kernel * middle, size)[cells - 1 : 2 * cells - 2] * spacing / diffusion
+            at_faces = fft.irfft(kernel * middle, size)[cells - 1 : 2 * cells - 2]
+            peclet = at_faces * spacing / diffusion
             rate = interval / steps / 2 * diffusion / spacing**2
             rightwards, leftwards = rate / exprel(-peclet), rate / exprel(peclet)
             bands = np.array([np.append(0, -leftwards), np.ones(cells), np.append(-rightwards, 0)])
@@ -150,3 +151,14 @@ def _mesh_drifts(places: Floats, kernels: list[np.ndarray], size: int) -> Floats
     spectrum = fft.rfftn(masses.reshape(shape))
     fields = (fft.irfftn(kernel * spectrum, shape).ravel() for kernel in kernels)
     return np.column_stack([(field[nodes] * weights).sum(axis=0) for field in fields])
+
+
+def counted(paths: Floats, cells: int) -> tuple[Floats, float]:
+    """The counts of some `paths` in so many `cells` along each axis, and the side of a cell.
+
+    The picture is a cube that is a tenth wider than the paths on each side.
+    """
+    margin, dim = 0.1 * np.ptp(paths), paths.shape[2]
+    ends = paths.min() - margin, paths.max() + margin
+    counts = [np.histogramdd(frame, cells, [ends] * dim)[0] for frame in paths]
+    return np.array(counts), float(np.ptp(ends) / cells)

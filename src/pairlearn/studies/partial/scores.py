@@ -14,7 +14,7 @@ _ACTING = 0.02
 
 
 def law_of_distance(masses: Floats, spacing: float, is_periodic: bool) -> tuple[Floats, Floats]:
-    """The distances between the cells of a film, and the probability of each over all its frames."""
+    """The distances between the cells of a film, and the probability of each in all its frames."""
     shape = [cells if is_periodic else 2 * cells for cells in masses.shape[1:]]
     power = sum(np.abs(fft.rfftn(frame / frame.sum(), shape)) ** 2 for frame in masses)
     offsets = np.meshgrid(*(fft.fftfreq(n, 1 / n) for n in shape), indexing="ij")

@@ -36,6 +36,7 @@ include: "workflow/rules/random_laboratory.smk"
 include: "workflow/rules/replicates.smk"
 include: "workflow/rules/snapshots.smk"
 include: "workflow/rules/bearing.smk"
+include: "workflow/rules/partial.smk"
 include: "workflow/rules/targets.smk"
 
 

@@ -165,6 +165,14 @@ snapshots:
 # The target `bearing`: `seeds` films of each world, and a benchmark with so many `cells`.
 bearing: { seeds: 5, length: 1.0, cells: 1000 }
 
+# The target `partial`. `worlds` are counted in one and in two dimensions. The solver of Lang and
+# Lu's examples is finer than their films by the factor `refinement`.
+partial:
+  random: { worlds: [90, 24], batch: reported }
+  sizes: { systems: [opinion, lennard_jones], particles: [1000, 10000, 100000, 1000000], frames: 51, trials: 2 }
+  refinement: 10
+  costs: { cells: 256, frames: 100, particles: 1000000, crowd_frames: 50 }
+
 # The target `benchmark`. `release` is the commit that this one is timed beside.
 benchmark:
   { size: 1024, small_size: 32, repeats: 9, rows: 1000000, crowd: [10000, 200], neighbours: 1000,

@@ -64,4 +64,10 @@ snapshots:
 
 bearing: { seeds: 1, length: 0.1, cells: 100 }
 
+partial:
+  random: { worlds: [2, 1], batch: practice }
+  sizes: { particles: [1000, 3000], frames: 16, trials: 1 }
+  refinement: 3
+  costs: { cells: 96, frames: 16, particles: 8000, crowd_frames: 16 }
+
 benchmark: { size: 64, small_size: 4, repeats: 1, rows: 20000, crowd: [500, 20], neighbours: 200 }

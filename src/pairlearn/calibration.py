@@ -40,8 +40,8 @@ class Calibration:
     def share(self, data: Trajectories | Densities) -> Share:
         """The data in these units. The user's own object is left as it was."""
         if isinstance(data, Densities):
-            share, factors = self.share(stand_ins(data)), self._lengths(data.length_unit)[0]
-            return share._replace(densities=tuple(film.scaled(factors) for film in data._films))
+            share, scale = self.share(stand_ins(data)), self._lengths(data.length_unit)[0]
+            return share._replace(densities=tuple(film.scaled(scale) for film in data._films))
         frames, data = data.frames, copy(data)
         scale, data.length_unit = self._lengths(data.length_unit)
         if self.time_unit and data.time_unit not in (None, self.time_unit):

@@ -119,6 +119,8 @@ def shares_of(data: Data | Densities, calibration: Calibration) -> dict[str, Loa
     loaders: dict[str, Loaders] = {}
     for key, value in data.items():
         parts: list[Any] = list(value) if isinstance(value, list | tuple) else [value]
+        if any(isinstance(part, Densities) for part in parts):
+            raise InputError(NO_DENSITIES)
         if not parts or not all(isinstance(part, Trajectories) for part in parts):
             raise InputError(f"{key}: give Trajectories, from pairlearn.read, or a list of them")
         with _blaming(str(key)):

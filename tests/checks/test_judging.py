@@ -167,7 +167,8 @@ def test_students_t_is_turned_into_an_equally_rare_normal_deviate():
 
 
 def test_every_documented_code_has_its_words():
-    pages = [Path(__file__).parents[2] / "docs" / name for name in ("fitting.md", "snapshots.md")]
+    names = ("fitting.md", "snapshots.md", "densities.md")
+    pages = [Path(__file__).parents[2] / "docs" / name for name in names]
     sections = [page.read_text().split("\n## Checks")[1].split("\n## ")[0] for page in pages]
     first_cells = re.findall(r"^\| (`.*?) \|", "".join(sections), re.MULTILINE)
     documented = set(re.findall(r"`(.*?)`", "".join(first_cells)))

@@ -55,6 +55,7 @@ BEYOND = {
 }
 BENCHMARKS = ("peers", "scaling", "loops", "command", "split", "release")
 SNAPSHOTS = ("worlds", "fluids", "systems", "model_e", "costs")
+DENSITIES = ("worlds", "sizes", "lang_lu", "film", "crowd")
 
 
 def in_system(name):
@@ -249,5 +250,9 @@ def extras(run):
             *(f"{folder}snapshots_{topic}.md" for topic in SNAPSHOTS),
         ],
         "bearing": [f"{folder}bearing.md", f"{folder}bearing_cells.md"],
+        "partial": [
+            f"{folder}densities_sizes.png",
+            *(f"{folder}densities_{topic}.md" for topic in DENSITIES),
+        ],
         "gallery": [f"{folder}gallery_{name}.png" for name in ("planets", "fish", "bearing")],
     }

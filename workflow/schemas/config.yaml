@@ -60,7 +60,7 @@ $defs:
     box: { type: [number, array], minimum: 0, items: { type: number, minimum: 0 } }
     columns: { type: [string, object] }
     cutoff: *positive
-    scheme: { enum: [auto, euler, trapezoid, lagged, snapshots] }
+    scheme: { enum: [auto, euler, trapezoid, lagged, snapshots, density] }
     sigma: *positive
     localisation_noise: { type: number, minimum: 0 }
     keypoint: { type: string }
@@ -329,6 +329,32 @@ properties:
     default: { seeds: 5, length: 1.0, cells: 1000 }
     required: [seeds, length, cells]
     properties: { seeds: *count, length: *positive, cells: *several }
+  partial:
+    <<: *section
+    default:
+      random: { worlds: [90, 24], batch: reported }
+      sizes: { systems: [opinion, lennard_jones], particles: [1000, 10000, 100000, 1000000], frames: 51, trials: 2 }
+      refinement: 10
+      costs: { cells: 256, frames: 100, particles: 1000000, crowd_frames: 50 }
+    required: [random, sizes, refinement, costs]
+    properties:
+      random:
+        <<: *section
+        description: So many `worlds` of densities in one dimension, and in two.
+        required: [worlds, batch]
+        properties: { worlds: { <<: *couple, items: *count }, batch: { enum: [practice, reported] } }
+      sizes:
+        <<: *section
+        description: These `systems` are filmed with each number of `particles`.
+        required: [systems, particles, frames, trials]
+        properties:
+          { systems: { type: array, items: { type: string }, minItems: 1 },
+            particles: { type: array, items: *several, minItems: 1 }, frames: *several, trials: *count }
+      refinement: *count
+      costs:
+        <<: *section
+        required: [cells, frames, particles, crowd_frames]
+        properties: { cells: *several, frames: *several, particles: *several, crowd_frames: *several }
   benchmark:
     <<: *section
     required: [size, small_size, repeats, rows, crowd, neighbours, release]

@@ -149,7 +149,7 @@ def stand_ins(data: Densities) -> Trajectories:
         recording = Recording(
             time=np.repeat(frames * film.dt, _STAND_INS),
             track=np.tile(np.arange(_STAND_INS), len(frames)),
-            positions=np.vstack([film.drawn(frame, _STAND_INS, rng) for frame in frames]),
+            positions=np.vstack([film.drawn(frame, _STAND_INS, rng) for frame in frames.tolist()]),
             box=film.box if any(film.periodic) else None,
             linked=False,
             origin=origin,

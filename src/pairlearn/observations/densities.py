@@ -24,6 +24,7 @@ from pairlearn.inference.densities.pilots import (
     FilmFitter,
     Pilot,
     best_reading,
+    is_mended,
     noise_of,
     with_bleaching_undone,
 )
@@ -90,7 +91,7 @@ class DensityFilms(Observations[Grouped[Sums]]):
         """One frame of so many points, drawn from the first frame of the sample."""
         film = self._fitter.clips[0].as_film(self._fitter.reading)
         points = film.drawn(0, count, np.random.default_rng(0))
-        return snapshots(points[None], np.zeros(count), film.box)
+        return snapshots(points[None], np.zeros(count, int), film.box)
 
     def first_guess(self) -> Reach:
         """Fit every candidate term roughly, out to the longest range, and choose the reading."""
@@ -100,6 +101,8 @@ class DensityFilms(Observations[Grouped[Sums]]):
         terms = self._terms(dict.fromkeys(self.candidate_names, reach), coarse=True)
         coarse = best_reading(self._fitter, terms)
         self._candidates = coarse.fitter.equations(coarse.sums, terms)
+        self._least_misfit = coarse.misfit
+        self._optional = self.request.optional(self.candidate_names)
         self._coarse = coarse._replace(moments=[])  # which take most of the memory
         points = Points.of(coarse.fitter.clips, coarse.fitter.reading)
         self._fitter = replace(coarse.fitter, points=points)
@@ -123,13 +126,21 @@ class DensityFilms(Observations[Grouped[Sums]]):
 
     def candidate_sums(self, reach: Reach) -> CandidateSums:
         """The equations of the first guess, whose reach was already the longest."""
-        optional = self.request.optional(self.candidate_names)
-        return CandidateSums(self._candidates, UNIT_VARIANCE, optional)
+        return CandidateSums(self._candidates, UNIT_VARIANCE, self._optional)
 
-    def fit_sample(self, choice: ModelChoice) -> None:
-        """Fit the chosen terms to the sample on fine bases. Nothing here can undo the choice."""
+    def fit_sample(self, choice: ModelChoice) -> Reach | None:
+        """Fit the chosen terms to the sample on fine bases.
+
+        A film gives so few strong equations that a pair force can satisfy them in a field's place.
+        The residuals then show it, and the choice is made again with every term kept.
+        """
         terms = self._terms(dict(choice.ranges), coarse=False)
         self.pilot = with_bleaching_undone(self._fitter.fit(terms, self._coarse))
+        has_dropped = set(self._optional) - set(choice.ranges)
+        if has_dropped and is_mended(self.pilot.misfit, self._least_misfit):
+            self._optional = []
+            return choice.reach
+        return None
 
     def sample_solution(self) -> Solution:
         equations = self.pilot.fitter.equations(self.pilot.sums, self.pilot.terms)

@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from numpy.typing import ArrayLike
 
 from pairlearn.model.checks import InputError, positive
-from pairlearn.model.densities import Densities
+from pairlearn.model.densities import Densities, Film
 from pairlearn.model.recordings import Recording
 from pairlearn.model.trajectories import Trajectories, from_recordings
 from pairlearn.readers.densities.reading import film_of, joined, stacks_in
+from pairlearn.readers.densities.stack import Stack
 from pairlearn.readers.formats import read_file
 from pairlearn.readers.linking.cleaning import usable_rows
 from pairlearn.readers.linking.earth import project
@@ -104,7 +105,8 @@ def read_data(
     sources: list, dt: float | None, box: ArrayLike | None, options: Options, need_dt: bool = True
 ) -> Trajectories | Densities:
     """Read the `sources` as densities if the first holds those, and otherwise as particles."""
-    sources, named, notes = expanded(sources), [], list[str]()
+    sources, notes = expanded(sources), list[str]()
+    named: list[tuple[str, Stack, Film]] = []
     names = [_name(source, index, len(sources)) for index, source in enumerate(sources)]
     for source, name, short in zip(sources, names, short_names(names), strict=True):
         with _blaming(name):

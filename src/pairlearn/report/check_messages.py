@@ -219,9 +219,9 @@ MESSAGES: dict[str, dict[str, Message]] = {
     },
     "background": {
         "unclear": Message(
-            "A uniform floor makes up {floor:.0%} of the film. It was counted as crowd, but the "
-            "film does not show whether it is that or a background.",
-            "If it is a background, subtract it.",
+            "A uniform floor makes up {floor:.0%} of the film, and its changes do not show clearly "
+            "whether that is a background or a part of the crowd. The likelier was taken.",
+            "Subtract any background yourself, or give --sigma.",
         ),
     },
     "equation-misfit": {
@@ -449,7 +449,7 @@ MESSAGES: dict[str, dict[str, Message]] = {
     },
     "frame-rate": {
         "quadrature": Message(
-            "The equation was also integrated between the frames by a rule of higher order.",
+            "The film was interpolated between its frames, which a finer rule has checked.",
             "The frames are too far apart for this motion. Record more often.",
         ),
         "too short": _TOO_SHORT,

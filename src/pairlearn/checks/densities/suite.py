@@ -14,7 +14,7 @@ from pairlearn.model.checks import Floats
 
 _MOST_GROWTH = 0.05  # a smaller gain of mass changes the force by less than this
 _MOST_FLOOR = 0.05  # of the mass: a smaller background changes the force by about as little
-_LEAST_CHANGE = 2.0  # times the graininess: a film whose waves all vary less is steady
+_LEAST_CHANGE = 2.0  # times the noise: a film whose waves all vary less is steady
 _LEAST_RELATIVE_CHANGE = 1e-4  # of the largest moment, for films without noise
 _MOST_MISFIT = 0.03  # of the film's change
 
@@ -51,10 +51,11 @@ def _film_changes(pilot: Pilot) -> Finding:
 
 
 def _changes(moments: Moments) -> bool:
-    """Whether the waves of some shell vary in time by clearly more than counting noise would."""
+    """Whether the waves of some shell vary in time by clearly more than the frames' noise."""
     variances = shell_means(shells_of(moments.wavenumbers), moments.values.var(axis=0))
     least = _LEAST_RELATIVE_CHANGE * np.abs(moments.values).max()
-    return bool(np.sqrt(variances.max()) > max(_LEAST_CHANGE * moments.graininess, least))
+    noise = np.sqrt(np.mean(np.diff(moments.values, 2, axis=0) ** 2) / 6)
+    return bool(np.sqrt(variances.max()) > max(_LEAST_CHANGE * noise, least))
 
 
 def equation_fits(pilot: Pilot, unknowns: Floats, solution: Solution) -> Finding:

@@ -33,7 +33,7 @@ class Reading(NamedTuple):
     has_background: bool = False  # whether the darkest part of the picture is empty of particles
     is_open: bool = False  # whether mass crosses the occupied edges. If not, they are walls
     bleaching: float = 0.0  # the rate at which an open picture fades
-    doubtful_floor: float = 0.0  # the fraction of the mass that may be a background, but was kept
+    doubtful_floor: float = 0.0  # the fraction of the values that could be background or crowd
 
 
 class Clip(NamedTuple):
@@ -130,7 +130,8 @@ def clips_of(film: Film, number: int) -> list[Clip]:
     values = np.array([along_axes(matrices, frame) for frame in film.values])
     pieces = -(-len(values) // _CLIP_FRAMES[len(mesh)])
     cuts = np.linspace(0, len(values), pieces + 1).astype(int)
-    shared = (number, float(values[0].sum()), _background(values), film.particles is not None)
+    background = _background(film.values)
+    shared = (number, float(values[0].sum()), background, film.particles is not None)
     clips = []
     for first, stop in pairwise(cuts):
         start, recorded = first * film.dt, (stop - first) * cells_in_frame
@@ -187,11 +188,11 @@ def _waves_needed(film: Film, mesh: Mesh, cells_per_wave: Floats) -> tuple[int, 
     return tuple(counts)
 
 
-def _background(values: Floats) -> float:
+def _background(values: np.ndarray) -> float:
     """The sum of a frame that has everywhere the level of the film's darkest part.
 
     The even frames choose that part and the odd frames measure it, so that noise does not lower it.
     """
-    brightness = uniform_filter(values[::2].mean(axis=0), 5)
+    brightness = uniform_filter(values[::2].mean(axis=0, dtype=float), 5)
     darkest = brightness <= np.quantile(brightness, _DARKEST)
-    return float(values[1::2, darkest].mean() * brightness.size)
+    return float(values[1::2, darkest].mean(dtype=float) * brightness.size)

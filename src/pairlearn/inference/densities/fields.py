@@ -7,7 +7,6 @@ result is turned into straight lines, on a finer grid.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -33,7 +32,10 @@ def cardinal_splines(grid: Grid, places: Sequence[Floats]) -> list[Floats]:
 
 def interpolation(old: Grid, new: Grid) -> Floats:
     """The matrix that turns a field's coefficients on the `old` grid into those on the `new`."""
-    return reduce(np.kron, cardinal_splines(old, new.ticks), np.eye(old.dim))
+    matrix: np.ndarray = np.eye(old.dim)
+    for splines in cardinal_splines(old, new.ticks):
+        matrix = np.kron(matrix, splines)
+    return matrix
 
 
 def refined(part: Fitted) -> Fitted:

@@ -23,6 +23,15 @@ _PAIRS = 100_000  # that are drawn
 _FRAMES = 16  # of each film, from which they are drawn
 
 
+class _CandidateField(Field):
+    """A field as the selection sees it. It needs more evidence than among tracks.
+
+    In a film a field can stand in for much of the pair force, so a needless one is costly.
+    """
+
+    levels = 1.0
+
+
 class Points(NamedTuple):
     """Independent pairs of points from the films' densities. They show where there are data."""
 
@@ -60,7 +69,9 @@ class Points(NamedTuple):
         """An external field over the occupied region. The picture's edges need no wall."""
         intervals = _FIELD_INTERVALS[len(self.box)][not coarse]
         grid = Grid.over(self.positions, self.box, intervals, angle=0.0)
-        return Field(grid, table_grid=grid.with_intervals(2 * intervals))
+        return (_CandidateField if coarse else Field)(
+            grid, table_grid=grid.with_intervals(2 * intervals)
+        )
 
     def tally(self, term: Term) -> Floats:
         """How many points or pairs bear on each part of a `term`, in the form of its tally."""

@@ -39,7 +39,7 @@ class Axis(NamedTuple):
 
     def wavenumbers(self, count: int) -> Floats:
         """Those of the first `count` waves."""
-        number = np.arange(count)
+        number = np.arange(count, dtype=float)
         return np.pi / self.length * (2 * ((number + 1) // 2) if self.periodic else number)
 
     def waves(self, count: int, derivative: int = 0) -> Floats:

@@ -28,16 +28,29 @@ def misfit_of(clips: Sequence[Moments], unknowns: Floats) -> Deviation:
     error = change = variance = 0.0
     for moments in clips:
         used = long_waves(moments)
-        residuals = _by_stretch(residuals_of(moments, unknowns, 1)[:, 0, used])
+        steps = residuals_of(moments, unknowns, 1)[:, 0, used]
+        residuals = _by_stretch(steps)
         changes = _by_stretch(changes_of(moments, 1)[:, 0, used])
         error += np.sum(residuals[1:] * residuals[:-1])
         change += np.sum(changes[1:] * changes[:-1])
         noise = np.mean(np.diff(residuals, axis=0) ** 2, axis=0) / 2
-        variance += (len(residuals) - 1) * noise @ noise
+        variance += (len(residuals) - 1) * noise @ noise * _redundancy(steps)
     if error <= 0:
         return Deviation(0.0, 0.0)
     size = np.sqrt(error / max(change, error))
     return Deviation(float(size), float(error / np.sqrt(variance + 1e-300)))
+
+
+def _redundancy(steps: Floats) -> float:
+    """The factor by which the waves' shared noise raises the variance of a sum of products.
+
+    It is tr C² over its value for independent waves, for the covariance C of the `steps`' noise.
+    That noise lies where the crowd is, so the waves of a small clump share much of it.
+    """
+    noise = np.diff(steps, axis=0)[::3]  # these have no frame in common
+    products = (noise @ noise.T)[np.triu_indices(len(noise), 1)]
+    if_independent = np.sum(np.mean(noise**2, axis=0) ** 2)
+    return max(float(products @ products / (len(products) * if_independent + 1e-300)), 1.0)
 
 
 def _by_stretch(steps: Floats) -> Floats:

@@ -41,7 +41,7 @@ _MOST_PERSISTENCE = 30.0  # steps, over which the residuals' correlation is coun
 def shells_of(wavenumbers: Floats) -> Integers:
     """Number the test functions by shells of similar wavenumber, from the longest waves."""
     ordered = np.sort(wavenumbers)
-    limits, first = [], 0
+    limits, first = list[float](), 0
     while True:
         least = ordered[min(first + _FEWEST_IN_SHELL, len(ordered)) - 1]
         limit = max(least, _SHELL_GROWTH * ordered[first]) * (1 + 1e-9)

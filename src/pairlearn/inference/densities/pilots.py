@@ -12,11 +12,13 @@ from operator import add
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from pairlearn.inference.densities.clips import Clip, Reading
 from pairlearn.inference.densities.equations import (
     Elimination,
     Sums,
+    changes_of,
     integrated,
     interleaved,
     quadrature_error,
@@ -24,7 +26,7 @@ from pairlearn.inference.densities.equations import (
     sums_by_step,
 )
 from pairlearn.inference.densities.layout import Points, carried_over
-from pairlearn.inference.densities.misfit import misfit_of
+from pairlearn.inference.densities.misfit import long_waves, misfit_of
 from pairlearn.inference.densities.noise import Noise
 from pairlearn.inference.densities.weak_form import BLEACHING, DIFFUSION, Moments, WeakForm
 from pairlearn.inference.equations.groups import Films, Group, Grouped, GroupedEquations
@@ -40,13 +42,16 @@ UNIT_VARIANCE = np.ones(1)  # the equations carry their own covariance
 FEWEST_TO_INTERLEAVE = 8  # frames
 _GROUPS = 12  # stretches of time in all the films together. Each clip has at least two
 _MOST_PASSES = 6
-_SETTLED = 0.1  # the passes end when the noise's sd falls by less than this fraction
+_SETTLED = 0.1  # the passes end when the noise's sd changes by less than this fraction
+_RUNNING_MEAN = 0.02  # of a clip's length: the sd of the Gaussian window
 _FAINT_NOISE = 1e-5  # of the largest moment: so little noise biases nothing
 _FRESH = -0.1  # successive steps are correlated more negatively if each frame has noise of its own
 _MARGIN = 0.6  # of the cutoff, which lies well beyond where the force is strong
 _NEGLIGIBLE = 0.01  # a background, a loss of mass or a misfit that is a smaller fraction is ignored
 _CLEAR_GAIN = 10.0  # in log-likelihood. Two flexible fits to the same data differ by a few
-_BETTER = 0.7  # open edges must bring the misfit below this fraction
+_TOLERABLE = 0.05  # the misfit that the unseen mass beyond an open edge may leave
+_AGREEMENT = 0.25  # the relative difference within which two rough fits of a force agree
+_BETTER = 0.7  # a freer model must bring the misfit below this fraction
 
 
 class Pilot(NamedTuple):
@@ -85,12 +90,12 @@ class FilmFitter:
     reading: Reading = Reading()  # noqa: RUF009 (it is immutable)
 
     def fit(self, terms: tuple[Term, ...], earlier: Pilot | None = None) -> Pilot:
-        """Fit the `terms` roughly, from an `earlier` fit or from no force at all."""
+        """Fit the `terms` roughly, with the first weights from an `earlier` fit if there is one."""
         moments = [self.moments(clip, terms) for clip in self.clips]
         unknowns = np.append(np.zeros(sum(term.size for term in terms)), [self.diffusion or 0, 0])
         if earlier:
             unknowns = earlier.unknowns_for(terms)
-        noises = [noise_of(own, unknowns) for own in moments]
+        noises = [noise_of(own, unknowns) if earlier else _noise_alone(own) for own in moments]
         for _ in range(_MOST_PASSES):
             each = zip(moments, noises, strict=True)
             sums = reduce(add, (self.sums(own, noise, terms, unknowns) for own, noise in each))
@@ -98,8 +103,8 @@ class FilmFitter:
             coefficients = np.concatenate([part.coefficients[0] for part in parts])
             unknowns = self.elimination(sums).unknowns(coefficients)
             before, noises = noises, [noise_of(own, unknowns) for own in moments]
-            falls = [np.log(old.walk / new.walk) for old, new in zip(before, noises, strict=True)]
-            if np.mean([fall.mean() for fall in falls]) < _SETTLED:
+            moves = [np.log(old.walk / new.walk) for old, new in zip(before, noises, strict=True)]
+            if abs(np.mean([move.mean() for move in moves])) < _SETTLED:
                 break
         return Pilot(self, terms, moments, sums, unknowns, parts)
 
@@ -151,6 +156,16 @@ def noise_of(moments: Moments, unknowns: Floats) -> Noise:
     return Noise.of(moments, residuals_of(moments, unknowns, stride_of(moments)))
 
 
+def _noise_alone(moments: Moments) -> Noise:
+    """The noise before any fit, from how the changes scatter about their running mean.
+
+    The changes themselves would not do: the waves that show the most would get the least weight.
+    """
+    changes = changes_of(moments, stride_of(moments))
+    width = max(_RUNNING_MEAN * len(changes), 1)
+    return Noise.of(moments, changes - gaussian_filter1d(changes, width, axis=0))
+
+
 def has_fresh_noise(moments: Moments) -> bool:
     """Whether each frame has noise of its own, as the steps of the shortest waves show."""
     is_short = moments.wavenumbers >= np.quantile(moments.wavenumbers, 2 / 3)
@@ -176,16 +191,30 @@ def best_reading(fitter: FilmFitter, terms: tuple[Term, ...]) -> Pilot:
     if not (has_edges and (_fits_badly(best) or _loses_mass(best.fitter))):
         return best
     trial = _with_open_edges(best, terms)
-    is_better = _fits_badly(best) and trial.misfit.size < _BETTER * best.misfit.size
-    is_no_worse = not _fits_badly(trial) or trial.misfit.size < best.misfit.size
-    return trial if is_better or (is_no_worse and _loses_mass(trial.fitter)) else best
+    is_better = is_mended(best.misfit, trial.misfit)
+    is_no_worse = trial.misfit.size < max(best.misfit.size, _TOLERABLE) or not _fits_badly(trial)
+    # Walls need bleaching to explain any loss. Open edges assume less, so they must confirm it.
+    is_bleaching = not _loses_mass(trial.fitter) and _forces_agree(best, trial)
+    has_leak = _loses_mass(best.fitter) and not is_bleaching
+    return trial if is_better or (is_no_worse and has_leak) else best
+
+
+def _forces_agree(first: Pilot, second: Pilot) -> bool:
+    """Whether two fits of the same terms give about the same pair force, where there are pairs."""
+    pair, r = first.terms[0], first.fitter.points.distances
+    if not isinstance(pair, Pair):
+        return True
+    one, other = (
+        r * np.interp(r, pair.edges, fit.unknowns[: pair.size]) for fit in (first, second)
+    )
+    return bool(np.linalg.norm(one - other) <= _AGREEMENT * np.linalg.norm(other))
 
 
 def _with_floor_judged(plain: Pilot, terms: tuple[Term, ...]) -> Pilot:
     """Decide whether the films' darkest level is a background, or a part of the crowd.
 
     A background stands still, whereas the force moves a crowd. So the two readings differ in their
-    likelihoods. If the difference is not clear, the films are left as they are, with a doubt.
+    likelihoods. The likelier is taken, and a doubt is recorded if the difference is not clear.
     """
     clips, subtracted = plain.fitter.clips, Reading(has_background=True)
     floor = max(abs(clip.background) / clip.first_total for clip in clips)
@@ -194,13 +223,18 @@ def _with_floor_judged(plain: Pilot, terms: tuple[Term, ...]) -> Pilot:
         return plain
     trial = replace(plain.fitter, reading=subtracted).fit(terms)
     gain = (_gain(trial, plain) - _gain(plain, trial)) / 2
+    best = trial if gain > 0 else plain
     if abs(gain) > _CLEAR_GAIN:
-        return trial if gain > 0 else plain
-    return plain._replace(fitter=replace(plain.fitter, reading=Reading(doubtful_floor=floor)))
+        return best
+    reading = best.fitter.reading._replace(doubtful_floor=floor)
+    return best._replace(fitter=replace(best.fitter, reading=reading))
 
 
 def _gain(pilot: Pilot, other: Pilot) -> float:
-    """The log-likelihood of a `pilot` less that of the `other`, under the noise of the first."""
+    """The log-likelihood of a `pilot` less that of the `other`, under the noise of the first.
+
+    Only the long waves count. In the short ones, a fit with less diffusion passes on less noise.
+    """
     gain = 0.0
     for own, others in zip(pilot.moments, other.moments, strict=True):
         stride, noise = stride_of(own), noise_of(own, pilot.unknowns)
@@ -208,8 +242,9 @@ def _gain(pilot: Pilot, other: Pilot) -> float:
         brightness = own.clip.brightness
         ratios = brightness(other.fitter.reading) / brightness(pilot.fitter.reading)
         factors = interleaved(ratios, stride)[1:, :, None]
-        gain += noise.chi_squared(factors * residuals_of(others, other.unknowns, stride)) / 2
-        gain -= noise.chi_squared(residuals_of(own, pilot.unknowns, stride)) / 2
+        used = long_waves(own)
+        gain += noise.chi_squared(used * factors * residuals_of(others, other.unknowns, stride)) / 2
+        gain -= noise.chi_squared(used * residuals_of(own, pilot.unknowns, stride)) / 2
     return gain
 
 
@@ -228,6 +263,11 @@ def with_bleaching_undone(pilot: Pilot) -> Pilot:
     reading = fitter.reading._replace(bleaching=fitter.reading.bleaching + rate)
     brightened = pilot._replace(unknowns=np.append(pilot.unknowns[:BLEACHING], 0.0))
     return replace(fitter, reading=reading).fit(pilot.terms, brightened)
+
+
+def is_mended(misfit: Deviation, of_freer_model: Deviation) -> bool:
+    """Whether a `misfit` is clear, and a freer model removes much of it."""
+    return misfit.beyond(_NEGLIGIBLE) and of_freer_model.size < _BETTER * misfit.size
 
 
 def _fits_badly(pilot: Pilot) -> bool:

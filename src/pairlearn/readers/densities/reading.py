@@ -1,5 +1,6 @@
 """Recognise the files that hold films of densities, and make `Densities` of them."""
 
+import logging
 import os
 import re
 import zipfile
@@ -26,7 +27,7 @@ _FIRST_ROWS = 1000  # of a DataFrame, which show whether it may be a film
 def stacks_in(source: Any, options: Options, notes: list[str]) -> list[Stack] | None:
     """The films of a path or a DataFrame, or None if it holds something else."""
     if not isinstance(source, str | os.PathLike):
-        return _of_dataframe(source, options, notes)
+        return _of_dataframe(source, options, notes) if hasattr(source, "iloc") else None
     path = Path(source)
     if not path.is_file():
         return None  # the reader of tracks says what is wrong
@@ -109,4 +110,6 @@ def joined(named: list[tuple[str, Stack, Film]], notes: list[str], has_own_dt: b
     data.notes = (f"Read as densities: {data._summary}.", *dict.fromkeys(notes))
     data.length_unit, time_unit = stacks[0].units
     data.time_unit = time_unit if has_own_dt else None
+    for note in data.notes:
+        logging.getLogger("pairlearn").info(note)
     return data

@@ -24,7 +24,10 @@ from pairlearn.readers.tables.values import numbers_of
 
 # For each role, the patterns of its column's name, with the preferred first.
 _NAMES = {
-    "density": (r"(\w*density\w*|densities|rho)", r"conc(entration)?|intensity|counts?|mass|value|u"),
+    "density": (
+        r"(\w*density\w*|densities|rho)",
+        r"conc(entration)?|intensity|counts?|mass|value|u",
+    ),
     "time": (r"t|time(point)?s?",),
     "frame": (r"frames?(number|index)?",),
     "x": (r"(pos(ition)?)?x(pos(ition)?)?", r"pos(ition)?|place"),
@@ -36,7 +39,8 @@ _NAMES = {
     "id": (r"(particle|track)(id)?|id",),
 }
 _ROUNDING = 0.1  # of a cell or a frame: a place or a time may be so far from its grid
-_LEAST_FILLED = 0.1  # a table that fills less of its grid holds particles
+# A table that fills less of its grid holds particles. The second is for a vague name, as "mass".
+_LEAST_FILLED, _LEAST_FILLED_IF_VAGUE = 0.1, 0.5
 
 Load = Callable[[dict[int, str]], Loaded]  # from the role of each column that is wanted
 
@@ -44,7 +48,7 @@ Load = Callable[[dict[int, str]], Loaded]  # from the role of each column that i
 class _Lattice(NamedTuple):
     first: float
     step: float
-    index: Integers  # of each value
+    ticks: Integers  # the number of each value's tick
 
     @classmethod
     def of(cls, values: Floats) -> "_Lattice | None":
@@ -81,16 +85,15 @@ def read_table(
 
     wanted = {roles[role]: role for role in (clock, *AXES, "density") if role in roles}
     loaded = load(wanted)
-    columns = _finite_columns(loaded, wanted)
-    table = np.column_stack([columns[at] for at in (roles[clock], *places)])
-    filled = len(np.unique(table, axis=0)) / np.prod([len(np.unique(own)) for own in table.T])
-    if filled < _LEAST_FILLED and not is_demanded:
+    if not (is_demanded or _fills_grid(loaded, [roles[clock], *places], names[roles["density"]])):
         return None
+    columns, kept = _finite_columns(loaded, wanted)
+    table = np.column_stack([columns[at] for at in (roles[clock], *places)])
     chosen = ", ".join(f"{role}={_title(names, at)}" for at, role in wanted.items())
     notes.append(f"Columns: {chosen}.")
     known = units.length_unit(names[places[0]]), units.time_unit(names[roles[clock]])
     stacks = []
-    for origin, rows in _films(names, roles, load, table, notes):
+    for origin, rows in _films(names, roles, load, table, kept, notes):
         stack = _stack(table[rows], columns[roles["density"]][rows], rows, loaded.place)
         dt = stack.dt if clock == "time" else None
         stacks.append(stack._replace(dt=dt, units=known, origin=origin))
@@ -133,28 +136,47 @@ def _may_be_grid(rows: list[list[str]], places: list[int]) -> bool:
     return True
 
 
-def _finite_columns(loaded: Loaded, roles: dict[int, str]) -> dict[int, Floats]:
-    """The `loaded` columns. Raises InputError for a cell that holds no number."""
-    for column, role in roles.items():
-        if isinstance(loaded.values[column], Labels):
-            raise InputError("a film's times must be numbers; give them as hours or as seconds")
-        is_missing = ~np.isfinite(loaded.values[column])
-        if is_missing.any():
-            place = loaded.place(int(is_missing.argmax()))
-            raise InputError(f"{place}: {role} is missing, so the film is ragged; fill it in")
-    return loaded.values
+def _fills_grid(loaded: Loaded, columns: list[int], name: str) -> bool:
+    """Whether the times and places in these `columns` fill enough of their grid to be a film.
+
+    Particles on a lattice may have a mass or an intensity, so such a `name` asks for more.
+    """
+    values = [getattr(loaded.values[at], "codes", loaded.values[at]) for at in columns]
+    table = pd.DataFrame(dict(enumerate(values))).dropna()
+    filled = len(table.drop_duplicates()) / max(table.nunique().astype(float).prod(), 1)
+    is_density = re.fullmatch(_NAMES["density"][0], stem(name))
+    return filled >= (_LEAST_FILLED if is_density else _LEAST_FILLED_IF_VAGUE)
+
+
+def _finite_columns(loaded: Loaded, roles: dict[int, str]) -> tuple[dict[int, Floats], Integers]:
+    """The `loaded` columns, and the rows that are not blank. Those may lack no number."""
+    if any(isinstance(values, Labels) for values in loaded.values.values()):
+        raise InputError("a film's times must be numbers; give them as hours or as seconds")
+    is_missing = ~np.isfinite(np.column_stack([loaded.values[column] for column in roles]))
+    is_blank = is_missing.all(axis=1)
+    if len(faults := np.argwhere(is_missing & ~is_blank[:, None])):
+        place, role = loaded.place(int(faults[0, 0])), list(roles.values())[faults[0, 1]]
+        raise InputError(f"{place}: {role} is missing, so the film is ragged; fill it in")
+    if is_blank.all():
+        raise InputError("the film is empty: the table has no numbers")
+    return loaded.values, np.flatnonzero(~is_blank)
 
 
 def _films(
-    names: Sequence[str], roles: dict[str, int], load: Load, table: Floats, notes: list[str]
+    names: Sequence[str],
+    roles: dict[str, int],
+    load: Load,
+    table: Floats,
+    kept: Integers,
+    notes: list[str],
 ) -> list[tuple[Origin | None, Integers]]:
-    """Divide the rows into films, each with its origin. `table` holds their times and places.
+    """Divide the `kept` rows into films, each with its origin. `table` has the times and places.
 
     Where the named columns leave several rows for one cell, further columns that have few values
     and name no measurement tell the films apart.
     """
     keys = [roles[role] for role in FILMS if role in roles]
-    repeats = np.unique(table, axis=0, return_counts=True)[1].max()
+    repeats = pd.DataFrame(table[kept]).value_counts().max()
     measured = "|".join(_NAMES["density"])
     others = [
         at
@@ -162,24 +184,26 @@ def _films(
         if at not in roles.values() and repeats > 1 and not re.fullmatch(measured, stem(name))
     ]
     if not keys + others:
-        return [(None, np.arange(len(table)))]
+        return [(None, kept)]
     loaded = load(dict.fromkeys(keys + others, "trajectory")).values
-    labels = pd.DataFrame({at: np.array(own.names)[own.codes] for at, own in loaded.items()})
-    cells = pd.DataFrame(table).add_prefix("place")
+    labels = pd.DataFrame({at: np.array(own.names)[own.codes[kept]] for at, own in loaded.items()})
+    cells = pd.DataFrame(table[kept]).add_prefix("place")
     for at in others:
         if 1 < labels[at].nunique() <= repeats and cells.join(labels[keys]).duplicated().any():
             keys.append(at)
             notes.append(f"The column {_title(names, at)} tells films apart.")
     if not keys:
-        return [(None, np.arange(len(table)))]
+        return [(None, kept)]
     films = []
     # A replicate's label is shared only by the films that the user numbered within it.
-    of_replicate = [at for at in keys if at not in (roles.get("trajectory"), roles.get("condition"))]
+    of_replicate = [
+        at for at in keys if at not in (roles.get("trajectory"), roles.get("condition"))
+    ]
     for rows in labels.groupby(keys, sort=False).indices.values():
         first = labels.iloc[rows[0]]
         condition = first[roles["condition"]] if "condition" in roles else None
         replicate = "/".join(first[of_replicate]) if "replicate" in roles else None
-        films.append((Origin("/".join(first[keys]), condition, replicate), rows))
+        films.append((Origin("/".join(first[keys]), condition, replicate), kept[rows]))
     return sorted(films, key=lambda film: film[1][0])
 
 
@@ -191,7 +215,7 @@ def _stack(table: Floats, densities: Floats, rows: Integers, place: Callable[[in
         if lattice is None:
             what = "places" if number else "times"
             raise InputError(f"the film is ragged: its {what} are not evenly spaced")
-        if not number or lattice.index.any():  # an axis with one cell is no axis
+        if not number or lattice.ticks.any():  # an axis with one cell is no axis
             lattices.append(lattice)
     if len(lattices) < 2:
         raise InputError("the film has only one cell")
@@ -210,7 +234,8 @@ def _stack(table: Floats, densities: Floats, rows: Integers, place: Callable[[in
         time, *x = (f"{value:g}" for value in np.add(first, np.multiply(step, missing)))
         raise InputError(
             f"the film is ragged: it has no row for the time {time} at the place {', '.join(x)}; "
-            "give every cell in every frame, with 0 for an empty one"
+            "give every cell in every frame, with 0 for an empty one, or if the rows are "
+            "particles, use --columns density=none"
         )
     values = densities[np.argsort(cell)].reshape(shape)
     return Stack(values, step[0], np.array(step[1:]), centre=np.array(first[1:]))

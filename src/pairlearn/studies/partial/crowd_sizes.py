@@ -11,21 +11,22 @@ import pandas as pd
 
 from pairlearn.fitting import learn
 from pairlearn.model.checks import Floats
-from pairlearn.model.densities import Densities
+from pairlearn.model.trajectories import Trajectories
 from pairlearn.report.style import Paths, drawing
 from pairlearn.simulation.streams import derive_seed
-from pairlearn.studies.partial.mean_field import counted, particle_paths
-from pairlearn.studies.partial.scores import law_of_distance, scored
+from pairlearn.studies.partial.mean_field import particle_paths
+from pairlearn.studies.partial.scores import drawn_distances, scored
 from pairlearn.studies.study import Row, Settings, Study
 from pairlearn.studies.tables import Tables
 
-# By the dimension: the cells of the film along an axis, and those of the simulation's mesh.
-_CELLS = {1: (512, 4096), 2: (128, 256)}
+_MESH = {1: 4096, 2: 256}  # by the dimension: the simulation's cells along an axis
 _STEPS = 2  # of the simulation, between two frames
 
 
-def size_trials(systems: Mapping[str, Settings], settings: Settings, trial: int, seed: int) -> Tables:
-    """One `trial` for each system, σ and number of particles. The fits have no option but σ."""
+def size_trials(
+    systems: Mapping[str, Settings], settings: Settings, trial: int, seed: int
+) -> pd.DataFrame:
+    """One `trial` for each system, σ and number of particles. Each fit is told σ, and to bin."""
     rows = []
     for name, system in systems.items():
         if name not in settings["systems"]:
@@ -36,24 +37,21 @@ def size_trials(systems: Mapping[str, Settings], settings: Settings, trial: int,
                 rng = np.random.default_rng(derive_seed(seed, name, sigma, "density", count, trial))
                 case = {"system": system["title"], "σ": sigma, "particles": count, "trial": trial}
                 rows.append(case | _trial(study, count, settings["frames"], rng))
-    numbers = pd.DataFrame(rows)
-    return numbers, numbers
+    return pd.DataFrame(rows)
 
 
 def _trial(study: Study, count: int, frames: int, rng: np.random.Generator) -> Row:
     """Simulate `count` particles, count them in cells, and fit that film."""
     system = study.system
-    film_cells, mesh_cells = _CELLS[system.dim]
 
     def drift(r: Floats) -> Floats:
         return r * system.kernel(r)
 
     times = np.linspace(0, study.steps * study.dt, frames)
     start = system.initial.quantile(rng.random((count, system.dim)))
-    paths = particle_paths(start, drift, system.sigma, times, _STEPS, rng, mesh_cells)
-    counts, spacing = counted(paths, film_cells)
-    estimate = learn(Densities(counts[None], times[1], spacing), sigma=system.sigma)
-    return scored(estimate, drift, *law_of_distance(counts, spacing, False))
+    paths = particle_paths(start, drift, system.sigma, times, _STEPS, rng, _MESH[system.dim])
+    estimate = learn(Trajectories(paths[None], times[1]), scheme="density", sigma=system.sigma)
+    return scored(estimate, drift, *drawn_distances(paths, rng))
 
 
 def size_summary(trials: pd.DataFrame) -> Tables:

@@ -15,7 +15,7 @@ SIDE = 16.0
 _BATCHES = ("practice", "reported")
 _FAMILIES = {"practice": ("Gaussians",), "reported": ("sech", "damped wave", "compact")}
 # By the dimension: the film's cells along an axis, the solver's points, and the frames.
-_SIZES = {1: (256, 1024, 200), 2: (96, 128, 60), 3: (32, 48, 30)}
+_SIZES = {1: (256, 1024, 200), 2: (96, 128, 60)}
 
 
 class World(NamedTuple):
@@ -64,8 +64,10 @@ def clumps(dim: int, points: int, spread: float, rng: np.random.Generator) -> Fl
     return masses / masses.sum()
 
 
-def random_world(batch: str, number: int, dim: int, seed: int, length: float = 1.0) -> World:
-    """One world of a `batch`. `length` is a factor on the number of its frames."""
+def random_world(
+    batch: str, number: int, dim: int, seed: int, sizes: tuple[int, int, int] | None = None
+) -> World:
+    """One world of a `batch`. `sizes` may give its cells, its solver's points and its frames."""
     rng = np.random.default_rng([seed, _BATCHES.index(batch), number, dim])
     family = _FAMILIES[batch][number % len(_FAMILIES[batch])]
     shape, strength = random_kernel(family, rng), rng.uniform(1.5, 3) * 2 ** (dim - 1)
@@ -74,8 +76,8 @@ def random_world(batch: str, number: int, dim: int, seed: int, length: float = 1
         return strength * shape(r)
 
     sigma, duration, is_periodic = rng.uniform(0.3, 0.6), rng.uniform(2, 4), bool(number % 2)
-    cells, points, frames = _SIZES[dim]
-    times = np.linspace(0, duration, frames)[: max(round(length * frames), 8)]
+    cells, points, frames = sizes or _SIZES[dim]
+    times = np.linspace(0, duration, frames)
     start = clumps(dim, points, 3.0 if is_periodic else 2.0, rng)
     masses = averaged_over_cells(periodic_solution(start, SIDE, drift, sigma, times), cells)
     return World(family, drift, sigma, float(times[1]), is_periodic, masses)

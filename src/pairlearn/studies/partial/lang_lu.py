@@ -57,7 +57,7 @@ def film_of(example: Example, refinement: int) -> Floats:
     """The masses in the cells, from a solver that is finer by this factor in space and in time."""
     x = _SIDE * ((np.arange(_CELLS * refinement) + 0.5) / (_CELLS * refinement) - 0.5)
     start = np.sum([np.exp(-(((x - m) / sd) ** 2) / 2) / sd for m, sd in example.gaussians], axis=0)
-    times = np.arange(round(1 / _DT) + 1) * _DT
+    times = np.linspace(0, 1, round(1 / _DT) + 1)
     masses = solution_between_walls(
         start / start.sum(), _SIDE, example.drift, example.sigma, times, refinement
     )

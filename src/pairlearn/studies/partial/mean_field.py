@@ -151,14 +151,3 @@ def _mesh_drifts(places: Floats, kernels: list[np.ndarray], size: int) -> Floats
     spectrum = fft.rfftn(masses.reshape(shape))
     fields = (fft.irfftn(kernel * spectrum, shape).ravel() for kernel in kernels)
     return np.column_stack([(field[nodes] * weights).sum(axis=0) for field in fields])
-
-
-def counted(paths: Floats, cells: int) -> tuple[Floats, float]:
-    """The counts of some `paths` in so many `cells` along each axis, and the side of a cell.
-
-    The picture is a cube that is a tenth wider than the paths on each side.
-    """
-    margin, dim = 0.1 * np.ptp(paths), paths.shape[2]
-    ends = paths.min() - margin, paths.max() + margin
-    counts = [np.histogramdd(frame, cells, [ends] * dim)[0] for frame in paths]
-    return np.array(counts), float(np.ptp(ends) / cells)

@@ -11,6 +11,7 @@ from pairlearn.studies.study import Row
 # Coverage counts only distances at which the true drift is at least this fraction of its largest.
 # Further out any band holds a force of nearly zero, or ends with the cutoff.
 _ACTING = 0.02
+_PAIRS = 50_000
 
 
 def law_of_distance(masses: Floats, spacing: float, is_periodic: bool) -> tuple[Floats, Floats]:
@@ -21,6 +22,15 @@ def law_of_distance(masses: Floats, spacing: float, is_periodic: bool) -> tuple[
     squares, place = np.unique(np.rint(sum(x**2 for x in offsets)), return_inverse=True)
     weights = np.bincount(place.ravel(), np.maximum(fft.irfftn(power, shape), 0).ravel())
     return spacing * np.sqrt(squares), weights / weights.sum()
+
+
+def drawn_distances(paths: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """The distances of random pairs in some `paths` (times, particles, d), with equal weights."""
+    frames, count, _ = paths.shape
+    frame, first = rng.integers(frames, size=_PAIRS), rng.integers(count, size=_PAIRS)
+    second = (first + rng.integers(1, count, size=_PAIRS)) % count
+    distances = np.linalg.norm(paths[frame, first] - paths[frame, second], axis=1)
+    return distances, np.full(_PAIRS, 1 / _PAIRS)
 
 
 def scored(estimate: Estimate, drift: Drift, r: Floats, weights: Floats) -> Row:

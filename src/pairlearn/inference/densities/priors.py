@@ -20,6 +20,9 @@ from pairlearn.model.terms.priors import Prior, independent
 
 _LENGTHS = np.geomspace(1 / 32, 1, 11)  # of smoothness, as fractions of the cutoff
 _ENVELOPES = (1.0, 1.5, 2.5, 5.0)  # their widths, in lengths of smoothness
+# A length's prior odds grow as this power of it. Fine detail hardly changes a film, so the evidence
+# does little to rule it out, and with even odds it would fill the average with ripples.
+_FAVOUR = 2.0
 _NEGLIGIBLE = 1e-12  # of the largest variance: a weaker mode is left out
 _STRETCH = 0.5  # the length of smoothness grows by this much for each unit of distance
 
@@ -45,4 +48,7 @@ def _stationary(r: Floats, length: float, width: float) -> Prior:
     modes = np.exp(-((s[:, None] / width) ** 2)) * shapes[:, kept] * np.sqrt(variances[kept])
     count = modes.shape[1]
     levels = np.arange(-6.0, 50, 4)
-    return independent(count)._replace(modes=modes, free=np.zeros(count, bool), levels=levels)
+    log_odds = _FAVOUR * np.log(length / _LENGTHS[0])
+    return independent(count)._replace(
+        modes=modes, free=np.zeros(count, bool), levels=levels, log_normaliser=log_odds
+    )

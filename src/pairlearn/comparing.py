@@ -35,7 +35,7 @@ from pairlearn.runtime.threads import one_blas_thread
 
 Data = Trajectories | Mapping[Any, Trajectories | Sequence[Trajectories]]
 NO_DENSITIES = "compare does not take films of densities; fit each condition by itself"
-_OF_MODEL = ("scheme", "cutoff", "order", "terms", "sigma", "localisation_noise")
+_OF_MODEL = ("scheme", "cutoff", "order", "terms", "sigma", "localisation_noise", "seen")
 _OF_UNITS = ("scale", "length_unit", "time_unit", "temperature")
 _MODELS = ("the positions alone", "overdamped motion", "motion with inertia")  # by their order
 

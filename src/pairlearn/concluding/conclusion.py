@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pairlearn.checks.files import given_the_files
 from pairlearn.checks.groups import parts_of_data_differ
 from pairlearn.checks.judging import Checked, check_fit
 from pairlearn.concluding.bands import force_beyond, with_interpolation_error, with_spread
@@ -47,6 +48,7 @@ def checked(plan: Plan, sums: Any, solution: Solution) -> Checked:
     """
     parts = {part.term.name: part for part in solution.parts}
     answer, findings, simulation, film = plan.observations.examine(parts, solution, sums)
+    findings = given_the_files(findings, plan.observations.survey)
     if solution.grouped.groups:
         findings += parts_of_data_differ(answer, solution.grouped, findings)
     selection = plan.choice.selection if plan.choice else None
@@ -69,8 +71,15 @@ def described(plan: Plan, sums: Any, solution: Solution, outcome: Checked) -> Es
     checks, notes_on_checks = worded(outcome.judgements)
     checks, covered_checks = with_one_warning(checks)
     notes_on_fit = notes.on_fit(survey, plan.cutoff, fields["parts"], solution.main_inflation)
+    facts, visibility = survey.facts, plan.observations.visibility
+    if visibility:
+        facts |= {
+            "seen": visibility.fraction,
+            "particles": facts["particles"] / visibility.fraction,
+        }
+        notes_on_fit.append(notes.on_visibility(visibility))
     estimate = Estimate(
-        **survey.facts | fields,
+        **facts | fields,
         checks=checks,
         covered_checks=covered_checks,
         comparisons=outcome.comparisons,

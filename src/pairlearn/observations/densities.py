@@ -244,6 +244,7 @@ def _check_request(request: Request, survey: Survey) -> None:
         "a term of your own": request.others,
         f"the term {', '.join(unseen)}": unseen,
         "localisation_noise": request.localisation_noise,
+        "seen": request.seen not in (None, 1),
     }
     for what, is_asked in needs_particles.items():
         if is_asked:

@@ -24,12 +24,14 @@ from pairlearn.readers.linking.joining import Named, could_be_a_part, join_files
 from pairlearn.readers.linking.origins import (
     conditions_in_order,
     label_by_file,
+    notes_on_spelling,
     settle_origins,
     short_names,
 )
 from pairlearn.readers.linking.recordings import check_tracks, detections_of, recordings_of
 from pairlearn.readers.linking.restarts import split_runs
 from pairlearn.readers.linking.schedule import on_schedule
+from pairlearn.readers.shared.molecules import settle_molecules
 from pairlearn.readers.shared.options import Options
 from pairlearn.readers.shared.sightings import Sightings, check_size
 from pairlearn.readers.shared.wording import listed, quoted
@@ -157,12 +159,14 @@ def read_sources(
     for name, rows in files:
         with _blaming(name):
             set_space(rows, lengths, moving)
+            settle_molecules(rows, ignore=options.columns.get("molecule", "") is None)
             _check_alike(rows, files[0].rows, files[0].name)
             recordings += recordings_of(rows, dt, need_dt, len(files) > 1, len(recordings))
     notes = merged_notes(files)
     units = _one_unit(files, "length_unit"), _one_unit(files, "time_unit")
     with _blaming(listed((name for name, _ in files), 3)):
         data = from_recordings(recordings, notes, *units, conditions_in_order(files))
+    data._columns = {name: rows.columns for name, rows in files if rows.columns}
     for note in notes:
         logging.getLogger("pairlearn").info(note)
     return data
@@ -228,11 +232,12 @@ def _settle_types(found: list[Sightings], ignore: bool) -> None:
     """Keep types only where they tell particles apart."""
     used = [rows.types.in_use() if rows.types else [] for rows in found]
     alike = len({name for names in used for name in names}) < 2
+    misspelled = notes_on_spelling([rows.types for rows in found], "type")
     for rows, names in zip(found, used, strict=True):
         if ignore or alike:
             rows.types = None
         elif names:
-            rows.notes.append(f"Types: {listed(map(quoted, names))}.")
+            rows.notes += [f"Types: {listed(map(quoted, names))}.", *misspelled]
 
 
 def _check_alike(rows: Sightings, first: Sightings, name: str) -> None:

@@ -12,16 +12,22 @@ from pairlearn.readers.shared.sightings import Labels, join_labels, name_of
 from pairlearn.readers.shared.wording import quoted
 from pairlearn.readers.tables.dates import is_stamp
 
+UNUSED = "unused"  # in place of a role: a column that is loaded only to see what it could mean
+COUNTER = "counter"  # the same, for a column that is loaded as numbers
+# The roles that are read as text.
 LABELS = (
     "id",
+    "parent",
     "type",
+    "molecule",
     *FILMS,
     "date",
     "skip",
     "rate",
     "part",
     "cell",
-)  # the roles that are read as text
+    UNUSED,
+)
 MISSING = ["", "nan", "NaN", "NA", "N/A", "<NA>", "None", "null", "NULL", "-nan", "-", "--"]
 ERROR_CELLS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!")
 MISSING += ERROR_CELLS
@@ -44,6 +50,8 @@ def as_values(
 ) -> Labels | Floats:
     if role == "cell" and column.dtype == object:
         column = column.map(lambda cell: str(np.asarray(cell).tolist()), na_action="ignore")
+    if role == UNUSED and column.dtype == object:
+        column = column.map(name_of, na_action="ignore")  # A cell may hold a list.
     if role in LABELS:
         return as_labels(column)
     if column.dtype.kind in "iuf":
@@ -54,13 +62,17 @@ def as_values(
     if role == "time" and is_stamp(labels.names[0]):
         return labels
     numbers = [_number(text, decimal) for text in labels.names]
-    if None in numbers and role not in SIZES:  # those may be of something else than a box
+    if None in numbers and role not in (*SIZES, COUNTER):  # those may hold something else
         row = int(np.argmax(np.array([number is None for number in numbers])[labels.codes]))
         raise InputError(
             f"{place(row)}: {role} is {quoted(labels.at(row))}, not a number like 1234{decimal}5; "
             "write plain numbers with one decimal mark, or choose another column with --columns"
         )
     return np.array(numbers, float)[labels.codes]
+
+
+def is_missing(text: str) -> bool:
+    return text.lower() in _MISSING
 
 
 def numbers_of(texts: list[str]) -> Floats:
@@ -92,7 +104,7 @@ def decimal_mark(values: list[str], separator: str) -> str:
 
 
 def _number(text: str, decimal: str) -> float | None:
-    if text.lower() in _MISSING:
+    if is_missing(text):
         return np.nan
     text = text.replace("−", "-").lstrip("'")
     other = "." if decimal == "," else ","

@@ -156,6 +156,7 @@ def test_the_scheme_density_bins_particles():
         (lambda: counts(line()[[-1] * 40]), {}, "ill-conditioned"),
         (lambda: line()[[-1] * 40], {}, "ill-conditioned"),
         (lambda: counts(line()[::16], 1e4), {}, "ill-conditioned"),
+        (lambda: counts(line()[:, :58]), {}, "open-edge"),
         (lambda: counts(line()), {"sigma": 3 * SIGMA}, "equation-misfit"),
     ],
 )

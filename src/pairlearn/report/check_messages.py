@@ -243,6 +243,10 @@ MESSAGES: dict[str, dict[str, Message]] = {
         ),
     },
     "open-edge": {
+        "little inside": Message(
+            "Only {fraction:.0%} of the crowd is far enough from the open edges to be fitted.",
+            "Record a wider picture, with the crowd in its middle.",
+        ),
         "unseen mass": Message(
             "Mass outside the picture is not seen, and may pull on the mass inside.",
             "Record a wider picture, or keep to the frames before the crowd reaches its edge.",

@@ -81,7 +81,7 @@ def solved_masses(form: WeakForm, parts: Mapping[str, Fitted], diffusion: float)
     """The masses in each frame of a clip under the fitted terms; None if they are too stiff."""
     clip, data = form.clip, form.masses
     equation = _Equation(clip.mesh, parts, diffusion)
-    is_free = reduce(np.multiply.outer, form.windows) > 0
+    is_free = form.weight > 0
     amplitudes, solution = along_axes(equation.waves, data[0]), [data[0]]
     steps_left = _MOST_STEPS * max(len(data), 50)
     for before, after in pairwise(data):

@@ -16,6 +16,7 @@ _MOST_GROWTH = 0.05  # a smaller gain of mass changes the force by less than thi
 _MOST_FLOOR = 0.05  # of the mass: a smaller background changes the force by about as little
 _LEAST_CHANGE = 2.0  # times the noise: a film whose waves all vary less is steady
 _LEAST_RELATIVE_CHANGE = 1e-4  # of the largest moment, for films without noise
+_LEAST_INSIDE = 0.25  # of the mass must be far enough from the open edges to be fitted
 _MOST_MISFIT = 0.03  # of the film's change
 
 
@@ -78,6 +79,11 @@ def of_known_errors(pilot: Pilot, pulls: Floats, solution: Solution) -> list[Fin
     findings = [Finding("frame-rate", "quadrature", moves=(of_quadrature,), z=CERTAIN)]
     if pilot.fitter.reading.is_open:
         findings.append(Finding("open-edge", "unseen mass", moves=(from_outside,), z=CERTAIN))
+        forms = [own.form for own in pilot.moments]
+        inside = max(np.sum(form.weight * form.masses) / form.masses.sum() for form in forms)
+        if inside < _LEAST_INSIDE:
+            numbers = {"fraction": float(inside)}
+            findings.append(Finding("open-edge", "little inside", numbers, severity=Severity.FAILS))
     return findings
 
 

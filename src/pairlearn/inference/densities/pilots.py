@@ -50,7 +50,7 @@ _MARGIN = 0.6  # of the cutoff, which lies well beyond where the force is strong
 _NEGLIGIBLE = 0.01  # a background, a loss of mass or a misfit that is a smaller fraction is ignored
 _CLEAR_GAIN = 10.0  # in log-likelihood. Two flexible fits to the same data differ by a few
 _TOLERABLE = 0.05  # the misfit that the unseen mass beyond an open edge may leave
-_AGREEMENT = 0.25  # the relative difference within which two rough fits of a force agree
+_AGREEMENT = 0.25  # the relative difference within which two trial fits of a force agree
 _BETTER = 0.7  # a freer model must bring the misfit below this fraction
 
 
@@ -90,7 +90,7 @@ class FilmFitter:
     reading: Reading = Reading()  # noqa: RUF009 (it is immutable)
 
     def fit(self, terms: tuple[Term, ...], earlier: Pilot | None = None) -> Pilot:
-        """Fit the `terms` roughly, with the first weights from an `earlier` fit if there is one."""
+        """Fit the `terms`, with the first weights from an `earlier` fit if there is one."""
         moments = [self.moments(clip, terms) for clip in self.clips]
         unknowns = np.append(np.zeros(sum(term.size for term in terms)), [self.diffusion or 0, 0])
         if earlier:
@@ -99,7 +99,7 @@ class FilmFitter:
         for _ in range(_MOST_PASSES):
             each = zip(moments, noises, strict=True)
             sums = reduce(add, (self.sums(own, noise, terms, unknowns) for own, noise in each))
-            parts = smoothed(self.equations(sums, terms).total, UNIT_VARIANCE, rough=True)
+            parts = smoothed(self.equations(sums, terms).total, UNIT_VARIANCE)
             coefficients = np.concatenate([part.coefficients[0] for part in parts])
             unknowns = self.elimination(sums).unknowns(coefficients)
             before, noises = noises, [noise_of(own, unknowns) for own in moments]

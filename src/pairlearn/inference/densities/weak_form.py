@@ -68,6 +68,11 @@ class WeakForm:
             series = (axis.waves(count) * window) @ axis.waves(held).T
             self._factors.append([series @ axis.waves(held, order) for order in range(3)])
 
+    @property
+    def weight(self) -> Floats:
+        """The factor of the test functions on each cell. It is 1 unless an open edge is near."""
+        return reduce(np.multiply.outer, self.windows)
+
     def moments(self, terms: tuple[Term, ...]) -> Moments:
         """Evaluate the weak form for every basis function of the `terms`."""
         masses, axes = self.masses, range(len(self.clip.mesh))

@@ -16,7 +16,7 @@ _MOST_GROWTH = 0.05  # a smaller gain of mass changes the force by less than thi
 _MOST_FLOOR = 0.05  # of the mass: a smaller background changes the force by about as little
 _LEAST_CHANGE = 2.0  # times the noise: a film whose waves all vary less is steady
 _LEAST_RELATIVE_CHANGE = 1e-4  # of the largest moment, for films without noise
-_LEAST_INSIDE = 0.25  # of the mass must be far enough from the open edges to be fitted
+_LEAST_INSIDE = 1 / 3  # of the mass must be far enough from the open edges to be fitted
 _MOST_MISFIT = 0.03  # of the film's change
 
 

@@ -165,10 +165,10 @@ snapshots:
 # The target `bearing`: `seeds` films of each world, and a benchmark with so many `cells`.
 bearing: { seeds: 5, length: 1.0, cells: 1000 }
 
-# The target `partial`. `worlds` are counted in one and in two dimensions. The solver of Lang and
-# Lu's examples is finer than their films by the factor `refinement`.
+# The target `partial`. `worlds` are counted in one and in two dimensions, from the number `first`.
+# The solver of Lang and Lu's examples is finer than their films by the factor `refinement`.
 partial:
-  random: { worlds: [90, 24], batch: reported }
+  random: { worlds: [90, 24], first: 1000, batch: reported }
   sizes: { systems: [opinion, lennard_jones], particles: [1000, 10000, 100000, 1000000], frames: 51, trials: 2 }
   refinement: 10
   costs: { cells: 256, frames: 100, particles: 1000000, crowd_frames: 50 }

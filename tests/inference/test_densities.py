@@ -70,8 +70,8 @@ def test_an_exact_film_gives_its_kernel_and_its_solution(box):
 
 
 @pytest.mark.parametrize(("dim", "points", "cells"), [(2, 48, 36), (3, 32, 24)])
-def test_films_in_the_plane_and_in_space(dim, points, cells):
-    start, times = two_clumps(dim, points, 8.0, 0.5), np.linspace(0, DURATION, 40)
+def test_films_of_few_frames_in_the_plane_and_in_space(dim, points, cells):
+    start, times = two_clumps(dim, points, 8.0, 0.5), np.linspace(0, DURATION, 14)
     solved = mean_field.periodic_solution(start, 8.0, drift, SIGMA, times)
     masses = mean_field.averaged_over_cells(solved, cells)
     estimate = fitted(masses, 8.0, box=8.0, sigma=SIGMA)

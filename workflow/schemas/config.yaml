@@ -333,7 +333,7 @@ properties:
   partial:
     <<: *section
     default:
-      random: { worlds: [90, 24], batch: reported }
+      random: { worlds: [90, 24], first: 1000, batch: reported }
       sizes: { systems: [opinion, lennard_jones], particles: [1000, 10000, 100000, 1000000], frames: 51, trials: 2 }
       refinement: 10
       costs: { cells: 256, frames: 100, particles: 1000000, crowd_frames: 50 }
@@ -342,8 +342,9 @@ properties:
       random:
         <<: *section
         description: So many `worlds` of densities in one dimension, and in two.
-        required: [worlds, batch]
-        properties: { worlds: { <<: *couple, items: *count }, batch: { enum: [practice, reported] } }
+        required: [worlds, first, batch]
+        properties:
+          { worlds: { <<: *couple, items: *count }, first: { type: integer, minimum: 0 }, batch: { enum: [practice, reported] } }
       sizes:
         <<: *section
         description: These `systems` are filmed with each number of `particles`.

@@ -16,18 +16,16 @@ from pairlearn.checks.densities import suite
 from pairlearn.checks.finding import Finding, Severity, is_blocked
 from pairlearn.inference.densities.binning import binned
 from pairlearn.inference.densities.clips import Clip, clips_of
-from pairlearn.inference.densities.equations import Sums
+from pairlearn.inference.densities.equations import FROM_OUTSIDE, Sums
 from pairlearn.inference.densities.fields import refined
 from pairlearn.inference.densities.layout import Points
 from pairlearn.inference.densities.pilots import (
     UNIT_VARIANCE,
     FilmFitter,
     Pilot,
-    best_reading,
-    is_mended,
     noise_of,
-    with_bleaching_undone,
 )
+from pairlearn.inference.densities.readings import best_reading, is_mended, with_bleaching_undone
 from pairlearn.inference.densities.weak_form import DIFFUSION
 from pairlearn.inference.equations.groups import Grouped
 from pairlearn.inference.equations.schemes import DENSITY
@@ -192,8 +190,8 @@ class DensityFilms(Observations[Grouped[Sums]]):
         if is_blocked(findings):
             findings.append(Finding(code, "earlier failure", severity=skipped))
             return Examination(answer, findings, None, solving.shown(first.form, masses))
-        pulls = pilot.fitter.elimination(sums).reduction @ sums.total.pulls
-        findings += suite.of_known_errors(pilot, pulls, solution)
+        pull = pilot.fitter.elimination(sums).reduction @ sums.total.pulls[:, FROM_OUTSIDE]
+        findings += suite.of_open_edges(pilot, pull, solution)
         findings.append(suite.equation_fits(pilot, unknowns, solution))
         if solution.population and solution.population.differs:
             findings.append(Finding(code, "replicates differ", severity=skipped))

@@ -472,10 +472,6 @@ MESSAGES: dict[str, dict[str, Message]] = {
         ),
     },
     "frame-rate": {
-        "quadrature": Message(
-            "The film was interpolated between its frames, which a finer rule has checked.",
-            "The frames are too far apart for this motion. Record more often.",
-        ),
         "too short": _TOO_SHORT,
         "compared": Message(
             _REFIT + "if only every second frame is used.",

@@ -70,21 +70,19 @@ def equation_fits(pilot: Pilot, unknowns: Floats, solution: Solution) -> Finding
     return Finding(code, "fits")
 
 
-def of_known_errors(pilot: Pilot, pulls: Floats, solution: Solution) -> list[Finding]:
-    """How far the integration over a step, and any mass outside the picture, could move the fit.
+def of_open_edges(pilot: Pilot, pull: Floats, solution: Solution) -> list[Finding]:
+    """Check how far the mass outside the picture could move the fit, and that enough is inside.
 
-    `pulls` (coefficients, 2) are the changes of b that those two errors would cause.
+    `pull` is the change of b that the unseen mass would cause.
     """
-    of_quadrature, from_outside = (_move_by(pull, solution) for pull in pulls.T)
-    findings = [Finding("frame-rate", "quadrature", moves=(of_quadrature,), z=CERTAIN)]
-    if pilot.fitter.reading.is_open:
-        findings.append(Finding("open-edge", "unseen mass", moves=(from_outside,), z=CERTAIN))
-        forms = [own.form for own in pilot.moments]
-        inside = max(np.sum(form.weight * form.masses) / form.masses.sum() for form in forms)
-        if inside < _LEAST_INSIDE:
-            numbers = {"fraction": float(inside)}
-            findings.append(Finding("open-edge", "little inside", numbers, severity=Severity.FAILS))
-    return findings
+    if not pilot.fitter.reading.is_open:
+        return []
+    code, forms = "open-edge", [own.form for own in pilot.moments]
+    inside = max(np.sum(form.weight * form.masses) / form.masses.sum() for form in forms)
+    if inside < _LEAST_INSIDE:
+        numbers = {"fraction": float(inside)}
+        return [Finding(code, "little inside", numbers, severity=Severity.FAILS)]
+    return [Finding(code, "unseen mass", moves=(_move_by(pull, solution),), z=CERTAIN)]
 
 
 def _move_by(pull: Floats, solution: Solution) -> Move:

@@ -29,6 +29,8 @@ from pairlearn.model.checks import Floats
 from pairlearn.model.terms.term import Term
 
 _QUADRATURE = 4  # frames, through which a polynomial is laid to integrate over one step
+_QUADRATURE_MARGIN = 3.0  # the sd of that integral's error, in units of its estimate
+OF_QUADRATURE, FROM_OUTSIDE = 0, 1  # the columns of `Sums.pulls`
 _WEAK = 0.25  # an instrument is weak if noise makes up more than this share of its variance
 
 
@@ -171,7 +173,10 @@ class Elimination(NamedTuple):
             return matrix[None], (self.reduction @ (sums.vector - sums.matrix @ self.offset))[None]
 
         matrix, vector = reduced(grouped.total)
-        covariance = self.reduction @ grouped.total.covariance @ self.reduction.T
+        # The integration over a step has an error of known direction, but of uncertain size.
+        error = _QUADRATURE_MARGIN * grouped.total.pulls[:, OF_QUADRATURE]
+        covariance = grouped.total.covariance + np.outer(error, error)
+        covariance = self.reduction @ covariance @ self.reduction.T
         total = NormalEquations(terms, DENSITY, matrix, covariance[None], vector, tallies, 1, 1)
         groups = {
             number: Group(*reduced(group), group.film, group.replicates)

@@ -17,7 +17,7 @@ _COUNTS = 100_000  # in a frame, on average
 def world_trials(dim: int, settings: Settings, seed: int) -> pd.DataFrame:
     """Fit each world in `dim` dimensions twice. A fit is told σ, and the box if there is one."""
     rows = []
-    for number in range(settings["worlds"][dim - 1]):
+    for number in range(settings["first"], settings["first"] + settings["worlds"][dim - 1]):
         world = random_world(settings["batch"], number, dim, seed)
         rng = np.random.default_rng(derive_seed(seed, "counts", settings["batch"], number, dim))
         films = {"exact": world.masses, "10⁵ counts": rng.poisson(_COUNTS * world.masses)}

@@ -14,12 +14,13 @@ from pathlib import Path
 from typing import Any
 
 from pairlearn.calibration import Calibration
-from pairlearn.comparing import Settings, compared, planned_together
+from pairlearn.comparing import NO_DENSITIES, Settings, compared, planned_together
 from pairlearn.comparison.page import write_comparison
 from pairlearn.inference.selection.shares import Share
 from pairlearn.inference.selection.survey import Loaders
 from pairlearn.model.checks import InputError
 from pairlearn.model.conditions import with_origin
+from pairlearn.model.densities import Densities
 from pairlearn.readers.reading import read
 from pairlearn.readers.samples import Sample
 from pairlearn.readers.shared.options import Options as Reading
@@ -35,7 +36,10 @@ _OF_READING = ("dt", "box", *_OF_FORMAT)
 def share_of(sample: Sample, reading: Options, calibration: Calibration) -> Share:
     """Read the file of one `sample`. Its own dt, box and scale overrule those of all the files."""
     own = {name: value for name in ("dt", "box") if (value := getattr(sample, name)) is not None}
-    data = with_origin(read(sample.file, **{**reading, **own}), sample.condition, sample.replicate)
+    data = read(sample.file, **{**reading, **own})
+    if isinstance(data, Densities):
+        raise InputError(f"{sample.file}: {NO_DENSITIES}")
+    data = with_origin(data, sample.condition, sample.replicate)
     try:
         return replace(calibration, scale=sample.scale or calibration.scale).share(data)
     except InputError as error:

@@ -26,6 +26,7 @@ from pairlearn.inference.solving.fitted import Fitted
 from pairlearn.inference.statistics import SIGNIFICANT
 from pairlearn.inference.totals import summands
 from pairlearn.model.checks import Floats
+from pairlearn.model.densities import SolvedFilm
 from pairlearn.model.terms.wording import Z_95
 
 _VERDICTS = ("not tested", "passed", "failed")  # from the least telling to the most
@@ -51,6 +52,7 @@ class Checked(NamedTuple):
     judgements: list[Judgement]  # one for each code
     parts: dict[str, Fitted]  # the answer's terms, with their bands widened
     comparisons: tuple[Histograms, ...]  # of the data with the simulation, for the report to draw
+    film: SolvedFilm | None = None  # the same for densities
 
 
 def check_fit(

@@ -36,7 +36,8 @@ include: "workflow/rules/random_laboratory.smk"
 include: "workflow/rules/replicates.smk"
 include: "workflow/rules/snapshots.smk"
 include: "workflow/rules/bearing.smk"
-include: "workflow/rules/partial.smk"
+include: "workflow/rules/seen.smk"
+include: "workflow/rules/densities.smk"
 include: "workflow/rules/targets.smk"
 
 

@@ -65,6 +65,8 @@ snapshots:
 bearing: { seeds: 1, length: 0.1, cells: 100 }
 
 partial:
+  labelled: { worlds: 1, batch: practice, particles: 40, positions: 8000, fractions: [0.5] }
+  fractions: { runs: 8, trials: 1 }
   random: { worlds: [2, 1], batch: practice }
   sizes: { particles: [1000, 3000], frames: 16, trials: 1 }
   refinement: 3

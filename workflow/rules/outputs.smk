@@ -251,6 +251,9 @@ def extras(run):
         ],
         "bearing": [f"{folder}bearing.md", f"{folder}bearing_cells.md"],
         "partial": [
+            f"{folder}seen_worlds.md",
+            f"{folder}seen_fractions.md",
+            f"{folder}seen_fractions.png",
             f"{folder}densities_sizes.png",
             *(f"{folder}densities_{topic}.md" for topic in DENSITIES),
         ],

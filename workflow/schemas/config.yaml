@@ -333,12 +333,27 @@ properties:
   partial:
     <<: *section
     default:
+      labelled: { worlds: 24, first: 4000, batch: reported, particles: 150, positions: 120000, fractions: [0.9, 0.5, 0.25] }
+      fractions: { systems: [opinion, lennard_jones], runs: 256, trials: 2 }
       random: { worlds: [90, 24], first: 1000, batch: reported }
       sizes: { systems: [opinion, lennard_jones], particles: [1000, 10000, 100000, 1000000], frames: 51, trials: 2 }
       refinement: 10
       costs: { cells: 256, frames: 100, particles: 1000000, crowd_frames: 50 }
-    required: [random, sizes, refinement, costs]
+    required: [labelled, fractions, random, sizes, refinement, costs]
     properties:
+      labelled:
+        <<: *section
+        description: So many random `worlds`, of which these `fractions` of the `particles` are seen.
+        required: [worlds, first, batch, particles, positions, fractions]
+        properties:
+          { worlds: *count, first: { type: integer, minimum: 0 }, batch: { enum: [practice, reported] },
+            particles: *several, positions: *several,
+            fractions: { type: array, items: { type: number, exclusiveMinimum: 0, exclusiveMaximum: 1 }, minItems: 1 } }
+      fractions:
+        <<: *section
+        description: So many `runs` of these `systems` are seen in part.
+        required: [systems, runs, trials]
+        properties: { systems: { type: array, items: { type: string }, minItems: 1 }, runs: *count, trials: *count }
       random:
         <<: *section
         description: So many `worlds` of densities in one dimension, and in two.

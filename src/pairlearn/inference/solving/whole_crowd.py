@@ -10,14 +10,16 @@ in the columns of the terms that act between neighbours, and b stays as it is. T
 mean pull of the hidden neighbours.
 
 That is unbiased, but D is noisy, and noise in a matrix draws a fit towards zero, as errors in the
-regressors do. Three steps prevent that.
+regressors do. Four steps lessen that.
 
 1. The other terms, such as a field, are eliminated under their priors. Their many equations would
    each add to the bias, and they are solved afterwards.
 2. The hidden pull is a smooth curve, so D is passed through a Wiener filter. That is regression
    calibration. Where the noise hides the pull, the fit stays near the force between the particles
    that are seen.
-3. The covariance V gains the noise that the filter lets through, and the pull that it may remove.
+3. A + D is the Gram matrix of the whole crowd, so it is positive. Any eigenvalue that the noise has
+   made negative, or smaller than the noise itself, is raised.
+4. The covariance V gains the noise that the filter lets through, and the pull that it may remove.
 
 The noise is proportional to the force, so the fit and the filter are found in turn.
 """
@@ -45,6 +47,7 @@ _PULL_OVER_FORCE = 4.0
 # particles stay hidden from one stretch of time to the next, so the scatter alone understates it.
 _NOISE_OVER_SCATTER = 3.0
 _LOOSE = 10.0  # a prior with so many times the sd passes every mode that can matter
+_HIGHEST_FLOOR = 0.5  # no eigenvalue of A + D is raised above this fraction of A's
 
 
 class _Reduced(NamedTuple):
@@ -154,10 +157,11 @@ def _with_filtered_pull(
         root_of_pull = _PULL_OVER_FORCE * (1 - fraction) * root
         wiener = matrix @ _smoother(matrix, covariance + noise, root_of_pull)
         removed = (matrix - wiener @ matrix) @ root_of_pull
-        filtered = reduced._replace(
-            pulls=wiener @ reduced.pulls,
-            covariance=covariance + wiener @ noise @ wiener.T + removed @ removed.T,
-        )
+        noise = wiener @ noise @ wiener.T
+        filtered = reduced._replace(pulls=wiener @ reduced.pulls)
+        floor = min(_relative_size(noise, matrix @ coefficients, covariance), _HIGHEST_FLOOR)
+        filtered = _with_eigenvalues_above(floor, filtered, _LOOSE * plain_root)
+        filtered = filtered._replace(covariance=covariance + noise + removed @ removed.T)
         equations = replace(
             layout,
             matrix=matrix + filtered.pulls.sum(axis=0)[None],
@@ -168,6 +172,33 @@ def _with_filtered_pull(
         coefficients = np.hstack([part.coefficients[0] for part in parts])
         root = np.hstack([plain_root, _root(list(parts), 0)])
     return filtered, parts
+
+
+def _relative_size(noise: Floats, signal: Floats, covariance: Floats) -> float:
+    """The rms size of a `noise`, given as a covariance, over that of the vector `signal`.
+
+    Both are measured in units of the errors of equations that have this `covariance`.
+    """
+    whiten = whitening_of_instruments(covariance, covariance.diagonal())
+    of_noise, of_signal = np.trace(whiten @ noise @ whiten.T), np.sum((whiten @ signal) ** 2)
+    return float(np.sqrt(max(of_noise, 0) / of_signal)) if of_signal > 0 else np.inf
+
+
+def _with_eigenvalues_above(floor: float, reduced: _Reduced, root: Floats) -> _Reduced:
+    """Change the pulls D so that no eigenvalue of A + D, relative to A, is below the `floor`.
+
+    Only the modes of a prior with this `root` are considered. The groups share the change equally.
+    """
+    matrix, covariance = reduced.matrices.sum(axis=0), reduced.covariance
+    whiten = whitening_of_instruments(covariance, covariance.diagonal())
+    response = whiten @ matrix
+    modes = whitening(response.T @ response, root).T
+    to_amplitudes = (response @ modes).T @ whiten  # it solves A a = b, for a = modes @ amplitudes
+    ratio = np.eye(modes.shape[1]) + to_amplitudes @ reduced.pulls.sum(axis=0) @ modes
+    values, vectors = np.linalg.eigh((ratio + ratio.T) / 2)
+    rise = (vectors * np.maximum(floor - values, 0)) @ vectors.T
+    change = matrix @ modes @ rise @ to_amplitudes @ matrix
+    return reduced._replace(pulls=reduced.pulls + change / len(reduced.pulls))
 
 
 def _noise_of_pull(reduced: _Reduced, coefficients: Floats, fraction: float) -> Floats:

@@ -3,7 +3,7 @@
 
 rule run_density_worlds:
     input:
-        code=imported_by("run_partial"),
+        code=imported_by("run_densities"),
     output:
         "results/{run}/data/partial/worlds{dim}.csv",
     log:
@@ -18,12 +18,12 @@ rule run_density_worlds:
         settings=setting("partial", "random"),
         seed=setting("seed"),
     script:
-        "../scripts/run_partial.py"
+        "../scripts/run_densities.py"
 
 
 rule run_density_sizes:
     input:
-        code=imported_by("run_partial"),
+        code=imported_by("run_densities"),
     output:
         "results/{run}/data/partial/sizes{trial}.csv",
     log:
@@ -39,7 +39,7 @@ rule run_density_sizes:
         settings=setting("partial", "sizes"),
         seed=setting("seed"),
     script:
-        "../scripts/run_partial.py"
+        "../scripts/run_densities.py"
 
 
 def density_trials(wildcards):
@@ -52,7 +52,7 @@ def density_trials(wildcards):
 rule tabulate_densities:
     input:
         trials=density_trials,
-        code=imported_by("run_partial"),
+        code=imported_by("run_densities"),
     output:
         extra("densities_{topic}", ".csv", ".md"),
     log:
@@ -68,13 +68,13 @@ rule tabulate_densities:
     params:
         topic="summary of {topic}",
     script:
-        "../scripts/run_partial.py"
+        "../scripts/run_densities.py"
 
 
 rule plot_density_sizes:
     input:
         table="results/{run}/extras/densities_sizes.csv",
-        code=imported_by("run_partial"),
+        code=imported_by("run_densities"),
     output:
         extra("densities_sizes", ".pdf", ".png"),
     log:
@@ -88,12 +88,12 @@ rule plot_density_sizes:
     params:
         topic="figure of sizes",
     script:
-        "../scripts/run_partial.py"
+        "../scripts/run_densities.py"
 
 
 rule run_lang_lu:
     input:
-        code=imported_by("run_partial"),
+        code=imported_by("run_densities"),
     output:
         extra("densities_lang_lu", ".csv", ".md"),
     log:
@@ -106,12 +106,12 @@ rule run_lang_lu:
         topic="lang_lu",
         refinement=setting("partial", "refinement"),
     script:
-        "../scripts/run_partial.py"
+        "../scripts/run_densities.py"
 
 
 rule time_densities:
     input:
-        code=imported_by("run_partial"),
+        code=imported_by("run_densities"),
     output:
         extra("densities_{topic}", ".csv", ".md"),
     log:
@@ -128,4 +128,4 @@ rule time_densities:
         settings=setting("partial", "costs"),
         seed=setting("seed"),
     script:
-        "../scripts/run_partial.py"
+        "../scripts/run_densities.py"

@@ -1,0 +1,112 @@
+"""Crowds of which a part is seen, against the force that moved all of their particles."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from experiments import brownian, codes, force, force_error, pulls
+from fits import command
+
+import pairlearn as pl
+from pairlearn.fitting import learn
+
+SIDE, PARTICLES = 7, 40
+CODE = "hidden-neighbours"
+
+
+@cache
+def crowd():
+    """So dense that the mean force between two particles is far from their own force."""
+    return brownian(lambda x: pulls(x, SIDE), (12, PARTICLES, 2), frames=700, side=SIDE, seed=0)
+
+
+def labelled(fraction):
+    return pl.Trajectories(crowd()[:, :, : round(fraction * PARTICLES)], 0.01, box=SIDE)
+
+
+@cache
+def half(seen=None):
+    return learn(labelled(0.5), seen=seen)
+
+
+def detections(chance, ids=True):
+    """A table of the crowd, in which each particle is detected with this `chance` in each frame."""
+    positions = crowd()[:4] if ids else crowd()[:, ::4]
+    film, frame, track = np.indices(positions.shape[:3]).reshape(3, -1)
+    x, y = positions.reshape(-1, 2).T
+    table = pd.DataFrame({"trajectory": film, "frame": frame, "id": track, "x": x, "y": y})
+    table = table[np.random.default_rng(0).random(len(table)) < chance]
+    if not ids:
+        table = table.drop(columns="id").assign(x=table.x % SIDE, y=table.y % SIDE)
+    return pl.read(table, 0.01 if ids else None, box=SIDE)
+
+
+def coverage(estimate):
+    table = estimate.table("pair").query("r < 2.5")
+    return np.average(force(table.r).between(table.lower, table.upper), weights=table.pairs)
+
+
+def test_the_given_fraction_restores_the_force():
+    assert force_error(half()) > 0.3 and coverage(half()) < 0.6
+    assert force_error(half(0.5)) < force_error(half()) / 2 and coverage(half(0.5)) > 0.75
+    assert not codes(half(0.5))
+
+
+def test_the_kernel_is_that_of_the_whole_crowd():
+    estimate = half(0.5)
+    assert estimate.particles == PARTICLES
+    assert estimate(0.7) == pytest.approx(PARTICLES * force(0.7) / 0.7, rel=0.25)
+
+
+def test_hidden_neighbours_are_not_taken_for_errors_in_the_positions():
+    for estimate in (half(), half(0.5)):
+        assert "localisation-noise" not in codes(estimate)
+    assert half(0.5).localisation_noise < 0.01 and half(0.5).sigma == pytest.approx(1, abs=0.025)
+
+
+def test_without_the_fraction_they_are_named_and_counted():
+    (warning,) = half().warnings
+    assert warning.code == CODE
+    assert 0.3 < float(warning.message.split("--seen ")[-1][:4]) < 0.7
+
+
+def test_a_fraction_that_is_too_large_is_doubted():
+    assert CODE in codes(learn(labelled(0.5), seen=0.9))
+
+
+def test_a_whole_crowd_is_left_alone():
+    estimate = learn(pl.Trajectories(crowd()[:4], 0.01, box=SIDE))
+    assert estimate.seen == 1 and CODE not in codes(estimate)
+
+
+def test_gaps_show_the_fraction_with_no_option():
+    data = detections(0.8)
+    estimate, uncorrected = learn(data), learn(data, seen=1)
+    assert estimate.seen == pytest.approx(0.8, abs=0.01)
+    assert force_error(estimate) < force_error(uncorrected) / 2
+
+
+def test_snapshots_are_corrected_too():
+    data = detections(0.6, ids=False)
+    errors = [force_error(pl.fit(data, sigma=1, seen=seen)) for seen in (0.6, None)]
+    assert errors[0] < errors[1] / 2
+
+
+def test_the_command_keeps_the_fraction(tmp_path):
+    np.save(tmp_path / "half.npy", crowd()[:2, :100, :20])
+    options = ("--dt", 0.01, "--box", SIDE, "--seen", 0.5, "--out", tmp_path / "fit")
+    assert command("fit", tmp_path / "half.npy", *options) == 0
+    saved = pl.load(tmp_path / "fit" / "kernel.npz")
+    assert (saved.seen, saved.particles) == (0.5, PARTICLES)
+
+
+@pytest.mark.parametrize(("seen", "cause"), [(50, "at most 1"), (0, "seen"), (np.nan, "seen")])
+def test_a_fraction_that_is_none_is_refused(seen, cause):
+    with pytest.raises(pl.InputError, match=cause):
+        pl.fit(labelled(0.5), seen=seen)
+
+
+def test_two_particles_cannot_show_a_third():
+    with pytest.raises(pl.InputError, match="at least three"):
+        pl.fit(labelled(0.05), seen=0.05)

@@ -169,7 +169,7 @@ bearing: { seeds: 5, length: 1.0, cells: 1000 }
 # each. In `fractions`, the paper's systems are. The other keys are for densities: their `worlds` are counted
 # in one and in two dimensions, and Lang and Lu's examples are solved on a grid that is `refinement` times finer.
 partial:
-  labelled: { worlds: 24, first: 4000, batch: reported, particles: 150, positions: 120000, fractions: [0.9, 0.5, 0.25] }
+  labelled: { worlds: 16, first: 4000, batch: reported, particles: 150, positions: 120000, fractions: [0.9, 0.5, 0.25] }
   fractions: { systems: [opinion, lennard_jones], runs: 256, trials: 2 }
   random: { worlds: [90, 24], first: 1000, batch: reported }
   sizes: { systems: [opinion, lennard_jones], particles: [1000, 10000, 100000, 1000000], frames: 51, trials: 2 }

@@ -314,3 +314,9 @@ def test_a_set_of_many_replicates_is_not_named_member_by_member():
     row = {"replicate": "0 + 7 + 9", "replicates": 3, "strength": 2, "sigma": 1, "stands_apart": 1}
     estimate = replace(fits.morse(), by_replicate={k: np.array([v]) for k, v in row.items()})
     assert on_replicates(estimate)[-1].startswith("One set of 3 replicates stands apart")
+
+
+def test_a_force_that_loses_on_held_out_data_is_not_called_clear():
+    losing = replace(fits.morse(), held_out={"pair": -400.0})
+    assert list(fits.morse().table("effects").grade) == ["clear"]
+    assert list(losing.table("effects").grade) == ["suggested"]

@@ -128,8 +128,10 @@ def _evidence(result: Result, part: Fitted, on: int, by: int | None) -> tuple[fl
     evidence = at_hand = _log_bayes_factor(term, own)
     if part.spread is not None:
         evidence = min(evidence, _evidence_of_strength(fitted, own, part.spread[on, is_own]))
-        if not lacks_noise(result):
-            evidence = min(evidence, result.held_out.get(term.name, np.inf))
+    # Cross-validation is the stricter judge where the replicates differ, or where the term loses.
+    gain = result.held_out.get(term.name, np.inf)
+    if (part.spread is not None or gain < -LEVEL) and not lacks_noise(result):
+        evidence = min(evidence, gain)
     if term.name == "pair":
         covariance = part.covariance[on][np.ix_(is_own, is_own)]
         evidence = min(evidence, _evidence_under_band(fitted, own, covariance))

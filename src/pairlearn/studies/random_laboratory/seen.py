@@ -41,7 +41,7 @@ def seen_trials(number: int, settings: Mapping[str, Any], seed: int) -> pd.DataF
 
 
 def world_of(number: int, settings: Mapping[str, Any], seed: int) -> World:
-    """A random world with a force, at its own density but with the crowd that `settings` ask for."""
+    """A random world with a force, at its own density but with the crowd in the `settings`."""
     drawn = (World.drawn(seed, settings["batch"], settings["first"] + k) for k in count())
     world = next(islice((one for one in drawn if one.family != "none"), number, None))
     particles = max(settings["particles"], world.particles)
@@ -67,7 +67,7 @@ def recordings(world: World, settings: Mapping[str, Any]) -> Iterator[tuple[floa
 
 
 def force_error(estimate: Estimate, world: World, places: pd.DataFrame) -> float:
-    """The relative error of the drift, over the pairs within the true range in the table `places`."""
+    """The relative error of the drift, over the pairs of `places` within the true range."""
     table, squared_error, squared_truth = estimate.table("pair"), 0.0, 0.0
     for on, by in np.ndindex(world.strengths.shape):
         ours, pairs = table, places[places["r"] < world.range]

@@ -89,3 +89,11 @@ def test_detections_on_whole_pixels_with_a_mass_are_still_particles():
     rows.loc[rows.index[3], "mass"] = np.nan
     assert isinstance(pl.read(rows), pl.Trajectories)
     assert isinstance(pl.read(table(), columns="density=none"), pl.Trajectories)
+
+
+def test_a_footer_of_totals_does_not_turn_a_film_into_detections(tmp_path):
+    rows = table().query("y == 0").drop(columns="y").assign(replicate="a")
+    rows.loc[len(VALUES.ravel())] = {"time": 45, "x": 33.3, "density": 999, "replicate": "Total"}
+    rows.to_csv(tmp_path / "film.csv", index=False)
+    with pytest.raises(pl.InputError, match=f"line {len(rows) + 1}: .* if the row is a total"):
+        pl.read(tmp_path / "film.csv")

@@ -127,9 +127,13 @@ def _roles(names: Sequence[str], choice: Choice) -> dict[str, int]:
 
 
 def _may_be_grid(rows: list[list[str]], places: list[int]) -> bool:
-    """Whether the places in the first `rows` are evenly spaced, so the rest are worth loading."""
+    """Whether the places in the first `rows` are evenly spaced, so the rest are worth loading.
+
+    The last row does not count, since in a short table it may be a footer of totals.
+    """
     for column in places:
-        values = numbers_of([row[column].replace("−", "-") for row in rows if column < len(row)])
+        cells = [row[column] for row in rows[:-1] if column < len(row)]
+        values = numbers_of([cell.replace("−", "-") for cell in cells])
         values = values[np.isfinite(values)]
         if len(values) and _Lattice.of(values) is None:
             return False
@@ -218,7 +222,10 @@ def _stack(table: Floats, densities: Floats, rows: Integers, place: Callable[[in
         if not number or lattice.ticks.any():  # an axis with one cell is no axis
             lattices.append(lattice)
     if len(lattices) < 2:
-        raise InputError("the film has only one cell")
+        raise InputError(
+            f"{place(int(rows[0]))}: this row's film has only one cell; correct its label, or if "
+            "the row is a total, delete it"
+        )
     first, step, indices = zip(*lattices, strict=True)
     shape = tuple(int(index.max()) + 1 for index in indices)
     cell = np.ravel_multi_index(indices, shape)

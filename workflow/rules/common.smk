@@ -224,6 +224,20 @@ def replicate_shares(wildcards):
     return [f"results/{wildcards.run}/data/replicates/share{share}.csv" for share in shares]
 
 
+def seen_trials(wildcards):
+    """The table of each random world, or of each trial with the paper's systems."""
+    keys = ("labelled", "worlds") if wildcards.topic == "worlds" else ("fractions", "trials")
+    numbers = range(setting("partial", *keys)(wildcards))
+    return [f"results/{wildcards.run}/data/seen/{wildcards.topic}{n}.csv" for n in numbers]
+
+
+def density_trials(wildcards):
+    """The tables of the worlds in one and in two dimensions, or those of each trial of the sizes."""
+    trials = setting("partial", "sizes", "trials")(wildcards)
+    numbers = (1, 2) if wildcards.topic == "worlds" else range(trials)
+    return [f"results/{wildcards.run}/data/partial/{wildcards.topic}{n}.csv" for n in numbers]
+
+
 def snapshot_trials(wildcards):
     section = setting("snapshots")(wildcards)
     random, folder = section["random"], f"results/{wildcards.run}/data/snapshots"

@@ -42,13 +42,6 @@ rule run_density_sizes:
         "../scripts/run_densities.py"
 
 
-def density_trials(wildcards):
-    """The tables of the worlds in one and in two dimensions, or those of each trial of the sizes."""
-    trials = setting("partial", "sizes", "trials")(wildcards)
-    numbers = (1, 2) if wildcards.topic == "worlds" else range(trials)
-    return [f"results/{wildcards.run}/data/partial/{wildcards.topic}{n}.csv" for n in numbers]
-
-
 rule tabulate_densities:
     input:
         trials=density_trials,

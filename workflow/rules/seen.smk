@@ -34,13 +34,6 @@ use rule run_seen_world as run_seen_fractions with:
         seed=setting("seed"),
 
 
-def seen_trials(wildcards):
-    """The table of each random world, or of each trial with the paper's systems."""
-    keys = ("labelled", "worlds") if wildcards.topic == "worlds" else ("fractions", "trials")
-    numbers = range(setting("partial", *keys)(wildcards))
-    return [f"results/{wildcards.run}/data/seen/{wildcards.topic}{n}.csv" for n in numbers]
-
-
 rule tabulate_seen:
     input:
         trials=seen_trials,

@@ -59,7 +59,7 @@ _TEXTS = {
         facts=(
             ("Films of densities", "{result.trajectories:,}, in {result.dim}-D"),
             ("Frames", "{result.frames:,}, {result.dt:.4g}" + TIME + " apart"),
-            ("Mass, in particles", "{result.particles:.6g}"),
+            ("The crowd's mass is counted as", "{result.particles:.6g}"),
         ),
         no_position_error="taken as none",
         sees_hard_core=False,

@@ -67,12 +67,12 @@ def effects_of(result: Result) -> list[Effect]:
     return sorted(effects, key=lambda effect: (effect.by is None, -effect.evidence))
 
 
-def is_suggested(part: Fitted) -> bool:
-    """Whether the fitted term `part`, for all types together, has the evidence to be suggested."""
+def evidence_for(part: Fitted) -> float:
+    """The log Bayes factor for the fitted term `part`, for all types together."""
     assert part.score is not None and part.information is not None
     departures = part.score - part.information @ part.term.expected()
     by_type = map(Likelihood, part.information, departures)
-    return sum(max(_log_bayes_factor(part.term, data), 0) for data in by_type) >= LEVEL / 2
+    return sum(max(_log_bayes_factor(part.term, data), 0) for data in by_type)
 
 
 def lacks_noise(result: Result) -> bool:

@@ -9,10 +9,11 @@
 
 from typing import Any, NamedTuple
 
-from pairlearn.inference.effects import is_suggested
+from pairlearn.inference.effects import evidence_for
 from pairlearn.inference.selection.reach import Reach
 from pairlearn.inference.solving.held_out import held_out_gains
 from pairlearn.inference.solving.solvers import Solution
+from pairlearn.inference.statistics import LEVEL
 from pairlearn.model.terms.catalogue import TERMS
 from pairlearn.model.terms.radial import Radial
 from pairlearn.observations.interface import ModelChoice, Observations
@@ -71,14 +72,17 @@ def make_plan(observations: Observations[Any]) -> Plan:
 
 
 def _unconfirmed(optional: list[str], solution: Solution) -> str | None:
-    """An `optional` term of which the full fit does not even suggest an effect; None if none is.
+    """An `optional` term that lacks evidence in the full fit; None if none does.
 
-    The selection's coarse basis can let such a term in, to make up for its own misfit. A field is
-    spared, since it guards the pair force; and so is a term that another `completes`.
+    The selection's coarse basis can let such a term in, to make up for its own misfit. A term needs
+    half a level, at which its effect is suggested. A rare term needs a whole one, because its
+    harmonics are the best of several. A field is spared, since it guards the pair force; and so is
+    a term that another `completes`.
     """
     spared = {"field", *_parts_of_others(optional)}
     for part in solution.parts:
-        if part.term.name in set(optional) - spared and not is_suggested(part):
+        needed = LEVEL if part.term.rare else LEVEL / 2
+        if part.term.name in set(optional) - spared and evidence_for(part) < needed:
             return part.term.name
     return None
 

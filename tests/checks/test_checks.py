@@ -94,4 +94,7 @@ def test_a_tail_beat_changes_the_answer_with_the_lag():
         return pulls(x, 8) - 3 * v + beat
 
     estimate = learn(pl.Trajectories(inertial(acceleration, beat.shape, 500), 0.04, box=8))
-    assert estimate.order == 2 and "instrument-lag" in codes(estimate)
+    # Hidden neighbours would give such a noise too, so one warning may list both.
+    (warning,) = estimate.warnings
+    assert estimate.order == 2 and warning.code != "hidden-neighbours"
+    assert "instrument-lag" in warning.code + warning.message

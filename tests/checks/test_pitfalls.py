@@ -152,12 +152,12 @@ def test_a_force_that_is_too_weak_does_not_hide_the_swimming():
 
 @pytest.mark.parametrize(("evidence", "left_out"), [(1e4, 0.01), (15, 0.2)])
 def test_the_margin_of_a_picture_takes_in_the_tail_of_the_force(evidence, left_out):
-    """Evenly over r, the part exp(−2R) of the square of a drift exp(−r) lies beyond R."""
-    term = Pair(np.linspace(0.01, 8, 400))
+    """From r = 1 on, the part exp(−2R) of the square of a drift exp(−r) lies beyond 1 + R."""
+    term = Pair(np.linspace(1, 9, 800))
     drift = np.exp(-term.edges)[None]
     tally = np.ones((1, 1, term.intervals, 5))
     reach = range_of_bulk(Fitted(term, drift / term.edges, drift, drift, tally, evidence))
-    assert reach == pytest.approx(-np.log(left_out) / 2, rel=0.05)
+    assert reach - 1 == pytest.approx(-np.log(left_out) / 2, rel=0.05)
 
     frames = complete_frames(np.random.default_rng(SEED).uniform(0, 20, (1, 1, 4000, 2)), 1.0)
     edge = edge_of_snapshots(frames, spacing=0.2)
@@ -194,3 +194,19 @@ def test_checks_that_may_share_a_cause_give_one_warning_that_lists_them(tmp_path
 )
 def test_a_symptom_gives_way_to_a_single_cause(failures, covered):
     assert with_one_warning(failed(*failures)) == (tuple(failed(*failures)), covered)
+
+
+@pytest.mark.parametrize(
+    ("failures", "order", "warning"),
+    [
+        (["many-body", "hidden-neighbours"], 1, "hidden-neighbours"),
+        (["hidden-neighbours", "many-body"], 1, "misfit"),
+        (["geometry", "hidden-neighbours"], 1, "misfit"),
+        (["instrument-lag", "hidden-neighbours"], 1, "hidden-neighbours"),
+        (["instrument-lag", "hidden-neighbours"], 2, "misfit"),
+    ],
+)
+def test_hidden_neighbours_are_blamed_only_if_they_are_the_best_account(failures, order, warning):
+    """The last of the `failures` moves the answer furthest."""
+    checks, covered = with_one_warning(failed(*failures), order)
+    assert [check.code for check in checks if check.code not in covered] == [warning]

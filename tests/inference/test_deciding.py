@@ -58,7 +58,9 @@ def test_blur_and_errors_that_cancel_are_not_euler_steps(seed):
 def test_slow_particles_are_not_stuck():
     slow = np.where(np.arange(20) < 10, 0.15, 1)[:, None]
     estimate = periodic(brownian(lambda x: slow**2 * pulls(x, 8), kicks=lambda _, n: slow * n))
-    assert estimate.stuck_tracks == 0 and "unlike-particles" in codes(estimate)
+    (warning,) = estimate.warnings
+    assert estimate.stuck_tracks == 0 and warning.code != "hidden-neighbours"
+    assert "unlike-particles" in warning.code + warning.message
 
 
 def test_a_flock_without_noise_aligns_and_has_no_pair_force(tmp_path):

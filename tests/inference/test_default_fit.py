@@ -93,13 +93,16 @@ def test_lagged_is_chosen_for_noisy_positions_and_measures_them(fluid, seen):
     data = pl.Trajectories(
         fluid + np.random.default_rng(1).normal(0, 0.04, fluid.shape), 0.01, box=6
     )
-    estimate = pl.fit(data)
-    assert estimate.scheme == "lagged" and not codes(estimate)
+    # These particles are so soft that they pass through one another, as in a projection.
+    with pytest.warns(UserWarning, match="particles-overlap"):
+        estimate = pl.fit(data)
+    assert estimate.scheme == "lagged" and codes(estimate) == {"particles-overlap"}
     assert "localisation-noise" in handled(estimate)
     assert estimate.sigma == pytest.approx(0.7, rel=0.03)
     assert estimate.localisation_noise == pytest.approx(0.04, rel=0.05)
-    with pytest.warns(UserWarning, match="localisation-noise"):
+    with pytest.warns(UserWarning, match="localisation-noise|particles-overlap"):
         biased = pl.fit(data, scheme="trapezoid")
+    assert "localisation-noise" in codes(biased)
     assert (
         twins.relative_error(estimate, twins.soft, seen)
         < twins.relative_error(biased, twins.soft, seen) / 2

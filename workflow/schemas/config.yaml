@@ -251,7 +251,7 @@ properties:
   random_laboratory:
     <<: *section
     description: Each of `shares` is a job. `default` serves a config.yaml that lacks the section.
-    default: { worlds: 120, outside: 102, first: 2000, shares: 24, batch: reported, length: 1.0 }
+    default: { worlds: 120, outside: 102, first: 3000, shares: 24, batch: reported, length: 1.0 }
     required: [worlds, shares, batch, length]
     properties:
       { worlds: *count, outside: &tally { type: integer, minimum: 0 }, first: *tally, shares: *count,

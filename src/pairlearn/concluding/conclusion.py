@@ -69,7 +69,7 @@ def described(plan: Plan, sums: Any, solution: Solution, outcome: Checked) -> Es
     if solution.population:
         fields["by_replicate"] = replicate_columns(plan.observations, sums, solution)
     checks, notes_on_checks = worded(outcome.judgements)
-    checks, covered_checks = with_one_warning(checks)
+    checks, covered_checks = with_one_warning(checks, fields.get("order", 1))
     notes_on_fit = notes.on_fit(survey, plan.cutoff, fields["parts"], solution.main_inflation)
     facts, visibility = survey.facts, plan.observations.visibility
     if visibility:

@@ -30,23 +30,26 @@ _CAUSES = {
 _SYMPTOMS = ("hidden-forces", "simulation-differs")
 
 
-def with_one_warning(checks: Sequence[Check]) -> tuple[tuple[Check, ...], tuple[str, ...]]:
+def with_one_warning(
+    checks: Sequence[Check], order: int = 1
+) -> tuple[tuple[Check, ...], tuple[str, ...]]:
     """Return the `checks`, and the codes of those that failed but give no warning of their own.
 
     If several of them suggest a cause, the check "misfit" is added. It fails, and lists them, with
     the one that could move the answer furthest first. A symptom is a warning only if it is alone.
-    Hidden neighbours keep their own warning if they can explain all the other failures.
+    Hidden neighbours keep their own warning if they are the best account of all the failures, in a
+    model of this `order`.
     """
     failed = {check.code: check for check in checks if check.verdict == "failed"}
     causes = [code for code in _CAUSES if code in failed]
     symptoms = [code for code in _SYMPTOMS if code in failed]
-    if "hidden-neighbours" in causes and set(causes) <= {"hidden-neighbours", *MISLED}:
+    causes.sort(key=lambda code: -(failed[code].shift or 0))
+    if _are_due_to_hidden_neighbours(causes, order):
         covered = tuple(code for code in (*causes, *symptoms) if code in MISLED)
         return tuple(_with_covered(check, covered) for check in checks), covered
     if len(causes) < 2:
         return tuple(checks), tuple([*causes, *symptoms][1:])
 
-    causes.sort(key=lambda code: -(failed[code].shift or 0))
     candidates = "; ".join(f"{_CAUSES[code]} ({code})" for code in causes)
     text = (
         "The model does not describe these data. Several checks failed, and one cause can fail "
@@ -55,6 +58,16 @@ def with_one_warning(checks: Sequence[Check]) -> tuple[tuple[Check, ...], tuple[
     )
     misfit = Check("misfit", "failed", text, shift=failed[causes[0]].shift)
     return (misfit, *checks), (*causes, *symptoms)
+
+
+def _are_due_to_hidden_neighbours(causes: Sequence[str], order: int) -> bool:
+    """Whether hidden neighbours are the first of the `causes`, and could give all the others.
+
+    With inertia their push is a noise that lasts, which cannot be told from a particle's own beats.
+    """
+    if order == 2 and "instrument-lag" in causes:
+        return False
+    return bool(causes) and causes[0] == "hidden-neighbours" and set(causes[1:]) <= set(MISLED)
 
 
 def _with_covered(check: Check, covered: Sequence[str]) -> Check:

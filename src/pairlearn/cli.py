@@ -78,6 +78,7 @@ def _parser() -> argparse.ArgumentParser:
     fit.set_defaults(run=_fit)
     _add_input(fit)
     _add_model(fit)
+    fit.add_argument("--types", metavar="K", help="find so many hidden types of particle, or auto")
 
     compare = commands.add_parser(
         "compare", help="test whether conditions differ, given that their replicates do"
@@ -277,7 +278,7 @@ def _fit_data(data: "Trajectories | Densities", options: argparse.Namespace) -> 
         _say(note)
     source = _name_of(options.files)
     try:
-        estimate = learn(data, **_model_options(options))
+        estimate = learn(data, **_model_options(options), types=options.types)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     for note in estimate.notes[len(data.notes) :]:

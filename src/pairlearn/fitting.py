@@ -10,6 +10,7 @@ from pairlearn.calibration import Calibration
 from pairlearn.concluding.conclusion import checked, described, solved
 from pairlearn.estimate import Estimate
 from pairlearn.inference.selection.request import Request
+from pairlearn.inference.selection.shares import Share
 from pairlearn.inference.selection.survey import SAMPLE_ROWS, Loaders, Survey, survey_of
 from pairlearn.inference.solving.bases import PiecewisePolynomial
 from pairlearn.laws import formulas as laws
@@ -19,6 +20,7 @@ from pairlearn.model.frames import Frames
 from pairlearn.model.terms.term import Term
 from pairlearn.model.trajectories import Trajectories
 from pairlearn.planning.choice import plan_fit
+from pairlearn.planning.kinds import with_hidden_types
 from pairlearn.planning.plan import Plan
 from pairlearn.report.potentials import no_potential
 from pairlearn.runtime.threads import one_blas_thread
@@ -40,6 +42,7 @@ def fit(
     sigma: float | None = None,
     localisation_noise: float | None = None,
     seen: float | None = None,
+    types: int | str | None = None,
 ) -> Estimate:
     """Learn how the particles move, and issue a UserWarning for each reason not to believe it.
 
@@ -79,6 +82,8 @@ def fit(
     seen
         The fraction of the particles that the data show, if the rest are missed at random. By
         default it is 1, less what the gaps in the tracks hide.
+    types
+        "auto" to find hidden types of particle among the tracks, or the number of them to find.
 
     Raises
     ------
@@ -107,6 +112,7 @@ def fit(
         sigma=sigma,
         localisation_noise=localisation_noise,
         seen=seen,
+        types=types,
     )
     for warning in estimate.warnings:
         warnings.warn(f"{warning.code}: {warning.message}", stacklevel=2)
@@ -129,11 +135,14 @@ def learn(
     sigma: float | None = None,
     localisation_noise: float | None = None,
     seen: float | None = None,
+    types: int | str | None = None,
 ) -> Estimate:
     """The same as `fit`, but it issues no Python warnings."""
     if not isinstance(data, Trajectories | Densities):
         raise InputError("fit takes Trajectories: use pairlearn.read, or Trajectories(array, dt)")
-    request = Request.of(basis, scheme, cutoff, order, terms, sigma, localisation_noise, seen)
+    request = Request.of(
+        basis, scheme, cutoff, order, terms, sigma, localisation_noise, seen, types
+    )
     formulas = laws.checked(law)
     calibration = Calibration.of(scale, length_unit, time_unit, temperature)
     share = calibration.share(data)
@@ -141,6 +150,9 @@ def learn(
     with one_blas_thread():
         survey = surveyed([lambda: share], request)
         plan = planned([lambda: share], survey, request)
+        if request.types:
+            share = with_hidden_types(share, plan)
+            plan = replanned(plan, share)
         sums = plan.observations.sums(share)
         solution = solved(plan, sums)
         outcome = checked(plan, sums, solution)
@@ -163,6 +175,16 @@ def planned(loaders: Loaders, survey: Survey, request: Request) -> Plan:
 
     whole = loaders[0]().frames if request.basis and len(loaders) == 1 else None
     return plan_fit(survey, request, larger_sample, whole, loaders)
+
+
+def replanned(plan: Plan, share: Share) -> Plan:
+    """Plan again, for the hidden types that were found in the `share`, if there are several."""
+    observations = plan.observations
+    if len(share.type_names) == 1:
+        observations.survey = observations.survey._replace(notes=share.notes)
+        return plan
+    request = replace(observations.request, order=observations.order)
+    return planned([lambda: share], surveyed([lambda: share], request), request)
 
 
 def labelled(estimate: Estimate, calibration: Calibration, formulas: tuple[str, ...]) -> Estimate:

@@ -38,6 +38,21 @@ def dots(first: Floats, second: Floats) -> Floats:
     return total
 
 
+def sums_of_earlier(
+    values: Floats, age: Integers, first: int, last: int
+) -> tuple[Floats, Integers]:
+    """For each step, the sum of its track's `values` from `first` to `last` steps before it.
+
+    The steps are in order along each track, and `age` counts those before each. The second result
+    is the number of values in each sum, which is smaller near the start of a track.
+    """
+    running = np.vstack([np.zeros(values.shape[1]), values.cumsum(axis=0)])
+    index = np.arange(len(values))
+    start = index - np.minimum(last, age)
+    stop = np.maximum(index - first + 1, start)
+    return running[stop] - running[start], stop - start
+
+
 def mean_of(values: Floats) -> Deviation:
     """The mean of independent `values`, tested against zero. Their variances may differ."""
     norm = np.linalg.norm(values)

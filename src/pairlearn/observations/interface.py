@@ -12,6 +12,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 from pairlearn.checks.answer import Answer
 from pairlearn.checks.finding import Finding
 from pairlearn.checks.predictive import Simulation
+from pairlearn.inference.kinds.sorting import Kinds
 from pairlearn.inference.selection.reach import Reach
 from pairlearn.inference.selection.request import Request
 from pairlearn.inference.selection.rule import CandidateSums, Selection
@@ -20,7 +21,7 @@ from pairlearn.inference.selection.survey import Survey
 from pairlearn.inference.solving.fitted import Fitted
 from pairlearn.inference.solving.solvers import Solution
 from pairlearn.inference.visibility import Visibility
-from pairlearn.model.checks import Floats
+from pairlearn.model.checks import Floats, InputError
 from pairlearn.model.densities import SolvedFilm
 from pairlearn.model.frames import Frames
 
@@ -100,6 +101,13 @@ class Observations(ABC, Generic[ShareSums]):
     @abstractmethod
     def sample_solution(self) -> Solution:
         """The latest fit to the sample, under the cluster-robust covariance."""
+
+    def kinds(self, share: Share, count: int | None) -> Kinds:
+        """Sort the particles of a `share` into so many hidden kinds, or as many as it shows."""
+        raise InputError(
+            "hidden types are found from the steps of tracks, and this fit uses none: the data "
+            "have no ids, their steps are too long, or the scheme is snapshots or density"
+        )
 
     @abstractmethod
     def sums(self, share: Share) -> ShareSums:

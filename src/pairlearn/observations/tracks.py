@@ -20,10 +20,12 @@ from pairlearn.checks.tracks.hidden_neighbours import hidden_neighbours, without
 from pairlearn.inference.equations.assembly import assemble_by_group
 from pairlearn.inference.equations.groups import GroupedEquations
 from pairlearn.inference.equations.steps import Steps
+from pairlearn.inference.kinds.sorting import Kinds, sorted_into_kinds
 from pairlearn.inference.noise.faults import Faults
 from pairlearn.inference.noise.replicates import ReplicateNoise, start_of_each_film
 from pairlearn.inference.noise.residuals import Residuals, dynamics_of
 from pairlearn.inference.noise.screening import Screen, Screened
+from pairlearn.inference.noise.strengths import response_sums
 from pairlearn.inference.selection.reach import Reach, first_reach
 from pairlearn.inference.selection.request import Request
 from pairlearn.inference.selection.rule import CandidateSums
@@ -41,6 +43,7 @@ from pairlearn.inference.tracks.hidden import with_same_neighbour
 from pairlearn.inference.tracks.order import first_pilot, is_exact
 from pairlearn.inference.tracks.pilots import Pilot, Specification
 from pairlearn.inference.tracks.revising import Reviser
+from pairlearn.inference.tracks.windows import residuals_by_window
 from pairlearn.inference.visibility import visibility_in
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.model.dynamics import Dynamics
@@ -209,8 +212,16 @@ class Tracks(Observations[Contribution]):
             if specification.visibility:
                 grouped = with_same_neighbour(grouped, frames, assemble)
             noise = self._noise_of_films(frames, faults)
+        windows = residuals_by_window(frames, faults, self.pilot)
+        response = response_sums(windows, self.pilot.dynamics, share.tracks)
         faults = faults_in_share(faults, frames.columns["row"], share)
-        return replace(Contribution.of(share, grouped, faults), noise=noise)
+        return replace(Contribution.of(share, grouped, faults, response), noise=noise)
+
+    def kinds(self, share: Share, count: int | None) -> Kinds:
+        """Sort the tracks by how they depart from the latest fit to the sample."""
+        frames = self.survey.frames_of(share)
+        faults = self.specification.screen.faults(frames)
+        return sorted_into_kinds(frames, faults, self.pilot, share.tracks, count)
 
     def _noise_of_sample(self) -> ReplicateNoise | None:
         """Each replicate's noise in the latest fit to the sample; None if there is only one."""

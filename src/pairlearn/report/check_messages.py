@@ -84,10 +84,13 @@ def _unlike_tracks(spreads: Mapping[str, float]) -> str:
     }
     differences = []
     for key, spread in spreads.items():
+        if key == "kinds":
+            continue
         # A spread that exceeds the mean is a ratio to a number that is hardly known.
         amount = f"{spread:.0%}" if spread < 1 else "more than its mean"
         differences.append(f"in {names[key]} by {amount}")
-    return f"The tracks differ from one another {listed(differences)}."
+    kinds = f" They fall into {spreads['kinds']} kinds." if "kinds" in spreads else ""
+    return f"The tracks differ from one another {listed(differences)}.{kinds}"
 
 
 def _unequal_axes(sigmas: Mapping[str, float]) -> str:
@@ -378,7 +381,24 @@ MESSAGES: dict[str, dict[str, Message]] = {
         "unlike": Message(
             _unlike_tracks,
             "The particles differ in size or in kind, and the fit is their average. tracks.csv "
-            "shows the noise of each track. Give the particles types.",
+            "shows the noise and the strength of each track. Give the particles more types.",
+        ),
+        "kinds": Message(
+            _unlike_tracks,
+            "The fit is their average. Fit with --types auto, to find which track is which, and "
+            "the force between each pair of kinds.",
+        ),
+        "spread": Message(
+            _unlike_tracks,
+            "No distinct kinds are seen, so the particles may differ by degrees, as in size. The "
+            "fit is their average. tracks.csv shows the noise and the strength of each track.",
+        ),
+    },
+    "uncertain-types": {
+        "sure": Message("The types of the tracks leave no doubt."),
+        "unsure": Message(
+            "About {share:.1%} of the positions may have been given the wrong type.",
+            "Record longer tracks, or give the types that you know.",
         ),
     },
     "many-body": {

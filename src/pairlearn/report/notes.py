@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from pairlearn.inference.equations.schemes import EULER
+from pairlearn.inference.kinds.sorting import Kinds
 from pairlearn.inference.noise.model import Noise
 from pairlearn.inference.result import Result
 from pairlearn.inference.selection.reach import Limit, Reach
@@ -76,6 +77,25 @@ def on_visibility(visibility: Visibility) -> str:
     return (
         f"{source} {100 * visibility.fraction:.3g}% of the particles are seen. The fit allows for "
         "the others, and assumes that they are missed at random."
+    )
+
+
+def on_kinds(kinds: Kinds, names: tuple[str, ...], asked: str | None) -> str:
+    """Which hidden `kinds` were found, under these `names`, if the user `asked` for so many."""
+    fewer = "" if asked in ("auto", str(kinds.count)) else f" They cannot be sorted into {asked}."
+    if kinds.has_spread:
+        return (
+            "The tracks differ by degrees, and not in kind, so they were fitted as one type."
+            f"{fewer} tracks.csv has the noise and the strength of each."
+        )
+    if kinds.count == 1:
+        return f"The tracks show no hidden types, and were fitted as one.{fewer}"
+    members = np.bincount(kinds.labels)
+    types = listed(f"{name} ({count})" for name, count in zip(names, members, strict=True))
+    wrong = np.mean(1 - kinds.probabilities.max(axis=1))
+    return (
+        f"The tracks were sorted into {kinds.count} types: {types}.{fewer} About {wrong:.1%} of "
+        "these labels are expected to be wrong. tracks.csv has each, with its probability."
     )
 
 

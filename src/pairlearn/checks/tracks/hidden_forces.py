@@ -19,10 +19,10 @@ import numpy as np
 
 from pairlearn.checks.answer import TINY, Answer
 from pairlearn.checks.finding import Finding, Severity
-from pairlearn.checks.tracks.lags import mean_over_blocks, sums_of_earlier, time_blocks
+from pairlearn.checks.tracks.lags import mean_over_blocks, time_blocks
 from pairlearn.inference.equations.filtering import settled
 from pairlearn.inference.noise.residuals import Residuals
-from pairlearn.inference.statistics import Deviation, dots, z_of_student
+from pairlearn.inference.statistics import Deviation, dots, sums_of_earlier, z_of_student
 from pairlearn.inference.tracks.pilots import Pilot
 from pairlearn.model.checks import Floats
 

@@ -16,10 +16,10 @@ import numpy as np
 
 from pairlearn.checks.answer import TINY
 from pairlearn.checks.finding import Finding, Severity
-from pairlearn.checks.tracks.lags import mean_over_blocks, sums_of_earlier, time_blocks
+from pairlearn.checks.tracks.lags import mean_over_blocks, time_blocks
 from pairlearn.inference.equations.filtering import Whitener, settled
 from pairlearn.inference.noise.residuals import Residuals
-from pairlearn.inference.statistics import SIGNIFICANT, dots, z_of_student
+from pairlearn.inference.statistics import SIGNIFICANT, dots, sums_of_earlier, z_of_student
 from pairlearn.inference.tracks.pilots import Pilot
 from pairlearn.inference.visibility import visibility_of
 from pairlearn.model.terms.radial import Radial

@@ -1,4 +1,4 @@
-"""Sums over a track's earlier steps, and tests of means whose terms are correlated in time."""
+"""Tests of means whose terms are correlated in time."""
 
 import numpy as np
 
@@ -13,21 +13,6 @@ _TIME_BLOCKS = 100  # Products are summed in so many blocks, whose scatter gives
 def time_blocks(steps: Steps) -> Integers:
     """For each of the `steps`, the number of its block of time."""
     return steps.frame.astype(int) * _TIME_BLOCKS // steps.frames.n_frames
-
-
-def sums_of_earlier(
-    values: Floats, age: Integers, first: int, last: int
-) -> tuple[Floats, Integers]:
-    """For each step, the sum of its track's `values` from `first` to `last` steps before it.
-
-    The steps are in order along each track, and `age` counts those before each. The second result
-    is the number of values in each sum, which is smaller near the start of a track.
-    """
-    running = np.vstack([np.zeros(values.shape[1]), values.cumsum(axis=0)])
-    index = np.arange(len(values))
-    start = index - np.minimum(last, age)
-    stop = np.maximum(index - first + 1, start)
-    return running[stop] - running[start], stop - start
 
 
 def mean_over_blocks(block: Integers, sums: Floats, counts: Floats) -> tuple[Deviation, int]:

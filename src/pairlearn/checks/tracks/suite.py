@@ -7,7 +7,7 @@ from pairlearn.checks.answer import Answer
 from pairlearn.checks.finding import Finding, is_blocked
 from pairlearn.checks.judging import judge
 from pairlearn.checks.sums import enough_data
-from pairlearn.checks.tracks import camera, correlations, particles, refits, sampling
+from pairlearn.checks.tracks import camera, correlations, kinds, particles, refits, sampling
 from pairlearn.checks.tracks.hidden_forces import hidden_forces
 from pairlearn.checks.tracks.overlap import overlap
 from pairlearn.inference.equations.normal import NormalEquations
@@ -103,7 +103,11 @@ def _check_model(
     if answer.pair and not pilot.specification.exact:
         found.append(particles.coupled_noise(answer, pilot))
         found.append(particles.non_central_force(answer, pilot))
-        found.append(particles.unlike_particles(answer, pilot))
+        unlike = particles.unlike_particles(answer, pilot)
+        if pilot.equations.types == 1 and judge(answer, unlike).verdict == "failed":
+            unlike = kinds.with_number_of_kinds(unlike, pilot)
+        found.append(unlike)
+    found.append(kinds.uncertain_types(refitter))
     found += refits.with_omitted_terms(refitter, field_was_sought)
     if not is_half_rate_explained:
         found.append(half_rate)

@@ -1,4 +1,4 @@
-"""The table of tracks: each track's own σ, its bad steps, and whether it is stuck.
+"""The table of tracks: each track's own σ and strength, its bad steps, and whether it is stuck.
 
 σ comes from a difference-based estimator of variance. With u the velocity over one step,
 
@@ -15,6 +15,7 @@ from scipy.special import chdtri
 
 from pairlearn.inference.noise.faults import Faults
 from pairlearn.inference.noise.model import Noise
+from pairlearn.inference.noise.strengths import strengths
 from pairlearn.inference.selection.shares import Share
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames
@@ -39,15 +40,18 @@ class TrackSums(NamedTuple):
     stuck: np.ndarray  # whether the particle is stuck at any time
     differences: Floats  # the number of differences of velocities
     energy: Floats  # the sum of the estimates of σ² that those differences give
+    response: Floats  # (tracks, 5): the sums of `strengths.py`
+    type_probability: Floats  # NaN unless the fit found the types
 
     @classmethod
-    def of(cls, share: Share, faults: Faults, order: int) -> "TrackSums":
+    def of(cls, share: Share, faults: Faults, order: int, response: Floats) -> "TrackSums":
         """Collect, for each track, the counts and sums from which its own noise σ is estimated.
 
         `share` is the part of the data that is in memory, and `faults` holds its bad steps and
         stuck particles. σ² is measured by differences of successive velocities, in which a smooth
         drift cancels: first differences if the equation of motion has the `order` 1, and second
         differences at order 2. Bad steps are left out of these sums, but stuck particles are not.
+        The sums of each track's `response` to its neighbours are kept as they are.
         """
         track_of_row, trajectory, ids = tracks_of_rows(share.data)
         kinds = np.zeros(len(ids), int)
@@ -60,9 +64,12 @@ class TrackSums(NamedTuple):
         stuck = np.zeros(len(ids), bool)
         if faults.stuck is not None:
             stuck[track_of_row[faults.stuck]] = True
-        types = np.array(share.data.type_names)[kinds]
+        types = np.array(share.type_names)[kinds]
         steps = good_steps.astype(int) + bad_steps
-        return cls(trajectory, ids, types, steps, bad_steps, stuck, differences, energy)
+        sure = share.type_probabilities
+        sure = np.full(len(ids), np.nan) if sure is None else sure
+        counts = (steps, bad_steps, stuck)
+        return cls(trajectory, ids, types, *counts, differences, energy, response, sure)
 
     def followed_by(self, other: "TrackSums") -> "TrackSums":
         """Append the tracks of `other`, and number its trajectories after these."""
@@ -76,12 +83,14 @@ class TrackSums(NamedTuple):
         types of particle. "lower" and "upper" bound σ's 95% interval. σ is NaN for a track of under
         3 frames, or under 4 if the motion has inertia.
         """
-        band = np.full((3, len(self.id)), np.nan)
+        band, strength = np.full((2, 3, len(self.id)), np.nan)
         for kind, name in enumerate(types):
-            measured = (self.type == name) & (self.differences > 0)
+            of_type = self.type == name
+            strength[:, of_type] = strengths(self.response[of_type], noise.widening)
+            measured = of_type & (self.differences > 0)
             if measured.any():
                 band[:, measured] = self._sigma_band(measured, noise, kind)
-        return {
+        columns = {
             "trajectory": self.trajectory,
             "id": self.id,
             "type": self.type,
@@ -91,7 +100,13 @@ class TrackSums(NamedTuple):
             "upper": band[2],
             "bad_steps": self.bad_steps,
             "stuck": self.stuck,
+            "strength": strength[0],
+            "strength_lower": strength[1],
+            "strength_upper": strength[2],
         }
+        if np.isfinite(self.type_probability).all():
+            columns["type_probability"] = self.type_probability
+        return columns
 
     def _sigma_band(self, tracks: np.ndarray, noise: Noise, kind: int) -> Floats:
         """Each track's noise amplitude σ, and the ends of its 95% interval: shape (3, tracks).

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pairlearn.inference.equations.schemes import DENSITY, SCHEMES, SNAPSHOTS
 from pairlearn.inference.solving.bases import PiecewisePolynomial
 from pairlearn.model.checks import InputError, positive
+from pairlearn.model.recordings import MAX_TYPES
 from pairlearn.model.terms.catalogue import TERMS
 from pairlearn.model.terms.term import Term
 
@@ -21,6 +22,7 @@ class Request:
     sigma: float | None = None  # these last two are for data that cannot show them
     localisation_noise: float | None = None
     seen: float | None = None  # the fraction of the particles that the data show
+    types: str | None = None  # the number of hidden types to find, or "auto"
 
     @classmethod
     def of(
@@ -33,6 +35,7 @@ class Request:
         sigma: float | None = None,
         localisation_noise: float | None = None,
         seen: float | None = None,
+        types: int | str | None = None,
     ) -> "Request":
         """The request that `fit`'s arguments make. Raises InputError if they do not make sense."""
         _check_kinds(basis, scheme, order)
@@ -52,7 +55,9 @@ class Request:
         if localisation_noise is not None:
             localisation_noise = positive("localisation_noise", localisation_noise, or_zero=True)
         seen = None if seen is None else _checked_fraction(seen, basis)
-        return cls(basis, scheme, cutoff, order, names, others, sigma, localisation_noise, seen)
+        hidden = None if types is None else _checked_types(types, basis)
+        noise = (sigma, localisation_noise)
+        return cls(basis, scheme, cutoff, order, names, others, *noise, seen, hidden)
 
     def allows(self, name: str) -> bool:
         """Whether the model may have this term: the user listed it, or listed no terms."""
@@ -95,6 +100,18 @@ def _checked_fraction(seen: float, basis: PiecewisePolynomial | None) -> float:
             "a basis is fitted as in the paper, to a whole crowd: leave out it or seen"
         )
     return fraction
+
+
+def _checked_types(types: object, basis: PiecewisePolynomial | None) -> str:
+    """The hidden `types` to find, as text. Raises InputError if they cannot be sought."""
+    if str(types) not in ("auto", *map(str, range(1, MAX_TYPES + 1))):
+        raise InputError(
+            f"types must be auto, or a number of hidden types up to {MAX_TYPES}; labels that you "
+            "know go to read, or to Trajectories"
+        )
+    if basis is not None:
+        raise InputError("a basis is fitted as in the paper, to known types: leave out it or types")
+    return str(types)
 
 
 def _implied_order(order: int | None, uses_velocity: bool, has_scheme: bool) -> int | None:

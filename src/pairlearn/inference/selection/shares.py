@@ -19,11 +19,15 @@ _SCRAMBLE = 1e4
 
 
 class Share(NamedTuple):
-    data: Trajectories  # for the names that the user gave to types, tracks and frames
+    data: Trajectories  # for the names that the user gave to tracks and frames
     frames: Frames  # in the fit's units, with the column "track"
     tracks: int
     film_start: Integers  # (films + 1,) each film's first frame
     film_keys: Floats  # (films,) the films are sorted by these
+    type_names: tuple[str, ...]
+    notes: tuple[str, ...]  # on how the data were read, and how any types were found
+    # If the fit found the types: the probability of each track's.
+    type_probabilities: Floats | None = None
     # If the data are densities: a film for each trajectory, whose particles only stand in for it.
     densities: tuple[Film, ...] = ()
 
@@ -39,7 +43,8 @@ class Share(NamedTuple):
         # The frames at which the film changes, with 0 and the number of frames at the two ends.
         film_start = np.flatnonzero(np.diff(film_of_frame, prepend=-1, append=-1))
         frames = frames.with_columns(track=track_of_row)
-        return cls(data, frames, data.n_tracks, film_start, _film_keys(frames, film_start))
+        keys = _film_keys(frames, film_start)
+        return cls(data, frames, data.n_tracks, film_start, keys, data.type_names, data.notes)
 
     @property
     def film_rows(self) -> Integers:
@@ -51,9 +56,9 @@ class Share(NamedTuple):
 
         A file may lack some of the types that the other files have.
         """
-        if self.data.type_names == types:
+        if self.type_names == types:
             return frames
-        index = np.array([types.index(name) for name in self.data.type_names], np.int8)
+        index = np.array([types.index(name) for name in self.type_names], np.int8)
         return frames._replace(kind=index[frames.kind])
 
 

@@ -110,7 +110,7 @@ class _Inventory(NamedTuple):
         """Note the sizes, types and units of one part of the data, without its positions."""
         data = share.data
         return cls(
-            data.type_names,
+            share.type_names,
             share.frames.dim,
             data.n_trajectories,
             share.tracks,
@@ -119,7 +119,7 @@ class _Inventory(NamedTuple):
             share.film_rows,
             origins_of(data),
             data.dt,
-            data.notes,
+            share.notes,
             (data.length_unit, data.time_unit),
             bool(share.densities),
         )

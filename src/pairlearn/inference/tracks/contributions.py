@@ -10,7 +10,7 @@ from pairlearn.inference.noise.faults import Faults
 from pairlearn.inference.noise.replicates import ReplicateNoise
 from pairlearn.inference.noise.tracks import TrackSums
 from pairlearn.inference.selection.shares import Share
-from pairlearn.model.checks import Integers
+from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.trajectories import name_of_row
 
 NAMED = 5  # the report names only the first few faults of each kind
@@ -28,11 +28,14 @@ class Contribution:
     noise: ReplicateNoise | None = None  # None for that too, and if there is only one replicate
 
     @classmethod
-    def of(cls, share: Share, grouped: GroupedEquations, faults: Faults) -> "Contribution":
+    def of(
+        cls, share: Share, grouped: GroupedEquations, faults: Faults, response: Floats
+    ) -> "Contribution":
         """Bundle the normal equations of one `share` (such as a file) with a record of its faults.
 
         The `faults` are outlying steps, false detections and stuck particles, by their rows in the
-        share. They are counted, and the first few are named for the report.
+        share. They are counted, and the first few are named for the report. `response` holds the
+        sums from which each track's strength follows.
         """
         stuck = _stuck_tracks(share, faults)
         return cls(
@@ -42,7 +45,7 @@ class Contribution:
             stuck_tracks=len(stuck),
             first_bad=_first_bad_steps(share, faults),
             first_stuck=stuck[:NAMED],
-            tracks=TrackSums.of(share, faults, grouped.total.scheme.order),
+            tracks=TrackSums.of(share, faults, grouped.total.scheme.order, response),
         )
 
     @property

@@ -1,0 +1,1 @@
+"""Hidden kinds of particle: what each track shows of itself, and a mixture model of that."""

@@ -1,0 +1,130 @@
+"""A mixture of normal distributions, fitted to points that each have errors of their own.
+
+A track's estimated traits x have the known covariance C. If it is of the kind k, then
+
+    x ~ N(μ_k, Σ + C),
+
+where Σ is the true spread within a kind. This is extreme deconvolution (Bovy, Hogg and Roweis, with
+one Σ for all the kinds), and it is fitted by the EM algorithm. With one kind it is a model of
+random effects, which describes a continuous spread.
+"""
+
+from collections.abc import Iterator
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from pairlearn.inference.kinds.traits import Likelihoods
+from pairlearn.model.checks import Floats
+
+# This is added to each track's information, so that a track without any has a finite error. The
+# traits are scaled so that the tracks differ by about 1.
+_VAGUE = 1e-4
+_TRIAL_ROUNDS, _MOST_ROUNDS = 6, 100  # of EM, from each start and then from the best
+_SETTLED = 0.01  # EM stops when the log-likelihood changes by less
+
+
+class Points(NamedTuple):
+    values: Floats  # (tracks, traits)
+    errors: Floats  # (tracks, traits, traits): their covariances
+
+    @classmethod
+    def of(cls, likelihoods: Likelihoods) -> "Points":
+        """Each track's own estimate of its traits."""
+        vague = _VAGUE * np.eye(likelihoods.scores.shape[1])
+        errors = np.linalg.inv(likelihoods.information + vague)
+        return cls(np.einsum("tab,tb->ta", errors, likelihoods.scores), errors)
+
+
+class Mixture(NamedTuple):
+    shares: Floats  # (kinds,)
+    means: Floats  # (kinds, traits)
+    spread: Floats  # (traits, traits): Σ
+
+    def memberships(self, points: Points) -> tuple[Floats, float]:
+        """The probability of each kind for each track, and the log-likelihood of all the tracks."""
+        covariances = points.errors + self.spread
+        departures = points.values[:, None] - self.means
+        squares = np.sum(departures @ np.linalg.inv(covariances) * departures, axis=2)
+        joint = np.log(self.shares) - (squares + np.linalg.slogdet(covariances)[1][:, None]) / 2
+        total = logsumexp(joint, axis=1, keepdims=True)
+        return np.exp(joint - total), float(total.sum())
+
+    def separation(self, points: Points) -> float:
+        """The distance between the two closest kinds, in standard deviations of the true spread.
+
+        It is measured along Fisher's discriminant for a typical track.
+        """
+        precision = np.linalg.inv(points.errors + self.spread).mean(axis=0)
+        distances = [np.inf]
+        for first, second in combinations(self.means, 2):
+            direction = precision @ (first - second)
+            variance = max(direction @ self.spread @ direction, 1e-300)
+            distances.append(direction @ (first - second) / np.sqrt(variance))
+        return float(min(distances))
+
+
+def growing_mixtures(points: Points) -> Iterator[Mixture]:
+    """Yield the best mixtures of 1, 2, 3, … kinds. Each starts from splits of the one before."""
+    mixture = _fitted(points, np.ones((len(points.values), 1)), _MOST_ROUNDS)
+    while True:
+        yield mixture
+        trials = [_fitted(points, start, _TRIAL_ROUNDS) for start in _splits(mixture, points)]
+        starts = (trial.memberships(points) for trial in trials)
+        mixture = _fitted(points, max(starts, key=lambda start: start[1])[0], _MOST_ROUNDS)
+
+
+def _splits(mixture: Mixture, points: Points) -> Iterator[Floats]:
+    """Memberships with one more kind: a kind is halved along a trait, or loses its oddest track."""
+    memberships, _ = mixture.memberships(points)
+    precisions = np.linalg.inv(points.errors + mixture.spread)
+    for kind, mean in enumerate(mixture.means):
+        departures = points.values - mean
+        oddness = memberships[:, kind] * np.einsum(
+            "ta,tab,tb->t", departures, precisions, departures
+        )
+        for leaves in (*(departures > 0).T, oddness == oddness.max()):
+            split = np.column_stack([memberships, memberships[:, kind] * leaves])
+            split[:, kind] *= ~leaves
+            yield split
+
+
+def _fitted(points: Points, memberships: Floats, rounds: int) -> Mixture:
+    """Run EM from these `memberships` for at most so many `rounds`, and return its best mixture."""
+    size = points.values.shape[1]
+    spread, best, most, previous = np.zeros((size, size)), None, -np.inf, -np.inf
+    for _ in range(rounds):
+        mixture = _updated(points, memberships + 1e-12, spread)
+        memberships, likelihood = mixture.memberships(points)
+        spread = mixture.spread
+        if best is None or likelihood > most:
+            best, most = mixture, likelihood
+        if abs(likelihood - previous) < _SETTLED:
+            break
+        previous = likelihood
+    assert best is not None
+    return best
+
+
+def _updated(points: Points, memberships: Floats, spread: Floats) -> Mixture:
+    """The M step: the means by generalised least squares, and a step of Fisher scoring for Σ."""
+    values, errors = points
+    count, size = values.shape
+    precisions = np.linalg.inv(errors + spread)
+    flat = precisions.reshape(count, -1)
+    information = (memberships.T @ flat).reshape(-1, size, size)
+    scores = memberships.T @ np.einsum("tab,tb->ta", precisions, values)
+    means = np.linalg.solve(information, scores[..., None])[..., 0]
+
+    departures = values[:, None] - means
+    scatter = (departures * memberships[..., None]).swapaxes(1, 2) @ departures
+    excess = np.sum(precisions @ (scatter - errors) @ precisions, axis=0)
+    fisher = (flat.T @ flat).reshape([size] * 4).swapaxes(1, 2).reshape(size**2, size**2)
+    spread = np.linalg.lstsq(fisher, excess.ravel())[0].reshape(size, size)
+    # A negative variance is removed in the metric of the typical precision, where that costs least.
+    root = np.linalg.cholesky(precisions.mean(axis=0))
+    variances, axes = np.linalg.eigh(root.T @ spread @ root)
+    axes = np.linalg.solve(root.T, axes)
+    return Mixture(memberships.mean(axis=0), means, axes * np.maximum(variances, 0) @ axes.T)

@@ -213,7 +213,7 @@ class Tracks(Observations[Contribution]):
                 grouped = with_same_neighbour(grouped, frames, assemble)
             noise = self._noise_of_films(frames, faults)
         windows = residuals_by_window(frames, faults, self.pilot)
-        response = response_sums(windows, self.pilot.dynamics, share.tracks)
+        response = response_sums(windows, self.pilot.dynamics, self.pilot.whiten, share.tracks)
         faults = faults_in_share(faults, frames.columns["row"], share)
         return replace(Contribution.of(share, grouped, faults, response), noise=noise)
 

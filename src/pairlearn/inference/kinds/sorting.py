@@ -3,7 +3,6 @@
 1. Measure each track's traits, against a fit that takes all the particles to be alike.
 2. Keep the principal components in which the tracks differ by more than chance.
 3. Fit mixtures of 1, 2, 3, … kinds to those, and choose by the Bayesian information criterion.
-4. Give the neighbours their kinds, which sharpens the traits, and go back to 1.
 
 Any distribution is nearly a mixture of enough normal ones. So the components count as kinds only if
 there are gaps between them, and otherwise the tracks have a continuous spread.
@@ -16,7 +15,6 @@ import numpy as np
 from pairlearn.inference.kinds.mixture import Mixture, Points, growing_mixtures
 from pairlearn.inference.kinds.traits import Likelihoods, Traits
 from pairlearn.inference.noise.faults import Faults
-from pairlearn.inference.statistics import LEVEL
 from pairlearn.inference.tracks.pilots import Pilot
 from pairlearn.inference.tracks.windows import residuals_by_window
 from pairlearn.model.checks import Floats
@@ -27,11 +25,9 @@ _MOST_TRACKS = 2000  # the longest, to which the mixture is fitted. It then sort
 _MOST_DIRECTIONS = 5  # enough for six kinds
 _BEYOND_CHANCE = 1.15  # times the edge of chance, which the largest eigenvalue passes by a little
 _RANK_TOLERANCE = 1e-6  # of the traits' correlations: a smaller eigenvalue marks a repeated feature
-_ROUNDS = 3
 # The distance between two kinds, in standard deviations of the true spread within each. Cutting a
 # uniform distribution in two gives 3.5, so that does not count.
 _GAP = 4.0
-_SETTLED = 0.01  # if a smaller share of the tracks changes its kind, another round adds nothing
 
 
 class Kinds(NamedTuple):
@@ -58,28 +54,18 @@ def sorted_into_kinds(
     """
     lengths = np.bincount(frames.columns["track"], minlength=tracks)
     longest = np.argsort(-lengths, kind="stable")[: min(_MOST_TRACKS, np.count_nonzero(lengths))]
-    kinds, verdict = Kinds(np.ones((tracks, 1))), None
-    for _ in range(_ROUNDS):
-        traits = Traits(pilot, kinds.labels)
-        likelihoods = traits.likelihoods(residuals_by_window(frames, faults, pilot), longest)
-        origin, directions = principal_directions(likelihoods, fewest=(count or 1) - 1)
-        if not directions.size:
-            return Kinds(np.ones((tracks, 1)))
-        points = Points.of(likelihoods.about(origin).along(directions))
-        best, distinct = _best_mixtures(points, count)
-        if tracks > len(longest):
-            basis = np.column_stack([directions, origin])
-            windows = residuals_by_window(frames, faults, pilot)
-            points = _points_about_last(traits.likelihoods(windows, np.arange(tracks), basis))
-        else:
-            points = Points(*(values[np.argsort(longest)] for values in points))
-        verdict = _kinds_under(distinct, points)
-        # Kinds that overlap now may stand apart once the neighbours have theirs.
-        earlier, kinds = kinds, verdict if verdict.count > 1 else _kinds_under(best, points)
-        if np.mean(kinds.labels != earlier.labels) < _SETTLED and kinds.count == earlier.count:
-            break
-    assert verdict is not None
-    return verdict
+    longest, traits = np.sort(longest), Traits(pilot, tracks)
+    likelihoods = traits.likelihoods(residuals_by_window(frames, faults, pilot), longest)
+    origin, directions = principal_directions(likelihoods, fewest=(count or 1) - 1)
+    if not directions.size:
+        return Kinds(np.ones((tracks, 1)))
+    points = Points.of(likelihoods.about(origin).along(directions))
+    mixture = best_mixture(points, count)
+    if tracks > len(longest):
+        basis = np.column_stack([directions, origin])
+        windows = residuals_by_window(frames, faults, pilot)
+        points = _points_about_last(traits.likelihoods(windows, np.arange(tracks), basis))
+    return _kinds_under(mixture, points)
 
 
 def principal_directions(likelihoods: Likelihoods, fewest: int = 0) -> tuple[Floats, Floats]:
@@ -112,17 +98,17 @@ def _points_about_last(likelihoods: Likelihoods) -> Points:
     return Points.of(likelihoods.about(identity[-1]).along(identity[:, :-1]))
 
 
-def _best_mixtures(points: Points, count: int | None) -> tuple[Mixture, Mixture]:
-    """The best mixture of all, and the best whose kinds stand apart; or the one of `count` kinds.
+def best_mixture(points: Points, count: int | None) -> Mixture:
+    """The mixture of `count` kinds; or, if that is None, the best whose kinds stand apart.
 
-    Each further kind pays one level of evidence, and Schwarz's price for its mean and its share.
+    Each further kind pays Schwarz's price for its mean and its share.
     """
     tracks, traits = points.values.shape
-    price = LEVEL + (traits + 1) / 2 * np.log(tracks)
+    price = (traits + 1) / 2 * np.log(tracks)
     mixtures, merits = [], []
     for number, mixture in enumerate(growing_mixtures(points), start=1):
         if number == count:
-            return mixture, mixture
+            return mixture
         mixtures.append(mixture)
         merits.append(mixture.memberships(points)[1] - price * number)
         has_stalled = (
@@ -131,7 +117,7 @@ def _best_mixtures(points: Points, count: int | None) -> tuple[Mixture, Mixture]
         if count is None and (has_stalled or number == min(MAX_TYPES, tracks)):
             break
     ranked = [mixtures[k] for k in np.argsort(merits)[::-1]]
-    return ranked[0], next(one for one in ranked if one.separation(points) > _GAP)
+    return next(one for one in ranked if one.separation(points) > _GAP)
 
 
 def _kinds_under(mixture: Mixture, points: Points) -> Kinds:

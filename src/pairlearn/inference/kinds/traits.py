@@ -9,7 +9,7 @@ Each trait is the coefficient of a linear regression of that fit's residuals e o
 The logarithm of its noise's variance is one more. The features are taken before the step, so the
 regression is the reduced form of the fit's instrumental variables. Each track then has a Gaussian
 likelihood for its traits θ, exp(h·θ − θ·Jθ / 2), with the score h = Σ z·e and the information
-J = Σ z zᵀ. If the tracks have provisional kinds, the pulls are kept apart by the other's kind.
+J = Σ z zᵀ, where e has been made white, and e and z are in units of the track's own noise.
 """
 
 from collections.abc import Iterable
@@ -60,15 +60,16 @@ class _Sums(NamedTuple):
 
     own: Floats  # (steps, d, traits) of response and drive, in units of the step's noise
     errors: Floats  # (steps, d) the residuals, in those units
-    action: Floats  # (tracks, forces × kinds, _PULLS, 3): see `_add_pulls`
+    squares: Floats  # (steps,) their mean squares, in the data's units
+    action: Floats  # (tracks, forces, _PULLS, 3): see `_add_pulls`
 
 
 @dataclass(frozen=True)
 class Traits:
-    """The traits of tracks under the trial fit `pilot`, given their provisional `kinds`."""
+    """The traits of so many `tracks` under the trial fit `pilot`."""
 
     pilot: Pilot
-    kinds: Integers  # for each value of the frames' column "track"
+    tracks: int
 
     def likelihoods(
         self, windows: Iterable[Residuals], tracks: Integers, directions: Floats | None = None
@@ -80,35 +81,30 @@ class Traits:
         directions = np.eye(self.count) if directions is None else directions
         size = directions.shape[1]
         total = Likelihoods(np.zeros((len(tracks), size)), np.zeros((len(tracks), size, size)))
-        place = np.full(len(self.kinds), -1)
+        place = np.full(self.tracks, -1)
         place[tracks] = np.arange(len(tracks))
         energy, steps = np.zeros((2, len(tracks)))
         for residuals in windows:
             present, track_of_row = np.unique(
                 residuals.steps.frames.columns["track"], return_inverse=True
             )
-            sums = self._sums(residuals, track_of_row, self.kinds[present])
+            sums = self._sums(residuals, track_of_row)
             track = place[present][track_of_row[residuals.steps.instrument]]
             _add_own(total, track, sums, directions[: self._own_count])
             _add_action(total, place[present], sums.action, directions[self._own_count : -1])
-            squares = dots(residuals.innovations, residuals.innovations)[track >= 0]
+            squares = sums.squares[track >= 0]
             energy += np.bincount(track[track >= 0], squares, len(tracks))
             steps += np.bincount(track[track >= 0], minlength=len(tracks))
-        widening = self.pilot.noise.widening
         noise = self._of_noise(energy, steps)
         return Likelihoods(
-            total.scores / widening + noise.scores * directions[-1],
-            total.information / widening + noise.information * np.outer(*[directions[-1]] * 2),
+            total.scores + noise.scores * directions[-1],
+            total.information + noise.information * np.outer(*[directions[-1]] * 2),
         )
 
     @property
     def count(self) -> int:
         """The number of traits: those of response and drive, those of action, and the noise."""
         return self._own_count + self._pull_count + 1
-
-    @cached_property
-    def _kind_count(self) -> int:
-        return int(self.kinds.max()) + 1
 
     @cached_property
     def _central(self) -> list[Fitted]:
@@ -128,25 +124,25 @@ class Traits:
 
     @property
     def _pull_count(self) -> int:
-        return len(self._central) * self._kind_count * _PULLS
+        return len(self._central) * _PULLS
 
     @property
     def _own_count(self) -> int:
         details = sum(columns.shape[1] for _, columns in self._others)
         return self._pull_count + details + len(_LAST_LAGS)
 
-    def _sums(self, residuals: Residuals, track_of_row: Integers, kinds: Integers) -> _Sums:
-        """The features of one window, whose tracks are numbered from 0 and have these `kinds`."""
+    def _sums(self, residuals: Residuals, track_of_row: Integers) -> _Sums:
+        """The features of one window, whose tracks are numbered from 0."""
         steps = residuals.steps
-        noise = _noise_of_tracks(residuals, track_of_row[steps.instrument])
-        errors = residuals.innovations / noise[:, None]
+        errors = self.pilot.whiten(residuals.innovations, steps)
+        squares = dots(errors, errors) / residuals.dim
+        noise = _noise_of_tracks(squares, track_of_row[steps.instrument])
+        errors /= noise[:, None]
         scale_of_row = np.zeros(steps.frames.n_rows)
         scale_of_row[steps.instrument] = np.sqrt(steps.weight * steps.duration) / noise
         error_of_row = np.zeros_like(steps.frames.positions)
         error_of_row[steps.instrument] = errors
-        frames = steps.frames.with_columns(
-            sort=kinds[track_of_row], scale=scale_of_row, error=error_of_row
-        )
+        frames = steps.frames.with_columns(scale=scale_of_row, error=error_of_row)
         batches = over_states(self._features, frames, steps.backward)
         own, action = map(np.concatenate, zip(*batches, strict=True))
         own = np.dstack([own[steps.instrument], self._earlier_motion(residuals)])
@@ -154,24 +150,25 @@ class Traits:
         by_track = sparse.csr_array((np.ones(len(rows)), (track_of_row, rows)))
         action = by_track @ action.reshape(len(rows), self._pull_count * 3)
         own *= scale_of_row[steps.instrument, None, None]
-        return _Sums(own, errors, action.reshape(len(kinds), self._pull_count // _PULLS, _PULLS, 3))
+        action = action.reshape(len(action), len(self._central), _PULLS, 3)
+        return _Sums(own, errors, squares, action)
 
     def _features(self, state: State) -> tuple[Floats, Floats]:
         """For each row of `state`: the drifts that it may feel, and the sums of its action."""
         rows, dim = state.frames.positions.shape
         columns = state.frames.columns
         forces = len(self._central)
-        felt = np.zeros((forces, rows, self._kind_count, _PULLS, dim))
-        action = np.zeros((forces, rows, self._kind_count, _PULLS, 3))
+        felt = np.zeros((forces, rows, _PULLS, dim))
+        action = np.zeros((forces, rows, _PULLS, 3))
         for k, part in enumerate(self._central):
             term = part.term
             assert isinstance(term, Radial)
             near, cells, values = term.located(state)
             fitted = dots(term.pieces(part.coefficients)[0, 0].take(cells, axis=0), values)
-            of_rows = (columns["sort"], columns["scale"], columns["error"])
+            of_rows = (columns["scale"], columns["error"])
             shell = _shell_of_interval(part).take(cells)
             _add_pulls(near, term.vectors(state, near), shell, fitted, *of_rows, felt[k], action[k])
-        drifts = [felt.transpose(1, 4, 0, 2, 3).reshape(rows, dim, self._pull_count)]
+        drifts = [felt.transpose(1, 3, 0, 2).reshape(rows, dim, self._pull_count)]
         for part, coefficients in self._others:
             start, column, value = part.term.features(state)
             indices = (column.astype(np.int32), start.astype(np.int32))
@@ -184,7 +181,7 @@ class Traits:
         """For each step, two vectors along which a drive would push the particle: (steps, d, 2).
 
         With inertia they are its velocity and its direction. Otherwise they are its displacements
-        over two stretches of earlier steps, which share no noise with this step.
+        over two stretches of earlier steps.
         """
         steps = residuals.steps
         if steps.backward is not None:
@@ -211,16 +208,14 @@ class Traits:
     def _scatter_of_squares(self) -> float:
         """The relative variance of a track's mean squared residual, times its number of steps."""
         residuals = self.pilot.residuals
-        chain = residuals.steps.chains[0]
-        squares = dots(residuals.innovations, residuals.innovations)
-        relative = squares / _noise_of_tracks(residuals, chain) ** 2
-        correlated = 1 + 2 * sum(value**2 for value in self.pilot.noise.correlations)
-        return max(float(relative.var() / relative.mean() ** 2), 2 / residuals.dim) * correlated
+        errors = self.pilot.whiten(residuals.innovations, residuals.steps)
+        squares = dots(errors, errors)
+        relative = squares / _noise_of_tracks(squares, residuals.steps.chains[0]) ** 2
+        return max(float(relative.var() / (relative.mean() or 1) ** 2), 2 / residuals.dim)
 
 
-def _noise_of_tracks(residuals: Residuals, track: Integers) -> Floats:
-    """For each step, the sd of a component of the residuals in its `track`."""
-    squares = dots(residuals.innovations, residuals.innovations) / residuals.dim
+def _noise_of_tracks(squares: Floats, track: Integers) -> Floats:
+    """For each step, the root of the mean of the `squares` in its `track`."""
     total = np.bincount(track, squares) + _PRIOR_STEPS * squares.mean()
     return np.sqrt(np.maximum(total / (np.bincount(track) + _PRIOR_STEPS), 1e-300))[track]
 
@@ -260,7 +255,6 @@ def _add_pulls(
     vectors: Floats,
     shell: Integers,
     fitted: Floats,
-    kind: Integers,
     scale: Floats,
     error: Floats,
     felt: Floats,
@@ -269,13 +263,13 @@ def _add_pulls(
     """Add each pair's pull to the particle that feels it, and its sums to the one that exerts it.
 
     Each entry of `near` has its vector u, its `shell`, and the `fitted` force's factor on u. Each
-    row has its `kind`, the `scale` of its step's features, and its residual `error`.
+    row has the `scale` of its step's features, and its residual `error`.
 
-    `felt` (rows, kinds, pulls, d) gains u in the entry's shell, and the fitted pull in the last
-    place. With z those two features times the scale, `action` (rows, kinds, pulls, 3) gains z · e,
+    `felt` (rows, pulls, d) gains u in the entry's shell, and the fitted pull in the last
+    place. With z those two features times the scale, `action` (rows, pulls, 3) gains z · e,
     z · z, and the product of the shell's z with the fitted one.
     """
-    last = felt.shape[2] - 1
+    last = felt.shape[1] - 1
     for row in range(len(near.start) - 1):
         if scale[row] == 0:
             continue
@@ -284,12 +278,12 @@ def _add_pulls(
             score = square = 0.0
             for axis in range(vectors.shape[1]):
                 pull = vectors[entry, axis]
-                felt[row, kind[other], shell[entry], axis] += pull
-                felt[row, kind[other], last, axis] += factor * pull
+                felt[row, shell[entry], axis] += pull
+                felt[row, last, axis] += factor * pull
                 score += scale[row] * pull * error[row, axis]
                 square += (scale[row] * pull) ** 2
-            action[other, kind[row], shell[entry], 0] += score
-            action[other, kind[row], shell[entry], 1] += square
-            action[other, kind[row], shell[entry], 2] += factor * square
-            action[other, kind[row], last, 0] += factor * score
-            action[other, kind[row], last, 1] += factor**2 * square
+            action[other, shell[entry], 0] += score
+            action[other, shell[entry], 1] += square
+            action[other, shell[entry], 2] += factor * square
+            action[other, last, 0] += factor * score
+            action[other, last, 1] += factor**2 * square

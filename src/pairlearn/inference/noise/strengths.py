@@ -5,7 +5,8 @@ state which the step's noise cannot have moved, the instrumental-variable estima
 
     strength = 1 + Σ z · e / Σ z · x,    with the variance  ⟨e²⟩ Σ z · z / (Σ z · x)².
 
-The sums run along the track. The strengths of each type are then scaled to a weighted mean of 1.
+The sums run along the track, after e and x have passed through the filter that makes e white. The
+strengths of each type are then scaled to a weighted mean of 1.
 """
 
 from collections.abc import Iterable
@@ -14,6 +15,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from pairlearn.inference.equations.filtering import Whitener
+from pairlearn.inference.noise.prediction import PredictionFilter
 from pairlearn.inference.noise.residuals import Residuals
 from pairlearn.inference.statistics import SIGNIFICANT, dots
 from pairlearn.model.checks import Floats
@@ -21,16 +23,20 @@ from pairlearn.model.dynamics import Dynamics, for_each_row
 from pairlearn.model.terms.radial import Radial
 
 
-def response_sums(windows: Iterable[Residuals], dynamics: Dynamics, tracks: int) -> Floats:
+def response_sums(
+    windows: Iterable[Residuals], dynamics: Dynamics, whiten: PredictionFilter, tracks: int
+) -> Floats:
     """Σ z·e, Σ z·x, Σ z·z, Σ e·e and the number of e's components, for each of so many `tracks`.
 
-    The `windows` hold the residuals of the fitted `dynamics`. The shape is (tracks, 5).
+    The `windows` hold the residuals of the fitted `dynamics`, and `whiten` makes them white. The
+    shape is (tracks, 5).
     """
     sums = np.zeros((tracks, 5))
     if any(isinstance(term, Radial) for term in dynamics.terms):
         for residuals in windows:
-            steps, errors = residuals.steps, residuals.innovations
+            steps = residuals.steps
             instrument, regressor = _pull_of_neighbours(residuals, dynamics)
+            errors, regressor = whiten(residuals.innovations, steps), whiten(regressor, steps)
             products = [dots(instrument, other) for other in (errors, regressor, instrument)]
             products += [dots(errors, errors), np.full(len(steps), residuals.dim)]
             track = steps.frames.columns["track"][steps.instrument]
@@ -58,15 +64,14 @@ def _pull_of_neighbours(residuals: Residuals, dynamics: Dynamics) -> tuple[Float
     return instrument, regressor
 
 
-def strengths(sums: Floats, widening: float) -> Floats:
+def strengths(sums: Floats) -> Floats:
     """The strength of each track of one type, and the ends of its 95% interval: (3, tracks).
 
-    `sums` are their `response_sums`, and `widening` is the factor by which the noise's correlations
-    raise the variance of a sum. The result is NaN for a track that never felt a neighbour, and for
-    all of them if even together they show no force.
+    `sums` are their `response_sums`. The result is NaN for a track that felt too little of its
+    neighbours, and for all the tracks if even together they show no force.
     """
     score, weight, square, energy, count = sums.T
-    variance = widening * square * energy / np.maximum(count, 1)
+    variance = square * energy / np.maximum(count, 1)
     band = np.full((3, len(sums)), np.nan)
     total = (weight + score).sum()
     if weight.sum() > 0 and total > SIGNIFICANT * np.sqrt(variance.sum()):

@@ -86,7 +86,7 @@ class TrackSums(NamedTuple):
         band, strength = np.full((2, 3, len(self.id)), np.nan)
         for kind, name in enumerate(types):
             of_type = self.type == name
-            strength[:, of_type] = strengths(self.response[of_type], noise.widening)
+            strength[:, of_type] = strengths(self.response[of_type])
             measured = of_type & (self.differences > 0)
             if measured.any():
                 band[:, measured] = self._sigma_band(measured, noise, kind)

@@ -16,6 +16,7 @@ from pairlearn.inference.equations.normal import NormalEquations
 from pairlearn.inference.equations.schemes import Scheme
 from pairlearn.inference.noise.faults import Faults
 from pairlearn.inference.noise.model import Noise
+from pairlearn.inference.noise.prediction import PredictionFilter
 from pairlearn.inference.noise.residuals import Residuals, dynamics_of
 from pairlearn.inference.noise.screening import Screen, Screened
 from pairlearn.inference.noise.swimmers import settled_noise
@@ -168,6 +169,11 @@ class Pilot:
             return self.whole_crowd.noise
         noise = Noise.of(residuals.values, residuals.steps, len(self.assumed), exact)
         return noise if self.rough else settled_noise(residuals, noise)
+
+    @cached_property
+    def whiten(self) -> PredictionFilter:
+        """The filter that makes this fit's residuals white, for sums along single tracks."""
+        return PredictionFilter.of(self.residuals)
 
     @cached_property
     def variances(self) -> Floats:

@@ -34,7 +34,10 @@ class MixedWorld:
 
     @classmethod
     def drawn(cls, seed: int, batch: str, number: int, frames: int) -> "MixedWorld":
-        """A film of 1 to 2 times so many `frames`. Successive numbers take each way in turn."""
+        """A film of 1 to 2 times so many `frames`. Successive numbers take each way in turn.
+
+        Every track lasts for the whole film, so there is no window, and no detection is missed.
+        """
         world = World.drawn(derive_seed(seed, "mixed"), batch, number)
         rng = np.random.default_rng([world.seed, 3])
         world = replace(
@@ -42,6 +45,7 @@ class MixedWorld:
             frames=round(frames * rng.uniform(1, 2)),
             strengths=np.ones((1, 1)),
             sigmas=np.ones(1),
+            place="periodic" if world.place == "window" else world.place,
             missed=0.0,
             stuck=0.0,
         )

@@ -10,7 +10,6 @@ random effects, which describes a continuous spread.
 """
 
 from collections.abc import Iterator
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +22,7 @@ from pairlearn.model.checks import Floats
 # traits are scaled so that the tracks differ by about 1.
 _VAGUE = 1e-4
 _TRIAL_ROUNDS, _MOST_ROUNDS = 6, 100  # of EM, from each start and then from the best
+_LEAST_MEMBERSHIP = 1e-12  # so that a component without any track still has a mean
 _SETTLED = 0.01  # EM stops when the log-likelihood changes by less
 
 
@@ -52,18 +52,21 @@ class Mixture(NamedTuple):
         total = logsumexp(joint, axis=1, keepdims=True)
         return np.exp(joint - total), float(total.sum())
 
-    def separation(self, points: Points) -> float:
-        """The distance between the two closest kinds, in standard deviations of the true spread.
+    def gap(self, points: Points, members: Floats) -> float:
+        """The distance between two sets of tracks, over the mean of their true standard deviations.
 
-        It is measured along Fisher's discriminant for a typical track.
+        `members` (2, tracks) holds each track's share in the two sets. The distance is measured
+        along Fisher's discriminant for a typical track.
         """
-        precision = np.linalg.inv(points.errors + self.spread).mean(axis=0)
-        distances = [np.inf]
-        for first, second in combinations(self.means, 2):
-            direction = precision @ (first - second)
-            variance = max(direction @ self.spread @ direction, 1e-300)
-            distances.append(direction @ (first - second) / np.sqrt(variance))
-        return float(min(distances))
+        precisions = np.linalg.inv(points.errors + self.spread)
+        members = members + _LEAST_MEMBERSHIP
+        means = _means(points.values, precisions, members.T)
+        direction = precisions.mean(axis=0) @ (means[0] - means[1])
+        errors = points.errors @ direction @ direction
+        excess = (points.values @ direction - (means @ direction)[:, None]) ** 2 - errors
+        weights = members / (errors + direction @ self.spread @ direction + 1e-100) ** 2
+        variances = np.maximum(np.average(excess, axis=1, weights=weights), 1e-300)
+        return float(direction @ (means[0] - means[1]) / np.sqrt(variances).mean())
 
 
 def growing_mixtures(points: Points) -> Iterator[Mixture]:
@@ -96,7 +99,7 @@ def _fitted(points: Points, memberships: Floats, rounds: int) -> Mixture:
     size = points.values.shape[1]
     spread, best, most, previous = np.zeros((size, size)), None, -np.inf, -np.inf
     for _ in range(rounds):
-        mixture = _updated(points, memberships + 1e-12, spread)
+        mixture = _updated(points, memberships + _LEAST_MEMBERSHIP, spread)
         memberships, likelihood = mixture.memberships(points)
         spread = mixture.spread
         if best is None or likelihood > most:
@@ -109,15 +112,12 @@ def _fitted(points: Points, memberships: Floats, rounds: int) -> Mixture:
 
 
 def _updated(points: Points, memberships: Floats, spread: Floats) -> Mixture:
-    """The M step: the means by generalised least squares, and a step of Fisher scoring for Σ."""
+    """The M step: the means, and a step of Fisher scoring for Σ."""
     values, errors = points
     count, size = values.shape
     precisions = np.linalg.inv(errors + spread)
     flat = precisions.reshape(count, -1)
-    information = (memberships.T @ flat).reshape(-1, size, size)
-    scores = memberships.T @ np.einsum("tab,tb->ta", precisions, values)
-    means = np.linalg.solve(information, scores[..., None])[..., 0]
-
+    means = _means(values, precisions, memberships)
     departures = values[:, None] - means
     scatter = (departures * memberships[..., None]).swapaxes(1, 2) @ departures
     excess = np.sum(precisions @ (scatter - errors) @ precisions, axis=0)
@@ -128,3 +128,10 @@ def _updated(points: Points, memberships: Floats, spread: Floats) -> Mixture:
     variances, axes = np.linalg.eigh(root.T @ spread @ root)
     axes = np.linalg.solve(root.T, axes)
     return Mixture(memberships.mean(axis=0), means, axes * np.maximum(variances, 0) @ axes.T)
+
+
+def _means(values: Floats, precisions: Floats, memberships: Floats) -> Floats:
+    """The mean of the `values` in each column of `memberships`, by generalised least squares."""
+    information = np.einsum("tk,tab->kab", memberships, precisions)
+    scores = memberships.T @ np.einsum("tab,tb->ta", precisions, values)
+    return np.linalg.solve(information, scores[..., None])[..., 0]

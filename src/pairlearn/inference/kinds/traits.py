@@ -79,6 +79,9 @@ class Traits:
         They are of all the traits, or of the amplitudes of some `directions` (traits, amplitudes).
         """
         directions = np.eye(self.count) if directions is None else directions
+        if self.pilot.specification.exact:
+            # Without noise, a residual is only its own particle's misfit, which hides any action.
+            directions = directions * (np.arange(self.count) < self._own_count)[:, None]
         size = directions.shape[1]
         total = Likelihoods(np.zeros((len(tracks), size)), np.zeros((len(tracks), size, size)))
         place = np.full(self.tracks, -1)

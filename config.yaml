@@ -165,6 +165,12 @@ snapshots:
 # The target `bearing`: `seeds` films of each world, and a benchmark with so many `cells`.
 bearing: { seeds: 5, length: 1.0, cells: 1000 }
 
+# The target `mixtures`: so many `mixed` worlds of at least so many `frames`, and random worlds of a `single`
+# kind; and the mixtures of Messenger et al., with so many `cells`.
+mixtures:
+  random: { mixed: 24, frames: 1000, single: 100, first: 5000, length: 1.0, shares: 12, batch: reported }
+  cells: 500
+
 # The target `partial`. In `labelled`, random worlds are seen in these `fractions`, with so many `positions`
 # each. In `fractions`, the paper's systems are. The other keys are for densities: their `worlds` are counted
 # in one and in two dimensions, and Lang and Lu's examples are solved on a grid that is `refinement` times finer.

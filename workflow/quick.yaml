@@ -64,6 +64,10 @@ snapshots:
 
 bearing: { seeds: 1, length: 0.1, cells: 100 }
 
+mixtures:
+  random: { mixed: 1, frames: 200, single: 1, length: 0.1, shares: 1, batch: practice }
+  cells: 60
+
 partial:
   labelled: { worlds: 1, batch: practice, particles: 40, positions: 8000, fractions: [0.5] }
   fractions: { runs: 8, trials: 1 }

@@ -224,6 +224,14 @@ def replicate_shares(wildcards):
     return [f"results/{wildcards.run}/data/replicates/share{share}.csv" for share in shares]
 
 
+def mixture_trials(wildcards):
+    """The table of each share of the random worlds, or of each of the four mixtures of species."""
+    random = setting("mixtures", "random")(wildcards)
+    shares = min(random["shares"], random["mixed"] + random["single"])
+    numbers = range(shares if wildcards.topic == "worlds" else 4)
+    return [f"results/{wildcards.run}/data/mixtures/{wildcards.topic}{n}.csv" for n in numbers]
+
+
 def seen_trials(wildcards):
     """The table of each random world, or of each trial with the paper's systems."""
     keys = ("labelled", "worlds") if wildcards.topic == "worlds" else ("fractions", "trials")

@@ -250,6 +250,7 @@ def extras(run):
             *(f"{folder}snapshots_{topic}.md" for topic in SNAPSHOTS),
         ],
         "bearing": [f"{folder}bearing.md", f"{folder}bearing_cells.md"],
+        "mixtures": [f"{folder}mixtures_worlds.md", f"{folder}mixtures_species.md"],
         "partial": [
             f"{folder}seen_worlds.md",
             f"{folder}seen_fractions.md",

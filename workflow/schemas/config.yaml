@@ -330,6 +330,22 @@ properties:
     default: { seeds: 5, length: 1.0, cells: 1000 }
     required: [seeds, length, cells]
     properties: { seeds: *count, length: *positive, cells: *several }
+  mixtures:
+    <<: *section
+    default:
+      random: { mixed: 24, frames: 1000, single: 100, first: 5000, length: 1.0, shares: 12, batch: reported }
+      cells: 500
+    required: [random, cells]
+    properties:
+      random:
+        <<: *section
+        description: So many `mixed` worlds, and so many of a `single` kind.
+        required: [mixed, frames, single, first, length, shares, batch]
+        properties:
+          { mixed: *count, frames: *several, single: *count, first: { type: integer, minimum: 0 },
+            length: { type: number, exclusiveMinimum: 0 }, shares: *count, batch: { enum: [practice, reported] } }
+      cells: *several
+
   partial:
     <<: *section
     default:

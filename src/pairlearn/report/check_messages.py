@@ -381,7 +381,7 @@ MESSAGES: dict[str, dict[str, Message]] = {
         "unlike": Message(
             _unlike_tracks,
             "The particles differ in size or in kind, and the fit is their average. tracks.csv "
-            "shows the noise and the strength of each track. Give the particles more types.",
+            "shows the noise and the strength of each track. Check the particles' types.",
         ),
         "kinds": Message(
             _unlike_tracks,

@@ -15,7 +15,7 @@ from pairlearn.report.contents import Contents, rows_of
 from pairlearn.report.curves import Selection, against_distance, draw_curve
 from pairlearn.report.extent import end_of_axis, has_effect, spans_decades
 from pairlearn.report.maps import spatial_panels
-from pairlearn.report.odd_tracks import draw_noise
+from pairlearn.report.odd_tracks import draw_noise, draw_strengths
 from pairlearn.report.panels import Blank, Panel, label, literal
 from pairlearn.report.potentials import is_thermal
 from pairlearn.report.replicates import draw_by_replicate
@@ -132,9 +132,13 @@ def track_panels(result: Result) -> list[Panel]:
 
 
 def noise_panels(result: Result) -> list[Panel]:
-    """The tracks' own σ, if there are several to compare."""
-    known = result.by_track and np.isfinite(result.by_track["sigma"]).sum() > 1
-    return [Panel("Each track's own noise", partial(draw_noise, result))] if known else []
+    """The tracks' own σ and their strengths, as far as there are several to compare."""
+    panels = {
+        "sigma": Panel("Each track's own noise", partial(draw_noise, result)),
+        "strength": Panel("Each track's strength of response", partial(draw_strengths, result)),
+    }
+    known = (name for name in panels if np.isfinite(result.by_track.get(name, [])).sum() > 1)
+    return [panels[name] for name in known]
 
 
 def replicate_panels(result: Result) -> list[Panel]:

@@ -1,4 +1,4 @@
-"""Each track's noise against its length, so that the odd ones stand out."""
+"""Each track's noise and its strength of response, drawn so that the odd ones stand out."""
 
 from typing import Any
 
@@ -10,6 +10,7 @@ from pairlearn.report.panels import label, legend, literal, plain_log_ticks
 from pairlearn.report.tables import track_table
 
 _NAMED = 5
+_MOST_STRENGTHS = 200  # more bands would run together
 _ODD = 2.0  # half-widths of its band, by which a track misses its type's σ
 
 
@@ -41,4 +42,23 @@ def draw_noise(result: Result, axes: Axes) -> None:
     axes.set_xlim(table["steps"].min() / 2, 3 * table["steps"].max())
     axes.set_ylim(0, 1.35 * max(table["sigma"].max(), 1e-300))
     plain_log_ticks(axes.xaxis)
+    legend(axes)
+
+
+def draw_strengths(result: Result, axes: Axes) -> None:
+    """The longest tracks' strengths with their bands, type by type and in rising order."""
+    table = track_table(result).dropna(subset="strength")
+    shown = table.nlargest(_MOST_STRENGTHS, "steps").sort_values(["type", "strength"])
+    shown = shown.assign(rank=np.arange(len(shown)) + 1)
+    for k, name in enumerate(result.types):
+        own = shown[shown["type"] == name]
+        key = f"type {literal(name)}" if len(result.types) > 1 else "a track"
+        band = own["rank"], own["strength_lower"], own["strength_upper"]
+        axes.vlines(*band, color=f"C{k}", alpha=0.35, linewidth=0.8)
+        axes.plot(own["rank"], own["strength"], ".", color=f"C{k}", markersize=3, label=key)
+    axes.axhline(1, color="0.3", linewidth=0.7)
+    which = "tracks" if len(shown) == len(table) else f"the {len(shown)} longest tracks"
+    axes.set(xlabel=f"{which}, by strength", ylabel="strength of response")
+    low, high = shown["strength_lower"].quantile(0.05), shown["strength_upper"].quantile(0.95)
+    axes.set_ylim(min(low, 0) - 0.1 * (high - low), max(high, 1.5) + 0.3 * (high - low))
     legend(axes)

@@ -15,8 +15,8 @@ def with_number_of_kinds(unlike: Finding, pilot: Pilot) -> Finding:
     columns = pilot.sample.columns
     keys = columns["film"].astype(np.int64) * (columns["track"].max() + 1) + columns["track"]
     distinct, track = np.unique(keys, return_inverse=True)
-    frames = pilot.sample.with_columns(track=track)
-    count = sorted_into_kinds(frames, pilot.faults, pilot, len(distinct)).count
+    pilot = replace(pilot, sample=pilot.sample.with_columns(track=track))
+    count = sorted_into_kinds(pilot.sample, pilot.faults, pilot, len(distinct)).count
     if count == 1:
         return replace(unlike, case="spread")
     return replace(unlike, case="kinds", numbers=unlike.numbers | {"kinds": count})

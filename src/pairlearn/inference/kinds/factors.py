@@ -3,7 +3,7 @@
 A track's traits are θ = μ + R f, where its factors f are standard normal. The data show θ only
 through that track's own Gaussian likelihood. The number of factors and a first R come from the
 principal components of the tracks' scores. R is then fitted by the EM algorithm with parameter
-expansion (Liu, Rubin and Wu), which matters if some tracks show some traits better than others.
+expansion, which matters if some tracks show some traits better than others.
 """
 
 from typing import NamedTuple
@@ -15,15 +15,17 @@ from pairlearn.inference.kinds.traits import Likelihoods
 from pairlearn.model.checks import Floats
 
 _MOST_FACTORS = 12
-_SORTING_FACTORS = 5  # the strongest, which are enough for six kinds. The rest are integrated out
 _BEYOND_CHANCE = 1.15  # times the edge of chance, which the largest eigenvalue passes by a little
 _RANK_TOLERANCE = 1e-6  # of the traits' correlations: a smaller eigenvalue marks a repeated feature
 _LEAST_VARIANCE = 0.1  # of a factor at the start, over that of a typical track's error
 _ROUNDS = 25
 
 
-def factors_of(likelihoods: Likelihoods, fewest: int = 0) -> Floats:
-    """The columns of R, strongest first, and then μ. There are at least the `fewest` factors."""
+def factors_of(likelihoods: Likelihoods, sorting: int, fewest: int) -> Floats:
+    """The columns of R, strongest first, and then μ.
+
+    There are at least the `fewest` factors. The tracks will be sorted by the first `sorting`.
+    """
     whiten = _whitening(likelihoods.information.mean(axis=0))
     origin = whiten @ (whiten.T @ likelihoods.scores.mean(axis=0))
     white = likelihoods.about(origin).along(whiten)
@@ -34,15 +36,18 @@ def factors_of(likelihoods: Likelihoods, fewest: int = 0) -> Floats:
         model = model.improved(white)
     axes, sizes, _ = np.linalg.svd(model.loadings, full_matrices=False)
     # A sorting factor's unit holds a typical error too, so it stays finite if its variance is zero.
-    sizes[:_SORTING_FACTORS] = np.hypot(sizes[:_SORTING_FACTORS], 1)
+    sizes[:sorting] = np.hypot(sizes[:sorting], 1)
     return np.column_stack([whiten @ axes * sizes, origin + whiten @ model.mean])
 
 
-def points_of(likelihoods: Likelihoods) -> Points:
-    """Each track's strongest factors, from its `likelihoods` along the columns of `factors_of`."""
+def points_of(likelihoods: Likelihoods, sorting: int) -> Points:
+    """Each track's first `sorting` factors, with the rest integrated out.
+
+    Its `likelihoods` are along the columns of `factors_of`.
+    """
     identity = np.eye(likelihoods.scores.shape[1])
     scores, information = likelihoods.about(identity[-1]).along(identity[:, :-1])
-    kept, rest = slice(_SORTING_FACTORS), slice(_SORTING_FACTORS, None)
+    kept, rest = slice(sorting), slice(sorting, None)
     of_rest = information[:, rest, rest] + np.eye(scores[:, rest].shape[1])
     gain = information[:, kept, rest] @ np.linalg.inv(of_rest)
     scores = scores[:, kept] - np.einsum("tab,tb->ta", gain, scores[:, rest])

@@ -1,12 +1,12 @@
-"""A mixture of normal distributions, fitted to points that each have errors of their own.
+"""A mixture of bell-shaped distributions, fitted to points that each have errors of their own.
 
 A track's estimated traits x have the known covariance C. If it is of the kind k, then
 
-    x ~ N(μ_k, Σ + C),
+    x ~ t(μ_k, Σ + C),
 
-where Σ is the true spread within a kind. This is extreme deconvolution (Bovy, Hogg and Roweis, with
-one Σ for all the kinds), and it is fitted by the EM algorithm. With one kind it is a model of
-random effects, which describes a continuous spread.
+where Σ is the true spread within a kind. This is extreme deconvolution, with one Σ for all the
+kinds, and with Student's t in place of the normal distribution. It is fitted by the EM algorithm.
+With one kind it is a model of random effects, which describes a continuous spread.
 """
 
 from collections.abc import Iterator
@@ -21,6 +21,7 @@ from pairlearn.model.checks import Floats
 # This is added to each track's information, so that a track without any has a finite error. The
 # traits are scaled so that the tracks differ by about 1.
 _VAGUE = 1e-4
+_FREEDOM = 12  # of Student's t. Normal tails are so thin that every odd track would be a kind
 _TRIAL_ROUNDS, _MOST_ROUNDS = 6, 100  # of EM, from each start and then from the best
 _LEAST_MEMBERSHIP = 1e-12  # so that a component without any track still has a mean
 _SETTLED = 0.01  # EM stops when the log-likelihood changes by less
@@ -45,12 +46,16 @@ class Mixture(NamedTuple):
 
     def memberships(self, points: Points) -> tuple[Floats, float]:
         """The probability of each kind for each track, and the log-likelihood of all the tracks."""
-        covariances = points.errors + self.spread
-        departures = points.values[:, None] - self.means
-        squares = np.sum(departures @ np.linalg.inv(covariances) * departures, axis=2)
-        joint = np.log(self.shares) - (squares + np.linalg.slogdet(covariances)[1][:, None]) / 2
+        volumes = np.linalg.slogdet(points.errors + self.spread)[1][:, None] / 2
+        tails = (_FREEDOM + len(self.spread)) / 2 * np.log1p(self.squares(points) / _FREEDOM)
+        joint = np.log(self.shares) - volumes - tails
         total = logsumexp(joint, axis=1, keepdims=True)
         return np.exp(joint - total), float(total.sum())
+
+    def squares(self, points: Points) -> Floats:
+        """Each track's squared Mahalanobis distance from each kind: (tracks, kinds)."""
+        departures = points.values[:, None] - self.means
+        return np.sum(departures @ np.linalg.inv(points.errors + self.spread) * departures, axis=2)
 
     def gap(self, points: Points, members: Floats) -> float:
         """The distance between two sets of tracks, over the mean of their true standard deviations.
@@ -82,12 +87,8 @@ def growing_mixtures(points: Points) -> Iterator[Mixture]:
 def _splits(mixture: Mixture, points: Points) -> Iterator[Floats]:
     """Memberships with one more kind: a kind is halved along a trait, or loses its oddest track."""
     memberships, _ = mixture.memberships(points)
-    precisions = np.linalg.inv(points.errors + mixture.spread)
-    for kind, mean in enumerate(mixture.means):
-        departures = points.values - mean
-        oddness = memberships[:, kind] * np.einsum(
-            "ta,tab,tb->t", departures, precisions, departures
-        )
+    for kind, oddness in enumerate((memberships * mixture.squares(points)).T):
+        departures = points.values - mixture.means[kind]
         for leaves in (*(departures > 0).T, oddness == oddness.max()):
             split = np.column_stack([memberships, memberships[:, kind] * leaves])
             split[:, kind] *= ~leaves
@@ -98,8 +99,10 @@ def _fitted(points: Points, memberships: Floats, rounds: int) -> Mixture:
     """Run EM from these `memberships` for at most so many `rounds`, and return its best mixture."""
     size = points.values.shape[1]
     spread, best, most, previous = np.zeros((size, size)), None, -np.inf, -np.inf
+    weights = np.ones_like(memberships)
     for _ in range(rounds):
-        mixture = _updated(points, memberships + _LEAST_MEMBERSHIP, spread)
+        mixture = _updated(points, memberships + _LEAST_MEMBERSHIP, weights, spread)
+        weights = (_FREEDOM + size) / (_FREEDOM + mixture.squares(points))
         memberships, likelihood = mixture.memberships(points)
         spread = mixture.spread
         if best is None or likelihood > most:
@@ -111,15 +114,18 @@ def _fitted(points: Points, memberships: Floats, rounds: int) -> Mixture:
     return best
 
 
-def _updated(points: Points, memberships: Floats, spread: Floats) -> Mixture:
-    """The M step: the means, and a step of Fisher scoring for Σ."""
+def _updated(points: Points, memberships: Floats, weights: Floats, spread: Floats) -> Mixture:
+    """The M step: the means, and a step of Fisher scoring for Σ.
+
+    A track that is far from a kind has a low entry in `weights` (tracks, kinds).
+    """
     values, errors = points
     count, size = values.shape
     precisions = np.linalg.inv(errors + spread)
     flat = precisions.reshape(count, -1)
-    means = _means(values, precisions, memberships)
+    means = _means(values, precisions, memberships * weights)
     departures = values[:, None] - means
-    scatter = (departures * memberships[..., None]).swapaxes(1, 2) @ departures
+    scatter = (departures * (memberships * weights)[..., None]).swapaxes(1, 2) @ departures
     excess = np.sum(precisions @ (scatter - errors) @ precisions, axis=0)
     fisher = (flat.T @ flat).reshape([size] * 4).swapaxes(1, 2).reshape(size**2, size**2)
     spread = np.linalg.lstsq(fisher, excess.ravel())[0].reshape(size, size)

@@ -5,8 +5,8 @@
 3. Fit mixtures of 1, 2, 3, … components to those, and choose by the Bayesian information criterion.
 4. Merge the components that have no gap between them.
 
-The last step is needed because any distribution is nearly a mixture of enough normal ones. If one
-kind is left although the tracks differ, they have a continuous spread.
+The last step is needed because any distribution is nearly a mixture of enough bell-shaped ones. If
+one kind is left although the tracks differ, they have a continuous spread.
 """
 
 from itertools import combinations, islice
@@ -20,7 +20,7 @@ from pairlearn.inference.kinds.traits import Traits
 from pairlearn.inference.noise.faults import Faults
 from pairlearn.inference.tracks.pilots import Pilot
 from pairlearn.inference.tracks.windows import residuals_by_window
-from pairlearn.model.checks import Floats
+from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames
 from pairlearn.model.recordings import MAX_TYPES
 
@@ -28,6 +28,8 @@ _MOST_TRACKS = 2000  # the longest, to which the mixture is fitted. It then sort
 # The distance between two kinds, in standard deviations of the true spread within each. Cutting a
 # uniform distribution in two gives 3.5, so that does not count.
 _GAP = 4.0
+# A kind is fitted by itself if so many of its tracks have over this probability.
+_FEWEST_MEMBERS, _SURE = 10, 0.9
 
 
 class Kinds(NamedTuple):
@@ -52,24 +54,66 @@ def sorted_into_kinds(
     The frames' column "track" numbers the `tracks`. `pilot` is a fit with one type of particle, and
     `faults` are the steps that it leaves out.
     """
-    if tracks == 1:
-        return Kinds(np.ones((1, 1)))
-    traits = Traits(pilot, tracks)
     lengths = np.bincount(frames.columns["track"], minlength=tracks)
-    longest = np.sort(np.argsort(-lengths, kind="stable")[:_MOST_TRACKS])
-    likelihoods = traits.likelihoods(residuals_by_window(frames, faults, pilot), longest)
-    factors = factors_of(likelihoods, fewest=(count or 1) - 1)
+    kinds = _sorted_once(frames, faults, pilot, lengths, None)
+    if kinds.count > 1 and pilot.specification.exact:
+        kinds = _sorted_again(kinds, frames, faults, pilot, lengths)
+    if count in (None, kinds.count):
+        return kinds
+    return _sorted_once(frames, faults, pilot, lengths, count)
+
+
+def _sorted_again(
+    kinds: Kinds, frames: Frames, faults: Faults, pilot: Pilot, lengths: Integers
+) -> Kinds:
+    """Fit each of the `kinds` by itself, and sort its tracks further.
+
+    Without noise a fit smooths very little. Its curves for a mixture are then too rough to show any
+    but the largest difference between the kinds.
+    """
+    parts = []
+    for probabilities in kinds.probabilities.T:
+        is_member, within = probabilities > _SURE, np.ones((len(lengths), 1))
+        if np.count_nonzero(is_member) >= _FEWEST_MEMBERS:
+            others = _only(is_member, pilot.sample, pilot.faults)
+            own = Pilot.fit(pilot.sample, pilot.specification, 1, others, pilot.variances, True)
+            others = _only(is_member, frames, faults)
+            within = _sorted_once(frames, others, own, lengths * is_member, None).probabilities
+        parts.append(probabilities[:, None] * within)
+    finer = _by_abundance(np.hstack(parts))
+    return finer if finer.count <= MAX_TYPES else kinds
+
+
+def _only(is_member: np.ndarray, frames: Frames, faults: Faults) -> Faults:
+    """`faults` that leave out the other tracks' steps too. Those still act as neighbours."""
+    is_other = ~is_member[frames.columns["track"]]
+    return faults._replace(stuck=is_other if faults.stuck is None else is_other | faults.stuck)
+
+
+def _sorted_once(
+    frames: Frames, faults: Faults, pilot: Pilot, lengths: Integers, count: int | None
+) -> Kinds:
+    """Steps 1 to 4, fitted to the tracks that have the greatest `lengths`, and applied to all."""
+    tracks, traits = len(lengths), Traits(pilot, len(lengths))
+    longest = np.argsort(-lengths, kind="stable")[: min(_MOST_TRACKS, np.count_nonzero(lengths))]
+    if len(longest) < 2:
+        return Kinds(np.ones((tracks, 1)))
+    likelihoods = traits.likelihoods(residuals_by_window(frames, faults, pilot), np.sort(longest))
+    sorting = count or MAX_TYPES - 1  # K kinds differ in at most K − 1 directions
+    factors = factors_of(likelihoods, sorting, fewest=(count or 1) - 1)
     if factors.shape[1] == 1:  # the one column is the mean
         return Kinds(np.ones((tracks, 1)))
-    points = points_of(likelihoods.along(factors))
-    mixture, kind_of_component = best_mixture(points, count)
+    points = points_of(likelihoods.along(factors), sorting)
+    mixture, kind_of_component = _best_mixture(points, count)
+    if kind_of_component.shape[1] == 1:
+        return Kinds(np.ones((tracks, 1)), has_spread=True)
     if tracks > len(longest):
         windows = residuals_by_window(frames, faults, pilot)
-        points = points_of(traits.likelihoods(windows, np.arange(tracks), factors))
+        points = points_of(traits.likelihoods(windows, np.arange(tracks), factors), sorting)
     return _by_abundance(mixture.memberships(points)[0] @ kind_of_component)
 
 
-def best_mixture(points: Points, count: int | None) -> tuple[Mixture, Floats]:
+def _best_mixture(points: Points, count: int | None) -> tuple[Mixture, Floats]:
     """The mixture for so many kinds, and a matrix (components, kinds) that says which make each.
 
     If `count` is None, each further component pays Schwarz's price for its mean and its share.

@@ -1,0 +1,186 @@
+"""Hidden types and each track's strength, against crowds whose particles are known to differ."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from experiments import brownian, codes, force, inertial, pulls
+from fits import command
+from scipy.signal import lfilter
+
+import pairlearn as pl
+from pairlearn.fitting import learn
+from pairlearn.inference.equations.schemes import EULER
+from pairlearn.inference.equations.steps import Steps
+from pairlearn.inference.kinds import sorting
+from pairlearn.inference.kinds.mixture import Points
+from pairlearn.inference.noise.prediction import PredictionFilter
+from pairlearn.inference.noise.residuals import Forces, Residuals
+from pairlearn.inference.tracks import windows
+from pairlearn.studies.labels import hidden_types, matched
+
+SEED, SIDE, SHAPE = 0, 8, (3, 24, 2)
+IS_ODD = np.arange(SHAPE[1]) % 3 == 0
+TRUTH = np.tile(IS_ODD, SHAPE[0]).astype(int)
+
+
+def bump(r):
+    return 2.5 * np.exp(-(((r - 1.6) / 0.6) ** 2))
+
+
+def extra(x, on=1, by=1):
+    """The drift of a further attraction, with a factor for each particle that feels or exerts it."""
+    factors = np.outer(np.ones(SHAPE[1]) * on, np.ones(SHAPE[1]) * by)
+    return pulls(x, SIDE, lambda r, e: (factors * bump(r))[..., None] * e)
+
+
+DRIFTS = {
+    "alike": lambda x: pulls(x, SIDE),
+    "response": lambda x: pulls(x, SIDE) + extra(x, on=IS_ODD),
+    "action": lambda x: pulls(x, SIDE) - extra(x, by=IS_ODD),
+    "weak": lambda x: pulls(x, SIDE) * np.where(IS_ODD, 0.4, 1)[:, None],
+}
+
+
+@cache
+def crowd(way, frames=1000):
+    return pl.Trajectories(brownian(DRIFTS[way], SHAPE, frames, SIDE, seed=SEED), 0.01, box=SIDE)
+
+
+@cache
+def fitted(way, types=None):
+    return learn(crowd(way), types=types)
+
+
+def share_right(found, truth=TRUTH):
+    return np.mean(matched(found, truth)[found] == truth)
+
+
+def test_kinds_that_respond_differently_get_their_own_forces():
+    estimate = fitted("response", "auto")
+    tracks = estimate.table("tracks")
+    assert estimate.types == ("A", "B") and np.mean((tracks.type == "B") == TRUTH) > 0.95
+    assert tracks.type_probability.mean() > 0.95 and not estimate.warnings
+    for on, truth in (("A", force(1.6)), ("B", force(1.6) + bump(1.6))):
+        drift = estimate(1.6, on, "A") * 1.6 / estimate.particles
+        assert drift == pytest.approx(truth, abs=0.5)
+
+
+def test_kinds_that_only_act_differently_are_found():
+    assert share_right(hidden_types(crowd("action"))) > 0.95
+
+
+def test_three_kinds_of_noise_are_found():
+    kind = np.arange(SHAPE[1]) % 3
+    x = brownian(
+        DRIFTS["alike"], SHAPE, 500, SIDE, lambda _, n: 1.3 ** kind[:, None] * n, seed=SEED
+    )
+    found = hidden_types(pl.Trajectories(x, 0.01, box=SIDE))
+    assert found.max() == 2 and share_right(found, np.tile(kind, SHAPE[0])) > 0.95
+
+
+def test_kinds_of_friction_are_found_through_errors_in_the_positions():
+    friction = np.where(IS_ODD, 3.0, 1.0)[:, None]
+    x = inertial(lambda x, v: pulls(x, SIDE) - friction * v, SHAPE, 1000, SIDE, seed=SEED)
+    x += np.random.default_rng(SEED + 1).normal(0, 0.01, x.shape)
+    assert share_right(hidden_types(pl.Trajectories(x, 0.04, box=SIDE))) > 0.95
+
+
+def test_one_kind_gives_the_same_fit_as_no_option():
+    estimate = fitted("alike", "auto")
+    assert estimate.types == ("all",) and any("no hidden types" in note for note in estimate.notes)
+    pd.testing.assert_frame_equal(estimate.table("pair"), fitted("alike").table("pair"))
+
+
+def test_a_spread_is_called_one():
+    factors = 1 + 0.2 * np.random.default_rng(SEED).normal(size=(*SHAPE[:2], 1))
+    x = brownian(DRIFTS["alike"], SHAPE, 500, SIDE, lambda _, n: factors * n, seed=SEED)
+    estimate = learn(pl.Trajectories(x, 0.01, box=SIDE), types="auto")
+    assert len(estimate.types) == 1 and any("by degrees" in note for note in estimate.notes)
+    assert not any("--types auto" in check.finding for check in estimate.checks)
+
+
+def test_the_warning_counts_the_kinds_and_offers_the_option():
+    (check,) = (one for one in fitted("weak").checks if one.code == "unlike-particles")
+    assert check.verdict == "failed"
+    assert "2 kinds" in check.finding and "--types auto" in check.finding
+
+
+@pytest.mark.parametrize("way", ["alike", "weak"])
+def test_the_bands_hold_each_tracks_strength(way):
+    tracks = fitted(way).table("tracks")
+    truth = np.where(TRUTH, 0.4, 1) if way == "weak" else np.ones(len(tracks))
+    half_width = (tracks.strength_upper - tracks.strength_lower) / 2
+    z = 1.96 * (tracks.strength - truth / np.average(truth, weights=half_width**-2)) / half_width
+    assert 0.7 < np.sqrt(np.mean(z**2)) < 1.45 and half_width.median() < 0.4
+
+
+def test_without_a_force_no_strength_is_given():
+    x = brownian(np.zeros_like, SHAPE, 200, SIDE, seed=SEED)
+    assert learn(pl.Trajectories(x, 0.01, box=SIDE)).table("tracks").strength.isna().all()
+
+
+def test_small_windows_and_a_mixture_of_few_tracks_change_little(monkeypatch):
+    strengths = fitted("weak").table("tracks").strength
+    monkeypatch.setattr(windows, "_ROWS", 7000)
+    monkeypatch.setattr(sorting, "_MOST_TRACKS", 50)
+    assert share_right(hidden_types(crowd("response"))) > 0.95
+    np.testing.assert_allclose(learn(crowd("weak")).table("tracks").strength, strengths, atol=0.02)
+
+
+def test_unsure_labels_are_allowed_for():
+    estimate = learn(crowd("response", frames=120), types=2)
+    (check,) = (one for one in estimate.checks if one.code == "uncertain-types")
+    assert check.shift > 0.1
+    assert check.finding in estimate.notes or "uncertain-types" in codes(estimate)
+
+
+def test_the_mixture_gives_bayes_probabilities_to_tracks_of_any_precision():
+    rng = np.random.default_rng(SEED)
+    errors = rng.uniform(0.3, 1.2, 3000)
+    values = np.where(rng.random(3000) < 0.3, 1, -1) + errors * rng.normal(size=3000)
+    points = Points(values[:, None], errors[:, None, None] ** 2)
+    mixture, kinds = sorting._best_mixture(points, None)
+    rare = (mixture.memberships(points)[0] @ kinds)[:, np.argmin(mixture.shares @ kinds)]
+    exact = 1 / (1 + 0.7 / 0.3 * np.exp(-2 * values / errors**2))
+    assert kinds.shape[1] == 2 and np.abs(rare - exact).mean() < 0.03
+
+
+def test_the_filter_whitens_a_moving_average():
+    kicks = np.random.default_rng(SEED).normal(size=(1, 2000, 10, 2))
+    frames = pl.Trajectories(lfilter([1, -0.7], 1, kicks, axis=1).cumsum(axis=1), 1.0).frames
+    steps = Steps.of(frames, EULER)
+    residuals = Residuals(steps, Forces((0 * frames.positions,), (False,), None, None))
+    white = PredictionFilter.of(residuals)(residuals.values, steps)
+    assert np.corrcoef(white.ravel(), kicks[0, 1:].ravel())[0, 1] > 0.99
+
+
+def test_the_command_writes_and_saves_the_types(tmp_path):
+    np.save(tmp_path / "crowd.npy", crowd("response").positions[:, :400])
+    options = ("--dt", 0.01, "--box", SIDE, "--types", 2, "--out", tmp_path / "fit")
+    assert command("fit", tmp_path / "crowd.npy", *options) == 0
+    written = pd.read_csv(tmp_path / "fit" / "tracks.csv")
+    assert np.mean((written.type == "B") == TRUTH) > 0.85
+    saved = pl.load(tmp_path / "fit" / "kernel.npz").table("tracks")
+    np.testing.assert_allclose(saved.type_probability, written.type_probability)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"types": 7}, "up to 6"),
+        ({"types": ["a", "b"]}, "labels that you know"),
+        ({"types": 2, "basis": pl.PiecewisePolynomial(0, 4)}, "leave out it or types"),
+        ({"types": "auto", "scheme": "snapshots"}, "steps of tracks"),
+    ],
+)
+def test_types_that_cannot_be_sought_are_refused(options, cause):
+    with pytest.raises(pl.InputError, match=cause):
+        pl.fit(crowd("alike", frames=60), **options)
+
+
+def test_types_that_are_known_are_not_overwritten():
+    data = pl.Trajectories(crowd("alike", frames=60).positions, 0.01, SIDE, types=IS_ODD)
+    with pytest.raises(pl.InputError, match="type=none"):
+        pl.fit(data, types="auto")

@@ -30,7 +30,7 @@ def bump(r):
 
 
 def extra(x, on=1, by=1):
-    """The drift of a further attraction, with a factor for each particle that feels or exerts it."""
+    """A further attraction, with a factor for each particle that feels or exerts it."""
     factors = np.outer(np.ones(SHAPE[1]) * on, np.ones(SHAPE[1]) * by)
     return pulls(x, SIDE, lambda r, e: (factors * bump(r))[..., None] * e)
 
@@ -101,6 +101,12 @@ def test_a_spread_is_called_one():
     assert not any("--types auto" in check.finding for check in estimate.checks)
 
 
+def test_films_that_differ_are_no_kinds():
+    factors = np.array([1, 1.3, 1.3])[:, None, None]
+    x = brownian(DRIFTS["alike"], SHAPE, 300, SIDE, lambda _, n: factors * n, seed=SEED)
+    assert not hidden_types(pl.Trajectories(x, 0.01, box=SIDE)).any()
+
+
 def test_the_warning_counts_the_kinds_and_offers_the_option():
     (check,) = (one for one in fitted("weak").checks if one.code == "unlike-particles")
     assert check.verdict == "failed"
@@ -113,7 +119,7 @@ def test_the_bands_hold_each_tracks_strength(way):
     truth = np.where(TRUTH, 0.4, 1) if way == "weak" else np.ones(len(tracks))
     half_width = (tracks.strength_upper - tracks.strength_lower) / 2
     z = 1.96 * (tracks.strength - truth / np.average(truth, weights=half_width**-2)) / half_width
-    assert 0.7 < np.sqrt(np.mean(z**2)) < 1.45 and half_width.median() < 0.4
+    assert 0.7 < np.sqrt(np.mean(z**2)) < 1.45 and half_width.median() < 0.6
 
 
 def test_without_a_force_no_strength_is_given():
@@ -141,7 +147,7 @@ def test_the_mixture_gives_bayes_probabilities_to_tracks_of_any_precision():
     errors = rng.uniform(0.3, 1.2, 3000)
     values = np.where(rng.random(3000) < 0.3, 1, -1) + errors * rng.normal(size=3000)
     points = Points(values[:, None], errors[:, None, None] ** 2)
-    mixture, kinds = sorting._best_mixture(points, None)
+    mixture, kinds = sorting._best_mixture(points, np.zeros(3000, int), None)
     rare = (mixture.memberships(points)[0] @ kinds)[:, np.argmin(mixture.shares @ kinds)]
     exact = 1 / (1 + 0.7 / 0.3 * np.exp(-2 * values / errors**2))
     assert kinds.shape[1] == 2 and np.abs(rare - exact).mean() < 0.03

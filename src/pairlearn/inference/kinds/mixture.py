@@ -35,7 +35,7 @@ class Points(NamedTuple):
     def of(cls, likelihoods: Likelihoods) -> "Points":
         """Each track's own estimate of its traits."""
         vague = _VAGUE * np.eye(likelihoods.scores.shape[1])
-        errors = np.linalg.inv(likelihoods.information + vague)
+        errors = _inverse(likelihoods.information + vague)
         return cls(np.einsum("tab,tb->ta", errors, likelihoods.scores), errors)
 
 
@@ -55,7 +55,7 @@ class Mixture(NamedTuple):
     def squares(self, points: Points) -> Floats:
         """Each track's squared Mahalanobis distance from each kind: (tracks, kinds)."""
         departures = points.values[:, None] - self.means
-        return np.sum(departures @ np.linalg.inv(points.errors + self.spread) * departures, axis=2)
+        return np.sum(departures @ _inverse(points.errors + self.spread) * departures, axis=2)
 
     def gap(self, points: Points, members: Floats) -> float:
         """The distance between two sets of tracks, over the mean of their true standard deviations.
@@ -63,7 +63,7 @@ class Mixture(NamedTuple):
         `members` (2, tracks) holds each track's share in the two sets. The distance is measured
         along Fisher's discriminant for a typical track.
         """
-        precisions = np.linalg.inv(points.errors + self.spread)
+        precisions = _inverse(points.errors + self.spread)
         members = members + _LEAST_MEMBERSHIP
         means = _means(points.values, precisions, members.T)
         direction = precisions.mean(axis=0) @ (means[0] - means[1])
@@ -121,7 +121,7 @@ def _updated(points: Points, memberships: Floats, weights: Floats, spread: Float
     """
     values, errors = points
     count, size = values.shape
-    precisions = np.linalg.inv(errors + spread)
+    precisions = _inverse(errors + spread)
     flat = precisions.reshape(count, -1)
     means = _means(values, precisions, memberships * weights)
     departures = values[:, None] - means
@@ -141,3 +141,7 @@ def _means(values: Floats, precisions: Floats, memberships: Floats) -> Floats:
     information = np.einsum("tk,tab->kab", memberships, precisions)
     scores = memberships.T @ np.einsum("tab,tb->ta", precisions, values)
     return np.linalg.solve(information, scores[..., None])[..., 0]
+
+
+def _inverse(matrices: Floats) -> Floats:
+    return np.asarray(np.linalg.inv(matrices), dtype=float)

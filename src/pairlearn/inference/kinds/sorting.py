@@ -3,14 +3,14 @@
 1. Measure each track's traits, against a fit that takes all the particles to be alike.
 2. Reduce them to the few factors in which the tracks differ by more than chance.
 3. Fit mixtures of 1, 2, 3, … components to those, and choose by the Bayesian information criterion.
-4. Merge the components that have no gap between them.
+4. Merge the components that have no gap between them, or that lie in different films.
 
 The last step is needed because any distribution is nearly a mixture of enough bell-shaped ones. If
 one kind is left although the tracks differ, they have a continuous spread.
 """
 
+from dataclasses import dataclass
 from itertools import combinations, islice
-from typing import NamedTuple
 
 import numpy as np
 
@@ -28,11 +28,15 @@ _MOST_TRACKS = 2000  # the longest, to which the mixture is fitted. It then sort
 # The distance between two kinds, in standard deviations of the true spread within each. Cutting a
 # uniform distribution in two gives 3.5, so that does not count.
 _GAP = 4.0
+# If two sets of tracks share films less than this, relative to a random mixture, it is the films
+# that differ. The fit has its own model of that.
+_LEAST_MIXING = 0.25
 # A kind is fitted by itself if so many of its tracks have over this probability.
 _FEWEST_MEMBERS, _SURE = 10, 0.9
 
 
-class Kinds(NamedTuple):
+@dataclass(frozen=True)
+class Kinds:
     probabilities: Floats  # (tracks, kinds), with the commonest kind first
     has_spread: bool = False  # whether there is one kind, whose tracks differ by degrees
 
@@ -98,13 +102,15 @@ def _sorted_once(
     longest = np.argsort(-lengths, kind="stable")[: min(_MOST_TRACKS, np.count_nonzero(lengths))]
     if len(longest) < 2:
         return Kinds(np.ones((tracks, 1)))
-    likelihoods = traits.likelihoods(residuals_by_window(frames, faults, pilot), np.sort(longest))
+    longest, film = np.sort(longest), np.zeros(tracks, int)
+    film[frames.columns["track"]] = frames.columns["film"]
+    likelihoods = traits.likelihoods(residuals_by_window(frames, faults, pilot), longest)
     sorting = count or MAX_TYPES - 1  # K kinds differ in at most K − 1 directions
     factors = factors_of(likelihoods, sorting, fewest=(count or 1) - 1)
     if factors.shape[1] == 1:  # the one column is the mean
         return Kinds(np.ones((tracks, 1)))
     points = points_of(likelihoods.along(factors), sorting)
-    mixture, kind_of_component = _best_mixture(points, count)
+    mixture, kind_of_component = _best_mixture(points, film[longest], count)
     if kind_of_component.shape[1] == 1:
         return Kinds(np.ones((tracks, 1)), has_spread=True)
     if tracks > len(longest):
@@ -113,10 +119,11 @@ def _sorted_once(
     return _by_abundance(mixture.memberships(points)[0] @ kind_of_component)
 
 
-def _best_mixture(points: Points, count: int | None) -> tuple[Mixture, Floats]:
+def _best_mixture(points: Points, film: Integers, count: int | None) -> tuple[Mixture, Floats]:
     """The mixture for so many kinds, and a matrix (components, kinds) that says which make each.
 
     If `count` is None, each further component pays Schwarz's price for its mean and its share.
+    Each of the `points` is a track, which lies in a `film`.
     """
     tracks, factors = points.values.shape
     if count:
@@ -130,22 +137,35 @@ def _best_mixture(points: Points, count: int | None) -> tuple[Mixture, Floats]:
         if len(merits) - np.argmax(merits) > 2:  # the last two were not worth their price
             break
     best = mixtures[np.argmax(merits)]
-    return best, _merged(best, points)
+    return best, _merged(best, points, film)
 
 
-def _merged(mixture: Mixture, points: Points) -> Floats:
+def _merged(mixture: Mixture, points: Points, film: Integers) -> Floats:
     """Join the closest two components until all have gaps between them: (components, kinds)."""
     memberships, _ = mixture.memberships(points)
     kinds = np.eye(len(mixture.shares))
     while kinds.shape[1] > 1:
         members = (memberships @ kinds).T
-        pairs = combinations(range(len(members)), 2)
-        gap, first, second = min((mixture.gap(points, members[[a, b]]), a, b) for a, b in pairs)
-        if gap > _GAP:
+        gaps = {}
+        for pair in combinations(range(len(members)), 2):
+            both = members[list(pair)]
+            gaps[pair] = mixture.gap(points, both) if _share_films(both, film) else 0.0
+        first, second = min(gaps, key=gaps.__getitem__)
+        if gaps[first, second] > _GAP:
             break
         kinds[:, first] += kinds[:, second]
         kinds = np.delete(kinds, second, axis=1)
     return kinds
+
+
+def _share_films(members: Floats, film: Integers) -> bool:
+    """Whether two sets of tracks are mixed within films. `members` is (2, tracks), as for `gap`."""
+    first, second = (np.bincount(film, own) for own in members)
+    in_film = first + second
+    # If the tracks were dealt to the films at random, so many pairs of film-mates would be unlike.
+    mates = np.sum(in_film * np.maximum(in_film - 1, 0))
+    by_chance = mates * first.sum() * second.sum() / max(in_film.sum() ** 2, 1)
+    return bool(first @ second >= _LEAST_MIXING * by_chance)
 
 
 def _by_abundance(probabilities: Floats) -> Kinds:

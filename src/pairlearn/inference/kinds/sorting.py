@@ -1,0 +1,175 @@
+"""Sorting tracks into kinds: how many there are, which track is which, and how surely.
+
+1. Measure each track's traits, against a fit that takes all the particles to be alike.
+2. Reduce them to the few factors in which the tracks differ by more than chance.
+3. Fit mixtures of 1, 2, 3, … components to those, and choose by the Bayesian information criterion.
+4. Merge the components that have no gap between them, or that lie in different films.
+
+The last step is needed because any distribution is nearly a mixture of enough bell-shaped ones. If
+one kind is left although the tracks differ, they have a continuous spread.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations, islice
+
+import numpy as np
+
+from pairlearn.inference.kinds.factors import factors_of, points_of
+from pairlearn.inference.kinds.mixture import Mixture, Points, growing_mixtures
+from pairlearn.inference.kinds.traits import Traits
+from pairlearn.inference.noise.faults import Faults
+from pairlearn.inference.tracks.pilots import Pilot
+from pairlearn.inference.tracks.windows import residuals_by_window
+from pairlearn.model.checks import Floats, Integers
+from pairlearn.model.frames import Frames
+from pairlearn.model.recordings import MAX_TYPES
+
+_MOST_TRACKS = 2000  # the longest, to which the mixture is fitted. It then sorts all of them
+# The distance between two kinds, in standard deviations of the true spread within each. Cutting a
+# uniform distribution in two gives 3.5, so that does not count.
+_GAP = 4.0
+# If two sets of tracks share films less than this, relative to a random mixture, it is the films
+# that differ. The fit has its own model of that.
+_LEAST_MIXING = 0.25
+# A kind is fitted by itself if so many of its tracks have over this probability.
+_FEWEST_MEMBERS, _SURE = 10, 0.9
+
+
+@dataclass(frozen=True)
+class Kinds:
+    probabilities: Floats  # (tracks, kinds), with the commonest kind first
+    has_spread: bool = False  # whether there is one kind, whose tracks differ by degrees
+
+    @property
+    def count(self) -> int:
+        return self.probabilities.shape[1]
+
+    @property
+    def labels(self) -> np.ndarray:
+        """The likeliest kind of each track."""
+        return self.probabilities.argmax(axis=1)
+
+
+def sorted_into_kinds(
+    frames: Frames, faults: Faults, pilot: Pilot, tracks: int, count: int | None = None
+) -> Kinds:
+    """Sort the tracks of `frames` into so many kinds, or as many as there are if `count` is None.
+
+    The frames' column "track" numbers the `tracks`. `pilot` is a fit with one type of particle, and
+    `faults` are the steps that it leaves out.
+    """
+    lengths = np.bincount(frames.columns["track"], minlength=tracks)
+    kinds = _sorted_once(frames, faults, pilot, lengths, None)
+    if kinds.count > 1 and pilot.specification.exact:
+        kinds = _sorted_again(kinds, frames, faults, pilot, lengths)
+    if count in (None, kinds.count):
+        return kinds
+    return _sorted_once(frames, faults, pilot, lengths, count)
+
+
+def _sorted_again(
+    kinds: Kinds, frames: Frames, faults: Faults, pilot: Pilot, lengths: Integers
+) -> Kinds:
+    """Fit each of the `kinds` by itself, and sort its tracks further.
+
+    Without noise a fit smooths very little. Its curves for a mixture are then too rough to show any
+    but the largest difference between the kinds.
+    """
+    parts = []
+    for probabilities in kinds.probabilities.T:
+        is_member, within = probabilities > _SURE, np.ones((len(lengths), 1))
+        if np.count_nonzero(is_member) >= _FEWEST_MEMBERS:
+            others = _only(is_member, pilot.sample, pilot.faults)
+            own = Pilot.fit(pilot.sample, pilot.specification, 1, others, pilot.variances, True)
+            others = _only(is_member, frames, faults)
+            within = _sorted_once(frames, others, own, lengths * is_member, None).probabilities
+        parts.append(probabilities[:, None] * within)
+    finer = _by_abundance(np.hstack(parts))
+    return finer if finer.count <= MAX_TYPES else kinds
+
+
+def _only(is_member: np.ndarray, frames: Frames, faults: Faults) -> Faults:
+    """`faults` that leave out the other tracks' steps too. Those still act as neighbours."""
+    is_other = ~is_member[frames.columns["track"]]
+    return faults._replace(stuck=is_other if faults.stuck is None else is_other | faults.stuck)
+
+
+def _sorted_once(
+    frames: Frames, faults: Faults, pilot: Pilot, lengths: Integers, count: int | None
+) -> Kinds:
+    """Steps 1 to 4, fitted to the tracks that have the greatest `lengths`, and applied to all."""
+    tracks, traits = len(lengths), Traits(pilot, len(lengths))
+    longest = np.argsort(-lengths, kind="stable")[: min(_MOST_TRACKS, np.count_nonzero(lengths))]
+    if len(longest) < 2:
+        return Kinds(np.ones((tracks, 1)))
+    longest, film = np.sort(longest), np.zeros(tracks, int)
+    film[frames.columns["track"]] = frames.columns["film"]
+    likelihoods = traits.likelihoods(residuals_by_window(frames, faults, pilot), longest)
+    sorting = count or MAX_TYPES - 1  # K kinds differ in at most K − 1 directions
+    factors = factors_of(likelihoods, sorting, fewest=(count or 1) - 1)
+    if factors.shape[1] == 1:  # the one column is the mean
+        return Kinds(np.ones((tracks, 1)))
+    points = points_of(likelihoods.along(factors), sorting)
+    mixture, kind_of_component = _best_mixture(points, film[longest], count)
+    if kind_of_component.shape[1] == 1:
+        return Kinds(np.ones((tracks, 1)), has_spread=True)
+    if tracks > len(longest):
+        windows = residuals_by_window(frames, faults, pilot)
+        points = points_of(traits.likelihoods(windows, np.arange(tracks), factors), sorting)
+    return _by_abundance(mixture.memberships(points)[0] @ kind_of_component)
+
+
+def _best_mixture(points: Points, film: Integers, count: int | None) -> tuple[Mixture, Floats]:
+    """The mixture for so many kinds, and a matrix (components, kinds) that says which make each.
+
+    If `count` is None, each further component pays Schwarz's price for its mean and its share.
+    Each of the `points` is a track, which lies in a `film`.
+    """
+    tracks, factors = points.values.shape
+    if count:
+        *_, mixture = islice(growing_mixtures(points), count)
+        return mixture, np.eye(count)
+    price = (factors + 1) / 2 * np.log(tracks)
+    mixtures, merits = [], []
+    for mixture in islice(growing_mixtures(points), min(MAX_TYPES, tracks)):
+        mixtures.append(mixture)
+        merits.append(mixture.memberships(points)[1] - price * len(mixtures))
+        if len(merits) - np.argmax(merits) > 2:  # the last two were not worth their price
+            break
+    best = mixtures[np.argmax(merits)]
+    return best, _merged(best, points, film)
+
+
+def _merged(mixture: Mixture, points: Points, film: Integers) -> Floats:
+    """Join the closest two components until all have gaps between them: (components, kinds)."""
+    memberships, _ = mixture.memberships(points)
+    kinds = np.eye(len(mixture.shares))
+    while kinds.shape[1] > 1:
+        members = (memberships @ kinds).T
+        gaps = {}
+        for pair in combinations(range(len(members)), 2):
+            both = members[list(pair)]
+            gaps[pair] = mixture.gap(points, both) if _share_films(both, film) else 0.0
+        first, second = min(gaps, key=gaps.__getitem__)
+        if gaps[first, second] > _GAP:
+            break
+        kinds[:, first] += kinds[:, second]
+        kinds = np.delete(kinds, second, axis=1)
+    return kinds
+
+
+def _share_films(members: Floats, film: Integers) -> bool:
+    """Whether two sets of tracks are mixed within films. `members` is (2, tracks), as for `gap`."""
+    first, second = (np.bincount(film, own) for own in members)
+    in_film = first + second
+    # If the tracks were dealt to the films at random, so many pairs of film-mates would be unlike.
+    mates = np.sum(in_film * np.maximum(in_film - 1, 0))
+    by_chance = mates * first.sum() * second.sum() / max(in_film.sum() ** 2, 1)
+    return bool(first @ second >= _LEAST_MIXING * by_chance)
+
+
+def _by_abundance(probabilities: Floats) -> Kinds:
+    """Put the commonest kind first, and leave out any that is no track's likeliest."""
+    members = np.bincount(probabilities.argmax(axis=1))
+    kept = probabilities[:, np.argsort(-members, kind="stable")[: np.count_nonzero(members)]]
+    return Kinds(kept / kept.sum(axis=1, keepdims=True), has_spread=kept.shape[1] == 1)

@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pairlearn.estimate import Estimate
+from pairlearn.inference.selection.measured import prepared
 from pairlearn.inference.selection.shares import Share
 from pairlearn.model.checks import InputError, positive
 from pairlearn.model.densities import Densities, stand_ins
 from pairlearn.model.trajectories import Trajectories
 from pairlearn.readers.shared import units as known
+from pairlearn.report.measured import on_preparation
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,10 @@ class Calibration:
             unit = f", to give {data.length_unit}" if data.length_unit else ""
             factors = ", ".join(f"{one:g}" for one in scale)
             data.notes = (*data.notes, f"Positions were multiplied by {factors}{unit}.")
-        return Share.of(data, frames)
+        share = Share.of(data, frames)
+        frames, preparation = prepared(share.frames, scale)
+        data.notes = (*data.notes, *on_preparation(preparation))
+        return share._replace(frames=frames)
 
     def _lengths(self, stated: str | None) -> tuple[tuple[float, ...], str | None]:
         """The factors for positions that are in the unit `stated`, and their unit after it."""

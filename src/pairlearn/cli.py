@@ -162,7 +162,7 @@ def _add_model(command: argparse.ArgumentParser) -> None:
         "--terms",
         nargs="+",
         metavar="TERM",
-        help="of pair, field, alignment, bearing and propulsion (default: from the data)",
+        help="of pair, field, alignment, bearing, propulsion and thrust (default: from the data)",
     )
     command.add_argument(
         "--law",
@@ -425,6 +425,7 @@ def _simulate_estimate(options: argparse.Namespace) -> None:
     import numpy as np
 
     from pairlearn.estimate import load
+    from pairlearn.model.trajectories import measured_with_array
     from pairlearn.outputs.guard import guarded
     from pairlearn.outputs.kinds import SIMULATION
     from pairlearn.readers.writing import check_format, write_trajectories
@@ -437,6 +438,7 @@ def _simulate_estimate(options: argparse.Namespace) -> None:
     data = replay(estimate, count, duration, dt, options.seed, options.gap, options.sigma)
     types = np.array(estimate.types)[start.kind] if len(estimate.types) > 1 else None
     with guarded(SIMULATION, options.out) as scratch:
-        write_trajectories(scratch, data.positions, data.dt, start.box[0], types, estimate.units)
+        labels = start.box[0], types, estimate.units, measured_with_array(data)
+        write_trajectories(scratch, data.positions, data.dt, *labels)
     if start.box.any() and options.out.suffix.lower() == ".csv":
         _say(f"A table holds no box: fit it with --box {' '.join(f'{x:g}' for x in start.box[0])}.")

@@ -182,7 +182,7 @@ def planned_together(
     for name, survey in surveys.items():
         with _blaming(name):
             plans[name] = planned(shares[name], survey, request)
-    notes = _on_time_steps(plans)
+    notes = _on_time_steps(plans) + _on_sizes(plans)
     lowest = min(plan.observations.order for plan in plans.values())
     for name, plan in plans.items():
         if plan.observations.order > lowest:
@@ -227,6 +227,18 @@ def _on_time_steps(plans: Mapping[str, Plan]) -> list[str]:
     return [f"The time step is {each}. A wrong one would pass for a difference in the forces."]
 
 
+def _on_sizes(plans: Mapping[str, Plan]) -> list[str]:
+    """A note if the particles have measured sizes, since each condition has its own mean size."""
+    sizings = {name: plan.observations.survey.sizing for name, plan in plans.items()}
+    each = listed(f"{sizing.mean:.4g} in {name}" for name, sizing in sizings.items() if sizing)
+    if not each:
+        return []
+    return [
+        f"Each condition's force is that between two particles of its own mean size: {each}. A "
+        "difference in size therefore shows as a difference in the force."
+    ]
+
+
 def _check_alike(surveys: Mapping[str, Survey]) -> None:
     """Raise an InputError unless the conditions have the same coordinates, types and units."""
     (first_name, first), *others = surveys.items()
@@ -239,6 +251,8 @@ def _check_alike(surveys: Mapping[str, Survey]) -> None:
                 f"{both} have different types, {listed(first.types)} against "
                 f"{listed(survey.types)}; to ignore the types, give --columns type=none"
             )
+        if survey.measured != first.measured:
+            raise InputError(f"{both} differ in having sizes, headings or axes with no head")
         if survey.units != first.units:
             raise InputError(
                 f"{both} state different units; convert one of them, or give --length-unit and "

@@ -61,8 +61,8 @@ def fit(
     order
         1 for overdamped particles, 2 for those with inertia.
     terms
-        Some of "pair", "field", "bearing", "alignment" and "propulsion".
-        The last two need order 2.
+        Some of "pair", "field", "bearing", "thrust", "alignment" and "propulsion".
+        A thrust needs measured headings, and the last two need order 2.
     law
         A formula for the drift, or several, to fit beside the catalogue: "a*exp(-r/length)".
     scale

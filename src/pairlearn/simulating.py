@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pairlearn.model.checks import InputError, positive, steps_in, whole
+from pairlearn.model.checks import Floats, InputError, positive, steps_in, whole
+from pairlearn.model.frames import Frames
+from pairlearn.model.headings import angle_column, angles_of
 from pairlearn.model.systems import System
 from pairlearn.model.trajectories import Trajectories, from_complete
 from pairlearn.simulation import ensemble
@@ -28,7 +30,7 @@ def simulate(
     ----------
     system
         A System, or an Estimate. An estimate starts from a frame of its data, with their box,
-        types and units, and cuts each step into as many parts as its forces need.
+        types, sizes, headings and units, and cuts each step into as many parts as it needs.
     n_trajectories
         How many.
     duration
@@ -76,7 +78,7 @@ def replay(
     gap: int,
     sigma: float | None = None,
 ) -> Trajectories:
-    """Runs from the frame of the data that the estimate holds, with its box and its types."""
+    """Runs from the frame of the data that the estimate holds, with its box and its columns."""
     from pairlearn.simulation import stepping
 
     frames = _frames(duration, dt, gap)
@@ -87,10 +89,32 @@ def replay(
         sigmas = np.full(len(estimate.types), positive("sigma", sigma, or_zero=True))
         dynamics = replace(dynamics, sigmas=sigmas)
     count = whole("n_trajectories", count)
+    angles = [np.tile(angles_of(start), count)] if angle_column(start) else []
+
+    def keep_angles(state: Frames) -> None:
+        angles.append(angles_of(state))
+
+    watch = keep_angles if angles else None
     positions = stepping.run(
-        dynamics, start, count, frames, dt * gap, seed, estimate.start_velocities
+        dynamics, start, count, frames, dt * gap, seed, estimate.start_velocities, watch
     )
     types = np.array(estimate.types)[start.kind] if len(estimate.types) > 1 else None
-    data = Trajectories(positions, dt * gap, start.box[0] if start.box.any() else None, types)
+    data = Trajectories(
+        positions,
+        dt * gap,
+        start.box[0] if start.box.any() else None,
+        types,
+        sizes=start.columns.get("size"),
+        headings=_as_measured(angles, start, count) if angles else None,
+    )
     data.length_unit, data.time_unit = estimate.units
     return data
+
+
+def _as_measured(angles: list[Floats], start: Frames, count: int) -> Floats:
+    """The `angles` of each frame of `count` runs, as (runs, frames, N), within one period.
+
+    The period is half a turn if the rows of `start` have an axis with no head.
+    """
+    period = np.pi if angle_column(start) == "axis" else 2 * np.pi
+    return np.reshape(angles, (len(angles), count, -1)).swapaxes(0, 1) % period

@@ -24,6 +24,7 @@ from pairlearn.planning.plan import Plan
 from pairlearn.report import notes
 from pairlearn.report.causes import with_one_warning
 from pairlearn.report.check_messages import worded
+from pairlearn.report.measured import on_sizing
 
 
 def solved(plan: Plan, sums: Any) -> Solution:
@@ -78,6 +79,8 @@ def described(plan: Plan, sums: Any, solution: Solution, outcome: Checked) -> Es
             "particles": facts["particles"] / visibility.fraction,
         }
         notes_on_fit.append(notes.on_visibility(visibility))
+    if survey.sizing:
+        notes_on_fit.append(on_sizing(survey.sizing, fields["profile"]))
     estimate = Estimate(
         **facts | fields,
         checks=checks,

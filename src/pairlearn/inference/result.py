@@ -18,6 +18,7 @@ from pairlearn.model.dynamics import Dynamics
 from pairlearn.model.frames import Frames
 from pairlearn.model.noise import Profile, Swimming
 from pairlearn.model.pieces import Pieces
+from pairlearn.model.sizes import Sizing
 from pairlearn.model.terms.pair import Pair
 from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.wording import Z_95
@@ -110,6 +111,8 @@ class Result:
     covered_checks: tuple[str, ...] = ()
     film: SolvedFilm | None = None  # for densities, in place of the `excerpt` and the `comparisons`
     start_weight: float = 1.0  # the number of `particles` that each row of `start` stands for
+    sizing: Sizing | None = None  # how any measured sizes enter the forces. `start` has the sizes
+    turning: float | None = None  # the rotational diffusion coefficient of any measured headings
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -218,6 +221,7 @@ class Result:
             sigmas=np.array([self.sigma_by_type[name] for name in self.types]),
             profile=self.profile,
             swimming=swimming_of_types if any(swimming_of_types) else self.swimming,
+            turning=self.turning,
         )
 
     def part(self, name: str) -> Fitted:

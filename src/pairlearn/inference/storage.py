@@ -23,6 +23,7 @@ from pairlearn.model.frames import Frames, snapshots
 from pairlearn.model.grid import Grid
 from pairlearn.model.noise import Swimming, restored_profile
 from pairlearn.model.outline import side_of
+from pairlearn.model.sizes import Sizing
 from pairlearn.model.terms.catalogue import TERMS
 from pairlearn.model.terms.term import Term
 from pairlearn.runtime.atomic import PathLike, replacing
@@ -30,6 +31,7 @@ from pairlearn.runtime.atomic import PathLike, replacing
 FORMAT_VERSION = 3
 _FRAMES = ("positions", "kind", "successor", "start", "step", "box")  # the names of an excerpt's
 _FILM = ("times", "corner", "sides", "data", "model")
+_MEASURED = ("size", "heading", "axis")  # the names of the columns of the start
 Header = dict[str, Any]
 Arrays = dict[str, Any]
 
@@ -37,7 +39,7 @@ Arrays = dict[str, Any]
 def summary_of(result: Result) -> Header:
     """The content of summary.json, and of a saved estimate's header."""
     swimming = {name: _swimming_entry(own) for name, own in result.swimming_by_type.items()}
-    return {
+    summary = {
         "trajectories": result.trajectories,
         "tracks": result.tracks,
         "frames": result.frames,
@@ -69,6 +71,11 @@ def summary_of(result: Result) -> Header:
         "checks": [_check_entry(check) for check in result.checks],
         "warnings": [{"code": check.code, "message": check.message} for check in result.warnings],
     }
+    if result.sizing:
+        summary["sizes"] = result.sizing.stored()
+    if result.turning is not None:
+        summary["rotational_diffusion"] = result.turning
+    return summary
 
 
 def _swimming_entry(swimming: Swimming) -> Header:
@@ -106,6 +113,7 @@ def save(result: Result, path: PathLike) -> None:
     start = result.start
     arrays: Arrays = {"start": start.positions, "kind": start.kind, "box": start.box[0]}
     arrays |= _prefixed("start", {"velocities": result.start_velocities})
+    arrays |= _prefixed("start", {name: start.columns.get(name) for name in _MEASURED})
     for name, part in result.parts.items():
         arrays |= _prefixed(name, _part_arrays(part))
     if result.beyond:
@@ -179,6 +187,7 @@ def _result_from(header: Header, arrays: Arrays) -> Result:
     velocities = None
     if header["order"] == 2:
         velocities = arrays["start.velocities"].reshape(arrays["start"].shape)
+    sizing = Sizing.restored(header["sizes"]) if "sizes" in header else None
     return Result(
         sigma=_number(header["sigma"]),
         sigma_by_type={name: _number(header["sigma_by_type"][name]) for name in types},
@@ -204,7 +213,9 @@ def _result_from(header: Header, arrays: Arrays) -> Result:
         by_track=_under("tracks", arrays),
         by_replicate=_under("replicates", arrays),
         beyond=_part_from("pair", beyond, len(types)) if beyond else None,
-        start=snapshots(arrays["start"][None], arrays["kind"], arrays["box"]),
+        start=_start_from(arrays, sizing),
+        sizing=sizing,
+        turning=header.get("rotational_diffusion"),
         order=header["order"],
         swimming=_swimming_from(header["swimming"]) if header["swimming"] else None,
         swimming_by_type={name: _swimming_from(entry) for name, entry in swimming.items()},
@@ -222,6 +233,15 @@ def _result_from(header: Header, arrays: Arrays) -> Result:
         film=SolvedFilm(*(film[key] for key in _FILM)) if film else None,
         start_weight=float(arrays.get("start.weight", 1.0)),
     )
+
+
+def _start_from(arrays: Arrays, sizing: Sizing | None) -> Frames:
+    """The frame from which simulations start, with any measured columns and the law `sizing`."""
+    start = snapshots(arrays["start"][None], arrays["kind"], arrays["box"])
+    own = _under("start", arrays)
+    measured = {name: own[name].reshape(start.n_rows) for name in _MEASURED if name in own}
+    start = start.with_columns(**measured)
+    return sizing.applied_to(start) if sizing else start
 
 
 def _comparisons_from(arrays: Arrays) -> tuple[Histograms, ...]:

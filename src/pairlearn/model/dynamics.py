@@ -39,6 +39,7 @@ class Dynamics:
     order: int = 1
     profile: Profile | None = None  # how the noise varies
     swimming: Swimming | tuple[Swimming | None, ...] | None = None  # for all types, or for each
+    turning: float | None = None  # the rotational diffusion coefficient of measured headings
 
     @property
     def swimming_of_types(self) -> tuple[Swimming | None, ...]:

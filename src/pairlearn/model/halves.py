@@ -36,5 +36,4 @@ def half_of(near: Neighbours, frames: Frames) -> Neighbours:
     mixed = (np.repeat(track * _MIXERS[0], counts) ^ track[near.other]) * _MIXERS[1]
     mixed = (mixed ^ (mixed >> np.uint64(32))) * _MIXERS[0]
     kept = (mixed >> np.uint64(63)) == np.repeat(frames.columns[_COLUMN], counts)
-    start = np.append(0, np.cumsum(kept))[near.start].astype(near.start.dtype)
-    return Neighbours(start, near.other[kept], near.offset[kept], near.distance[kept])
+    return near.where(kept)

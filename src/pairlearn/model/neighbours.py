@@ -16,6 +16,7 @@ import numpy as np
 
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames
+from pairlearn.model.sizes import is_sized, reduced_distances, search_radius
 from pairlearn.runtime.compiling import compiled, inlined
 from pairlearn.runtime.intrinsics import uint64
 
@@ -31,6 +32,15 @@ class Neighbours(NamedTuple):
     offset: Floats  # (entries, d) the vector to the neighbour's nearest image
     distance: Floats  # (entries,)
 
+    def row_of_entry(self) -> Integers:
+        """For each entry, the index of the list that it belongs to."""
+        return np.repeat(np.arange(len(self.start) - 1), np.diff(self.start).astype(np.int64))
+
+    def where(self, kept: np.ndarray) -> "Neighbours":
+        """The same lists, with only the entries that are flagged in `kept`."""
+        start = np.append(0, np.cumsum(kept))[self.start].astype(self.start.dtype)
+        return Neighbours(start, *(values.compress(kept, axis=0) for values in self[1:]))
+
 
 @inlined
 def nearest_image(apart: float, period: float) -> float:
@@ -44,23 +54,35 @@ def find_neighbours(
     """List each particle's neighbours within `cutoff`, in the frames from `first` up to `stop`.
 
     This is the linked-cell method. `axes` is (0, ..., d − 1), a tuple so that the compiler knows d.
-    If the rows have a column "molecule", two particles of one molecule are no neighbours.
+    If the rows have a column "molecule", two particles of one molecule are no neighbours. If
+    they have a law of sizes, the cutoff and the lists hold the reduced distances of `sizes.py`.
     """
-    cells = _sort_into_cells(frames, first, stop, cutoff)
-    lists = _search(frames, axes, first, stop, cutoff, *cells)
+    rows = slice(int(frames.start[first]), int(frames.start[stop]))
+    radius = search_radius(frames, rows, cutoff) if is_sized(frames) else cutoff
+    cells = _sort_into_cells(frames, first, stop, radius)
+    lists = _search(frames, axes, first, stop, radius, *cells)
     near = Neighbours(*_in_order(frames, axes, first, stop, *lists))
+    if is_sized(frames):
+        near = _reduced(near, frames, rows.start, cutoff)
     if "molecule" not in frames.columns:
         return near
-    return _between_molecules(near, frames.columns["molecule"], int(frames.start[first]))
+    return _between_molecules(near, frames.columns["molecule"], rows.start)
+
+
+def _reduced(near: Neighbours, frames: Frames, first_row: int, cutoff: float) -> Neighbours:
+    """The lists, which begin at `first_row`, with reduced distances that are within `cutoff`.
+
+    Each vector to a neighbour keeps its direction, and gets the reduced distance as its length.
+    """
+    distance = reduced_distances(frames, first_row + near.row_of_entry(), near.other, near.distance)
+    offset = near.offset * (distance / np.maximum(near.distance, 1e-300))[:, None]
+    return near._replace(offset=offset, distance=distance).where(distance <= cutoff)
 
 
 def _between_molecules(near: Neighbours, molecule: Integers, first_row: int) -> Neighbours:
     """The lists, which begin at `first_row`, without the pairs in one `molecule` (−1 for none)."""
-    lengths = np.diff(near.start).astype(np.int64)
-    own = np.repeat(molecule[first_row : first_row + len(lengths)], lengths)
-    kept = (own < 0) | (own != molecule[near.other])
-    start = np.append(0, np.cumsum(kept))[near.start].astype(near.start.dtype)
-    return Neighbours(start, near.other[kept], near.offset[kept], near.distance[kept])
+    own = molecule[first_row + near.row_of_entry()]
+    return near.where((own < 0) | (own != molecule[near.other]))
 
 
 @np.errstate(invalid="ignore")  # a simulation that diverges has positions that are not finite

@@ -1,8 +1,8 @@
 """Noise that is not the same everywhere, and swimming that is too slow to see in one step.
 
 A profile gives the local diffusion coefficient D relative to a reference value, as a function of
-the position or of the distance within a lone pair. A step then has the variance σ² D Δt along each
-axis, in Itô's convention.
+the position, of the distance within a lone pair, or of the particle's size. A step then has the
+variance σ² D Δt along each axis, in Itô's convention.
 """
 
 from collections.abc import Mapping
@@ -110,11 +110,35 @@ class ByDistance:
         return {"distances": self.distances} | curves
 
 
-Profile = ByPosition | ByDistance
+@dataclass(frozen=True, eq=False)
+class BySize:
+    """The diffusion coefficient over that at the mean size, as a power of the relative size.
+
+    The Stokes-Einstein relation gives spheres the power −1.
+    """
+
+    power: float
+
+    def variance(self, state: State) -> Floats:
+        """The relative variance of each row's step."""
+        return state.frames.columns["relative_size"] ** self.power
+
+    def kicks(self, state: State, normals: Floats) -> Floats:
+        """Scale standard `normals`, of shape (rows, d), to the noise of each row."""
+        return np.sqrt(self.variance(state))[:, None] * normals
+
+    def stored(self) -> dict[str, Any]:
+        """The array that saves this profile."""
+        return {"size_power": self.power}
+
+
+Profile = ByPosition | ByDistance | BySize
 
 
 def restored_profile(arrays: Mapping[str, Any]) -> Profile:
-    """The profile, of either kind, whose `stored` gave these `arrays`."""
+    """The profile, of any kind, whose `stored` gave these `arrays`."""
+    if "size_power" in arrays:
+        return BySize(float(arrays["size_power"]))
     if "distances" in arrays:
         return ByDistance(*(arrays[key] for key in ("distances", "along", "across", "error")))
     return ByPosition.restored(arrays)

@@ -4,7 +4,8 @@ The identities of the particles are given. "Linking" here only sorts the rows by
 each row to the same particle's row in the next frame.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from pairlearn.model.frames import Frames, concatenate, usable_steps
 from pairlearn.model.origins import Origin
 
 MAX_TYPES = 6  # each ordered pair of types has a force of its own, so the cost grows quickly
+MEASURED = ("size", "heading")  # what may be known of a sighting, beside its position
 
 
 class Recording(NamedTuple):
@@ -30,6 +32,7 @@ class Recording(NamedTuple):
     linked: bool = True  # if not, `track` only counts the rows of each frame
     origin: Origin | None = None  # the film's name, condition and replicate, if a reader knows them
     molecule: Integers | None = None  # (rows,) a number for each molecule, or −1 for none
+    measured: Mapping[str, Floats] = MappingProxyType({})  # (rows,) by their names in `MEASURED`
 
 
 class Linked(NamedTuple):
@@ -59,6 +62,8 @@ def link(recordings: Sequence[Recording], dt: float | None) -> Linked:
         raise InputError("no particle has a position in any frame")
     if len({recording.positions.shape[1] for recording in seen}) > 1:
         raise InputError("the trajectories differ in their number of coordinates")
+    if len({frozenset(recording.measured) for recording in seen}) > 1:
+        raise InputError("only some of the trajectories have sizes or headings")
     if any(recording.molecule is not None for recording in seen):
         seen = [
             one._replace(molecule=np.full(len(one.time), -1)) if one.molecule is None else one
@@ -120,6 +125,7 @@ def _seen_rows(rows: Recording) -> Recording:
         rows.linked,
         rows.origin,
         None if rows.molecule is None else rows.molecule[seen],
+        {name: values[seen] for name, values in rows.measured.items()},
     )
 
 
@@ -195,6 +201,7 @@ def _link_rows(rows: Recording, kind: Integers, dt: float | None) -> Linked:
     )
     if rows.molecule is not None:
         frames = frames.with_columns(molecule=rows.molecule[order])
+    frames = frames.with_columns(**{name: one[order] for name, one in rows.measured.items()})
 
     slots = np.zeros((len(key), 3), np.int32)
     slots[:, 1] = places[frame]

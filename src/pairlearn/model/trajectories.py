@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from pairlearn.model.checks import Floats, InputError, Integers, numbers, positive
 from pairlearn.model.frames import Frames, complete_frames
 from pairlearn.model.origins import Origin, with_parts_joined
-from pairlearn.model.recordings import Linked, Recording, link, periods, select
+from pairlearn.model.recordings import MEASURED, Linked, Recording, link, periods, select
 
 MAX_DENSE_VALUES = 500_000_000  # 4 GB. Many short tracks would need a huge, nearly empty array
 _SHAPE = "(trajectories, frames, particles, dim)"
@@ -36,6 +36,9 @@ class Trajectories:
         The periods of a periodic box: one number, or one for each axis with 0 along an open one.
     types
         A label for each of the N particles.
+    sizes, headings
+        Radii or diameters; and in a plane, angles from the x axis in radians or degrees. Each has
+        the shape (N,), or that of the positions without their last axis. NaN marks a missing one.
 
     `positions` and `dt` can be edited or replaced, and a fit sees them as they then are. `notes`
     says what a reader decided, and `length_unit` and `time_unit` are those that a file stated.
@@ -61,6 +64,8 @@ class Trajectories:
     _linked_shape: tuple[int, ...]
     # The box and the types that were given with an array; None if the data came as rows.
     _given: tuple[Floats | None, np.ndarray | None] | None = (None, None)
+    # The sizes and the headings that were given with an array, by their names in `MEASURED`.
+    _measured: Mapping[str, Floats] = MappingProxyType({})
     # The origin of each trajectory of the array, even an empty one; None if they are only numbered.
     _origins: tuple[Origin, ...] | None = None
     # The conditions, in the order in which the user's data first name them.
@@ -74,6 +79,9 @@ class Trajectories:
         dt: float,
         box: ArrayLike | None = None,
         types: ArrayLike | None = None,
+        *,
+        sizes: ArrayLike | None = None,
+        headings: ArrayLike | None = None,
     ) -> None:
         """Check and keep the positions, (trajectories, frames, particles, d), `dt` apart in time.
 
@@ -88,6 +96,10 @@ class Trajectories:
             None if box is None else periods(box, self.positions.shape[-1]),
             None if types is None else np.array(types),
         )
+        given = zip(MEASURED, (sizes, headings), strict=True)
+        self._measured = {
+            name: numbers(f"{name}s", values).copy() for name, values in given if values is not None
+        }
         self._link_array()
 
     @classmethod
@@ -215,18 +227,33 @@ class Trajectories:
         _, length, particles, dim = dense.shape
         if types is not None and types.shape != (particles,):
             raise InputError(f"types must hold one label for each of the {particles} particles")
-        if box is None and types is None and np.isfinite(dense).all():
+        measured = self._measured_in_full()
+        if box is None and types is None and not measured and np.isfinite(dense).all():
             self._linked = None
             return
         time = np.repeat(np.arange(length) * self.dt, particles)
         track = np.tile(np.arange(particles), length)
         labels = None if types is None else types[track]
-        rows = [
-            Recording(time, track, trajectory.reshape(-1, dim), labels, box) for trajectory in dense
-        ]
+        rows = []
+        for k, trajectory in enumerate(dense):
+            own = {name: values[k].ravel() for name, values in measured.items()}
+            rows.append(
+                Recording(time, track, trajectory.reshape(-1, dim), labels, box, measured=own)
+            )
         self._linked = link(rows, self.dt)
         self._linked_dt = self.dt
         self._linked_shape = dense.shape
+
+    def _measured_in_full(self) -> dict[str, Floats]:
+        """The sizes and the headings of an array, with a value for each of its positions."""
+        shape = self.positions.shape[:3]
+        for name, values in self._measured.items():
+            if values.shape not in (shape, shape[1:], shape[2:]):
+                raise InputError(
+                    f"{name}s must hold a number for each particle, {shape[2:]}, or for each "
+                    f"position, {shape[1:] if shape[0] == 1 else shape}; got {values.shape}"
+                )
+        return {name: np.broadcast_to(values, shape) for name, values in self._measured.items()}
 
     def _link_edited_rows(self) -> None:
         """Rebuild the table of sightings that was read from a file, after `positions` was edited.
@@ -257,6 +284,11 @@ class Trajectories:
         that would lose something: types of particle, a box that varies, molecules, or the fact that
         the detections are not linked into tracks.
         """
+        if old.frames.columns.keys() & set(MEASURED):
+            raise InputError(
+                "positions changed shape, so the sizes or headings that were read no longer "
+                "apply; make a new Trajectories(positions, dt, sizes=..., headings=...)"
+            )
         if old.type_names != ("all",) or np.ptp(old.frames.box, axis=0).any() or old.frames.columns:
             raise InputError(
                 "positions changed shape, so the types or boxes or molecules that were read no "
@@ -305,6 +337,11 @@ class Trajectories:
             molecules[:, old_track] = old.frames.columns["molecule"][old_rows]
             molecules[old_place, old_track] = old.frames.columns["molecule"][old_rows]
             molecule = molecules[place, track]
+        measured = {}
+        for name in old.frames.columns.keys() & set(MEASURED):
+            values = np.full(dense.shape[:2], np.nan)  # a new row has not been measured
+            values[old_place, old_track] = old.frames.columns[name][old_rows]
+            measured[name] = values[place, track]
         recording = Recording(
             time=old.times[reference_frame] + ticks * self._linked_dt,
             track=track,
@@ -314,6 +351,7 @@ class Trajectories:
             frame=old.frame_numbers[reference_frame] + ticks,
             linked=self.n_tracks > 0,
             molecule=molecule,
+            measured=measured,
         )
         return recording, np.column_stack([np.full(len(place), trajectory), place, track])
 
@@ -351,6 +389,11 @@ def from_complete(positions: Floats, dt: float) -> Trajectories:
 def columns_of(data: Trajectories) -> Mapping[str, Sequence[tuple[str, str]]]:
     """For each table that `data` were read from, the name and the role of every column."""
     return data._columns
+
+
+def measured_with_array(data: Trajectories) -> dict[str, Floats]:
+    """Any sizes and headings that came with the array of `data`, as (M, L + 1, N) each."""
+    return data._measured_in_full()
 
 
 def origins_of(data: Trajectories) -> tuple[Origin, ...]:
@@ -395,6 +438,7 @@ def selection(data: Trajectories, trajectories: Integers) -> Trajectories:
     if data._given:
         part._dense = data.positions[trajectories]
         part._linked_shape = part._dense.shape
+        part._measured = {key: one[trajectories] for key, one in data._measured_in_full().items()}
     else:
         part._dense = None
         part.dt = _median_step(frames.step, data.dt)

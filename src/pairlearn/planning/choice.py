@@ -25,6 +25,7 @@ from pairlearn.observations.given_basis import TracksOnGivenBasis
 from pairlearn.observations.snapshots import Snapshots, needing_tracks
 from pairlearn.observations.tracks import Tracks
 from pairlearn.planning.plan import Plan, make_plan
+from pairlearn.planning.sizes import plan_with_sizes
 
 _LONG_STEP = 0.7  # of the distance that holds one neighbour: such a step says nothing of a core
 _FORGOTTEN = 0.5  # if the force's correlation across a step is lower, half that step is too long
@@ -46,15 +47,18 @@ def plan_fit(
     `larger_sample` reads more. `whole` is all the data, if they are at hand. Densities
     take a sample of their own, from the shares that the `loaders` read.
     """
+    has_ids = bool((survey.sample.successor >= 0).any())
+    _check_measured_columns(survey, request, has_ids)
     if survey.has_densities or request.scheme == DENSITY.name:
         return make_plan(DensityFilms(survey, request, loaders))
-    has_ids = bool((survey.sample.successor >= 0).any())
     if not has_ids or request.scheme == SNAPSHOTS.name:
         return _plan_for_positions(survey, request, has_ids)
     if request.basis:
         on_basis = TracksOnGivenBasis(survey, request, larger_sample, whole)
         plan = Plan(on_basis) if on_basis.is_algorithm_1 else make_plan(on_basis)
         plan = plan._replace(held_out={})  # any cross-validation was not of the user's basis
+    elif "size" in survey.measured:
+        plan = plan_with_sizes(survey, request, larger_sample)
     else:
         tracks = Tracks(survey, request, larger_sample)
         plan = make_plan(tracks)
@@ -66,6 +70,24 @@ def plan_fit(
             "tracks show their own noise; sigma and localisation_noise are for the scheme snapshots"
         )
     return plan
+
+
+def _check_measured_columns(survey: Survey, request: Request, has_ids: bool) -> None:
+    """Raise an InputError if the data have sizes or headings, and the fit could not use them."""
+    if not survey.measured:
+        return
+    if not has_ids:
+        obstacle = "these data have no tracks"
+    elif request.scheme in (SNAPSHOTS.name, DENSITY.name):
+        obstacle = f"the scheme {request.scheme} uses no tracks"
+    elif request.basis:
+        obstacle = "a basis is fitted as in the paper, to particles that are alike"
+    else:
+        return
+    raise InputError(
+        f"a measured {survey.measured[0]} needs the default fit to tracks, but {obstacle}; "
+        "fit without that column"
+    )
 
 
 def request_for_order(request: Request, order: int) -> Request:
@@ -100,7 +122,8 @@ def _plan_if_steps_are_too_long(survey: Survey, request: Request, pilot: Pilot) 
     together, and the steps are long because the ids are jumbled. Then the steps imply a far larger
     D Δt (`spread`) than the density does.
     """
-    if survey.rows < _FEWEST_POSITIONS or needing_tracks(request) or not steps_are_too_long(pilot):
+    needs_tracks = needing_tracks(request) or survey.measured
+    if survey.rows < _FEWEST_POSITIONS or needs_tracks or not steps_are_too_long(pilot):
         return None
     sigma = float(pilot.noise.sigmas.mean())
     try:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from pairlearn.model.checks import InputError, positive
 from pairlearn.model.densities import Densities, Film
-from pairlearn.model.recordings import Recording
+from pairlearn.model.recordings import MEASURED, Recording
 from pairlearn.model.trajectories import Trajectories, from_recordings
 from pairlearn.readers.densities.reading import film_of, joined, stacks_in
 from pairlearn.readers.densities.stack import Stack
@@ -31,6 +31,7 @@ from pairlearn.readers.linking.origins import (
 from pairlearn.readers.linking.recordings import check_tracks, detections_of, recordings_of
 from pairlearn.readers.linking.restarts import split_runs
 from pairlearn.readers.linking.schedule import on_schedule
+from pairlearn.readers.shared.measured import check_asked, settle_measured
 from pairlearn.readers.shared.molecules import settle_molecules
 from pairlearn.readers.shared.options import Options
 from pairlearn.readers.shared.sightings import Sightings, check_size
@@ -71,7 +72,8 @@ def read(
     columns
         For id, frame, time, x, y or another key in docs/formats.md: a column's name, its position
         counted from 0, or "none". Either {"id": "cell", "x": 2} or "id=cell,x=2". The keys
-        condition, replicate and trajectory also take "A+B" for several columns, and "file".
+        condition, replicate and trajectory also take "A+B" for several columns, and "file". The
+        keys size and heading are used only if they are given; a heading may be "tail+head".
     keypoint
         The body part that stands for an animal. By default, the centroid of its parts.
     axes
@@ -117,6 +119,8 @@ def read_data(
                 break
             if not stacks:
                 raise InputError("it holds no film of densities; fit it separately")
+            if asked := [role for role in MEASURED if options.columns.get(role) is not None]:
+                raise InputError(f"a film of densities has no particles to give a {asked[0]} to")
             for stack in stacks:
                 timed = stack if need_dt else stack._replace(dt=stack.dt or 1.0)
                 named.append((short, stack, film_of(timed, dt, box)))
@@ -160,6 +164,7 @@ def read_sources(
         with _blaming(name):
             set_space(rows, lengths, moving)
             settle_molecules(rows, ignore=options.columns.get("molecule", "") is None)
+            settle_measured(rows, options.columns)
             _check_alike(rows, files[0].rows, files[0].name)
             recordings += recordings_of(rows, dt, need_dt, len(files) > 1, len(recordings))
     notes = merged_notes(files)
@@ -182,6 +187,7 @@ def _load(sources: list, options: Options) -> list[Named]:
                 for option, lack in (("keypoint", "body parts"), ("axes", "array of positions")):
                     if getattr(options, option) is not None and option not in rows.takes:
                         raise InputError(f"{rows.origin} with no {lack}; leave out --{option}")
+                check_asked(rows, options.columns)
                 rows.source = _source_name(source, short, rows.sheet, len(sources))
                 label_by_file(rows, options.columns, rows.source or short)
                 rows.notes.insert(0, f"Read as {rows.origin}.")

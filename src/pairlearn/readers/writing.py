@@ -1,5 +1,6 @@
 """Trajectories to a file that `read` opens again."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -25,15 +26,19 @@ def write_trajectories(
     box: Floats | None = None,
     types: np.ndarray | None = None,
     units: Units | None = None,
+    measured: Mapping[str, Floats] | None = None,
 ) -> None:
-    """`positions` has shape (M, L + 1, N, d). A CSV file has no place for the box."""
+    """`positions` has shape (M, L + 1, N, d). A CSV file has no place for the box.
+
+    `measured` may hold a "size" and a "heading" for each position.
+    """
     check_format(path, box)
     # What does not begin with a letter is no unit to the readers, and a formula to a spreadsheet.
     named = zip(("length_unit", "time_unit"), units or Units(), strict=True)
     labels = {key: name for key, name in named if name and name[0].isalpha()}
     with replacing(path) as scratch, scratch.open("wb") as file:
         if scratch.suffix.lower() == ".npz":
-            extras = {"box": box, "types": types, **labels}
+            extras = {"box": box, "types": types, **labels, **(measured or {})}
             given: dict = {name: value for name, value in extras.items() if value is not None}
             np.savez(file, positions=positions, dt=dt, **given)
             return
@@ -49,4 +54,5 @@ def write_trajectories(
                 for name in map(str, types)
             ]
             columns["type"] = np.array(names)[particle]
+        columns |= {name: values.ravel() for name, values in (measured or {}).items()}
         pd.DataFrame(columns | labels).to_csv(file, index=False)

@@ -559,6 +559,7 @@ MESSAGES: dict[str, dict[str, Message]] = {
             "The replicates differ, so their mean need match none of them."
         ),
         "uneven steps": Message("Skipped, because a simulation's frames are evenly spaced."),
+        "measured headings": Message("Skipped, because the model does not say how headings turn."),
         "lost at contact": Message("Skipped, because a simulation loses no particles at contact."),
         "too stiff": Message("The fitted equation is too stiff to solve on the film's grid."),
         "solution agrees": Message(

@@ -10,10 +10,12 @@ import pandas as pd
 from pairlearn.inference.result import Result
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.model.terms.wording import Z_95
+from pairlearn.model.units import Units
 from pairlearn.outputs.guard import guarded
 from pairlearn.outputs.kinds import EXPORT
 from pairlearn.report import lammps
 from pairlearn.report.contents import rows_of, swimmers
+from pairlearn.report.measured import on_sizing
 from pairlearn.report.scales import Scales, scales_of
 from pairlearn.report.schemes import scheme_text
 from pairlearn.report.tables import learned, table_of, write_table
@@ -51,6 +53,9 @@ def export(
     if not curves:
         raise InputError("too few pairs were seen to export a force")
     remarks = scales.remarks + _caveats(result, table["r"].min(), len(curves) < count**2, scales)
+    if result.sizing:
+        in_table_units = result.sizing._replace(contact=result.sizing.contact * scales.length)
+        remarks.append(Units().fill(on_sizing(in_table_units, result.profile)))
     step = _time_step(result, r, curves, scales.forces)
     zero = Curve(0 * r, np.full(len(r), np.inf))
     curves = {(a, b): curves.get((a, b), zero) for a in range(count) for b in range(count)}

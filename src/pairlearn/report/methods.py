@@ -6,6 +6,7 @@ from pairlearn.laws.naming import TOLERANCE
 from pairlearn.model.terms.wording import listed
 from pairlearn.model.units import LENGTH
 from pairlearn.report.contents import Contents
+from pairlearn.report.measured import on_sizing
 from pairlearn.report.schemes import filled, scheme_text
 from pairlearn.runtime.version import __version__
 
@@ -24,6 +25,7 @@ def methods(contents: Contents) -> str:
         f"We analysed {filled(text.data, result)} with pairlearn {__version__}, which extends the "
         "estimator of Lu, Maggioni and Tang (arXiv:2007.15174).",
         filled(text.model, result),
+        on_sizing(result.sizing, result.profile) if result.sizing else "",
         f"The fit used {text.method} (scheme {result.scheme}).",
         filled(text.position_error, result) if result.localisation_noise else "",
         f"Neighbours beyond {ranges(result)} were taken to have no effect."

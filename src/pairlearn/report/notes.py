@@ -15,7 +15,7 @@ from pairlearn.inference.tracks.contributions import NAMED, Contribution
 from pairlearn.inference.tracks.pilots import Specification
 from pairlearn.inference.tracks.scheme import Euler
 from pairlearn.inference.visibility import Visibility
-from pairlearn.model.noise import ByPosition
+from pairlearn.model.noise import ByDistance, ByPosition
 from pairlearn.model.terms.field import Field
 from pairlearn.model.terms.wording import listed, number
 from pairlearn.model.units import LENGTH, NOISE, SPEED, TIME
@@ -108,6 +108,8 @@ def on_scheme(specification: Specification, euler: Euler | None) -> str:
     scheme = specification.scheme
     if specification.exact:
         reason = "there is next to no noise, and its steps fit best"
+    elif scheme.lag and scheme.order == 1 and not (scheme.correlations or scheme.memory):
+        reason = "the measured headings have errors"
     elif scheme.lag:
         reason = "the residuals of successive steps are correlated"
     elif scheme.order == 2:
@@ -139,7 +141,7 @@ def on_steps(specification: Specification, noise: Noise) -> list[str]:
             f"The particles swim, at a speed of {swimming.speed:.3g}{SPEED}, and keep their "
             f"heading for a time of {swimming.time:.3g}{TIME}. That was kept out of the force."
         )
-    if screen.profile:
+    if isinstance(screen.profile, ByPosition | ByDistance):
         variable = "position" if isinstance(screen.profile, ByPosition) else "distance of the pair"
         notes.append(
             f"The noise varies with the {variable}. The fit and the potential allow for that."

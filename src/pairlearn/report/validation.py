@@ -50,6 +50,8 @@ _CAVEATS = {
     "particles that touch, and the simulation does not.",
     "uneven steps": "The comparison is not fair, because the data's frames are unevenly spaced. "
     "Times count each step as the usual interval between frames.",
+    "measured headings": "The comparison is not fair, because the model does not say how the "
+    "headings turn. In the simulation they diffuse, or with inertia they follow the velocity.",
     "flew apart": "In some runs the model flew apart, with steps over ten times any in the data. "
     "Those runs are left out, so the curves flatter the model.",
     "replicates differ": "The replicates differ, so their mean, which was simulated, need match "

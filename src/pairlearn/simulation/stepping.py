@@ -1,9 +1,10 @@
 """Time steps for any sum of terms: any number of particles, with types and a box.
 
 Order 1 takes Euler-Maruyama steps. Order 2 takes leapfrog steps, which keep an orbit's energy.
+Any headings in the rows diffuse at order 1, and follow the velocity at order 2.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice, pairwise
 
@@ -12,6 +13,7 @@ import numpy as np
 from pairlearn.model.checks import DivergenceError, Floats, whole
 from pairlearn.model.dynamics import Dynamics, for_each_row
 from pairlearn.model.frames import Frames, concatenate
+from pairlearn.model.headings import angle_column, angles_of, with_exact_angles
 from pairlearn.model.noise import Profile, Swimming
 from pairlearn.model.spacing import reach_of
 from pairlearn.model.state import State
@@ -64,6 +66,13 @@ def _swim(dynamics: Dynamics, start: Frames, step: float, seed: int) -> Iterator
             heading = heading + np.sqrt(2 * step / time / (dim - 1)) * next(normals)
 
 
+def _turned(frames: Frames, velocities: Floats | None, turns: Floats) -> Frames:
+    """The `frames` with new headings: along any `velocities`, or else changed by the `turns`."""
+    if velocities is None:
+        return with_exact_angles(frames, np.nan_to_num(angles_of(frames)) + turns)
+    return with_exact_angles(frames, np.arctan2(velocities[:, 1], velocities[:, 0]))
+
+
 def _kicks(profile: Profile, state: State) -> Floats:
     assert state.velocities is not None  # the deviates travel in their place
     return profile.kicks(state, state.velocities)
@@ -81,8 +90,12 @@ def evolve(
     step, x, v, normals = dt / substeps, start.positions, velocities, _normals(start, seed)
     scale = dynamics.sigmas[start.kind][:, None] * np.sqrt(step)
     swim = _swim(dynamics, start, step, seed) if any(dynamics.swimming_of_types) else None
+    turns = _normals(start, derive_seed(seed, "turns")) if angle_column(start) else None
+    turn_scale = np.sqrt(2 * (dynamics.turning or 0) * step)
     while True:
         for _ in range(substeps):
+            if turns:
+                start = _turned(start, v, turn_scale * next(turns)[:, 0])
             now, kicks = (
                 start._replace(positions=x if v is None else x + step / 2 * v),
                 next(normals),
@@ -122,8 +135,20 @@ def run(
     dt: float,
     seed: int,
     velocities: Floats | None = None,
+    watch: Callable[[Frames], None] | None = None,
 ) -> Floats:
-    """`count` runs from the one frame `start`, in as many substeps as the forces need."""
+    """`count` runs from the one frame `start`, in as many substeps as the forces need.
+
+    `watch` is shown the runs' state at every frame after the first.
+    """
     substeps, starts = substeps_for(dynamics, start, velocities, dt), concatenate([start] * count)
     each = None if velocities is None else np.tile(velocities, (count, 1))
-    return record(evolve(dynamics, starts, each, dt, substeps, seed), starts, frames)
+    states = evolve(dynamics, starts, each, dt, substeps, seed)
+    return record(_watched(states, watch) if watch else states, starts, frames)
+
+
+def _watched(states: Iterator[Frames], watch: Callable[[Frames], None]) -> Iterator[Frames]:
+    """The `states`, each of which is first shown to `watch`."""
+    for state in states:
+        watch(state)
+        yield state

@@ -6,6 +6,7 @@ runs give the mean squared displacement. They are short, so that they cost less 
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from pairlearn.inference.tracks.pilots import Pilot
 from pairlearn.model.checks import DivergenceError, Floats, Integers
 from pairlearn.model.dynamics import Dynamics
 from pairlearn.model.frames import Frames, concatenate, nearest_images
+from pairlearn.model.headings import angle_column, turning_rate
 from pairlearn.simulation.stepping import evolve, substeps_for
 
 # These limit the cost. The budget is in updates of one particle, for each row of the sample.
@@ -147,6 +149,8 @@ def _path(dynamics: Dynamics, pilot: Pilot, runs: _Runs, dt: float, seed: int) -
     """
     steps = pilot.residuals.steps
     start, rows = _frames_at(steps.frames, runs.first_frames)
+    if angle_column(start):
+        dynamics = replace(dynamics, turning=turning_rate(steps.frames))
     states = evolve(dynamics, start, _velocities_at(steps.central, rows), dt, runs.substeps, seed)
     return np.array([start.positions, *(state.positions for state in islice(states, runs.length))])
 
@@ -156,6 +160,7 @@ def _caveats(pilot: Pilot) -> tuple[str, ...]:
 
     The trial fit `pilot` may have found an edge of the picture with unseen neighbours beyond it, a
     shared flow, stuck particles, tracks that break off when particles touch, or uneven time steps.
+    It may also use measured headings, which in the data may turn in response to the neighbours.
     """
     screen = pilot.specification.screen
     found = {
@@ -164,8 +169,15 @@ def _caveats(pilot: Pilot) -> tuple[str, ...]:
         "stuck particles": pilot.faults.stuck is not None,
         "lost at contact": excess_losses(pilot),
         "uneven steps": pilot.noise.uneven,
+        "measured headings": _uses_headings(pilot),
     }
     return tuple(name for name, is_found in found.items() if is_found)
+
+
+def _uses_headings(pilot: Pilot) -> bool:
+    """Whether the model depends on measured headings. It does not say what turns them."""
+    has_such_terms = pilot.part("thrust") or pilot.part("bearing")
+    return bool(has_such_terms and angle_column(pilot.sample))
 
 
 def _obstacle(caveats: tuple[str, ...]) -> str | None:

@@ -33,6 +33,7 @@ from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames
 from pairlearn.model.halves import is_halved
 from pairlearn.model.neighbours import axes_of, batches
+from pairlearn.model.sizes import is_sized
 from pairlearn.model.state import State
 from pairlearn.model.terms.pair import Pair
 from pairlearn.model.terms.term import Features, Term
@@ -122,7 +123,7 @@ class Assembler:
         # The rows (sightings) that these steps use, which reach a few frames past the span.
         low, high = frames.start[[first, min(stop + 3, frames.n_frames)]]
         is_screened = select is not None and select.touches(low, high)
-        pair = None if is_halved(frames) else self._lone_pair
+        pair = None if is_halved(frames) or is_sized(frames) else self._lone_pair
         if pair and not is_screened and couples.are_few(frames, first, pair.cutoff):
             self._add_couples(frames, first, stop, pair)
         else:

@@ -1,4 +1,4 @@
-"""Finding noise that varies: with the position, or with the distance within a lone pair.
+"""Finding noise that varies: with the position, the distance within a lone pair, or the size.
 
 Let e_k be the residual of a track's step k along one axis. Errors in the positions and motion blur
 add to the mean of e_k², and take half as much from the mean of e_k e_(k+1). So
@@ -20,7 +20,8 @@ from pairlearn.inference.solving.smoothing import Smooth, smooth
 from pairlearn.inference.statistics import SIGNIFICANT, between_cells, dots
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.grid import Grid
-from pairlearn.model.noise import ByDistance, ByPosition, Profile
+from pairlearn.model.noise import ByDistance, ByPosition, BySize, Profile
+from pairlearn.model.sizes import is_sized
 
 # Intervals along each axis, by the dimension of space: of the coarse test, and of the profile.
 _TEST_INTERVALS = {1: 10, 2: 4, 3: 2}
@@ -34,15 +35,19 @@ _FEWEST_STEPS = 2000  # with fewer, a variance is not known to `_MATTERS` in eve
 _SQUARES = 1.5  # the factor by which a correlation of 1/2 raises the variance of a sum of squares
 _PRIOR_STEPS = 3  # imagined steps of the usual size at each node, which steady a node with few
 _COMPARED = 8  # one step in so many is enough to compare two profiles
+_LEAST_SIZE_SPREAD = 0.005  # relative. Sizes that differ less than this show no power
+_SCORING_STEPS = 5  # each of which leaves a small part of the error in the power
+_STEEPEST = 6.0  # no power of the size is larger than this
 
 
 def profile_of(residuals: Residuals, noise: Noise, old: Profile | None) -> Profile | None:
     """Measure how the diffusion coefficient varies, from the size of a fit's `residuals`.
 
     The result, a profile, is a function of the distance if the particles come in isolated pairs and
-    that distance matters, and otherwise of the position. It is None if no variation is found, or
-    the steps are too few. `noise` says whether successive residuals are correlated. If the profile
-    would hardly differ from `old`, which the fit used, `old` is returned.
+    that distance matters, or else of any measured size if that matters, and otherwise of the
+    position. It is None if no variation is found, or the steps are too few. `noise` says whether
+    successive residuals are correlated. If the profile would hardly differ from `old`, which the
+    fit used, `old` is returned.
     """
     steps = residuals.steps
     if len(steps) < _FEWEST_STEPS:
@@ -55,6 +60,8 @@ def profile_of(residuals: Residuals, noise: Noise, old: Profile | None) -> Profi
     new: Profile | None = None
     if residuals.lone_pairs:
         new = _by_distance(residuals, values, following)
+    if new is None and is_sized(steps.frames):
+        new = _by_size(residuals, values, following)
     if new is None and residuals.dim in _MOST_INTERVALS:
         new = _by_position(residuals, values, following)
     return old if old and new and _are_alike(new, old, residuals) else new
@@ -74,6 +81,8 @@ def _are_alike(first: Profile, second: Profile, residuals: Residuals) -> bool:
     elif isinstance(first, ByDistance) and isinstance(second, ByDistance):
         r = residuals.forces.nearest.distance[steps.instrument]
         ratio = first.at(r)[0] / second.at(r)[0]  # of the diffusion along the pair's axis
+    elif isinstance(first, BySize) and isinstance(second, BySize):
+        ratio = steps.frames.columns["relative_size"][::_COMPARED] ** (first.power - second.power)
     else:
         return False
     return bool(np.sqrt(np.mean((ratio - 1) ** 2)) < _MATTERS / 2)
@@ -87,6 +96,35 @@ def _with_twice_the_next(values: Floats, following: Integers) -> Floats:
 def _diffusion(values: Floats, following: Integers) -> Floats:
     """For each step, the covariance-based estimate of its variance, averaged over the axes."""
     return dots(values, _with_twice_the_next(values, following)) / values.shape[1]
+
+
+def _by_size(residuals: Residuals, values: Floats, following: Integers) -> BySize | None:
+    """Fit the diffusion coefficient as a power of the measured size; None if that is not clear.
+
+    `values` holds the residuals (steps, d), and `following` the index of each step's next, or −1.
+    The fit is a gamma regression with a logarithmic link, by Fisher scoring. Each type of particle
+    has a level of its own.
+    """
+    steps = residuals.steps
+    diffusion = _diffusion(values, following)
+    log_size = np.log(steps.frames.columns["relative_size"][steps.instrument])
+
+    def mean_of_type(per_step: Floats) -> Floats:
+        counts = np.maximum(np.bincount(steps.kind), 1)
+        return (np.bincount(steps.kind, per_step) / counts)[steps.kind]
+
+    log_size -= mean_of_type(log_size)
+    information = log_size @ log_size
+    if information < len(steps) * _LEAST_SIZE_SPREAD**2 or mean_of_type(diffusion).min() <= 0:
+        return None
+    power = 0.0
+    for _ in range(_SCORING_STEPS):
+        scaled = diffusion * np.exp(-power * log_size)
+        scores = log_size * (scaled / mean_of_type(scaled) - 1)
+        power = float(np.clip(power + scores.sum() / information, -_STEEPEST, _STEEPEST))
+    # The particles may differ in other ways too, so a track counts as one observation.
+    error = np.linalg.norm(np.bincount(steps.chains[0], scores)) / information
+    return BySize(power) if abs(power) > SIGNIFICANT * error else None
 
 
 def _by_position(residuals: Residuals, values: Floats, following: Integers) -> ByPosition | None:

@@ -7,6 +7,8 @@ steps are weighted by the inverse of their noise's variance, as in weighted leas
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from pairlearn.inference.equations.schemes import TRAPEZOID, Scheme
 from pairlearn.inference.equations.steps import Steps
 from pairlearn.inference.noise.bursts import Bursts
@@ -17,6 +19,7 @@ from pairlearn.inference.statistics import dots
 from pairlearn.model.dynamics import for_each_row
 from pairlearn.model.edge import Edge
 from pairlearn.model.frames import Frames
+from pairlearn.model.headings import angle_column, angles_of
 from pairlearn.model.noise import Profile
 
 
@@ -72,7 +75,7 @@ class Screened:
         """
         screen = self.screen
         frames = self.faults.removed_from(frames, low)
-        steps = self._inside(Steps.of(frames, scheme))
+        steps = _with_known_angles(self._inside(Steps.of(frames, scheme)))
         if screen.profile:  # the noise varies with the position, or with a pair's distance
             variance = for_each_row(screen.profile.variance, frames)
             steps = replace(steps, weight=1 / variance[steps.instrument])
@@ -88,3 +91,11 @@ class Screened:
     def _inside(self, steps: Steps) -> Steps:
         """Drop the steps that begin too near the edge of the view."""
         return steps.where(self.screen.edge.inside(steps.position)) if self.screen.edge else steps
+
+
+def _with_known_angles(steps: Steps) -> Steps:
+    """If the rows have measured headings, drop the steps during which one is missing."""
+    if angle_column(steps.frames) is None:
+        return steps
+    is_known = ~np.isnan(angles_of(steps.frames))
+    return steps.where(is_known[steps.rows].all(axis=1))

@@ -15,8 +15,10 @@ from pairlearn.inference.selection.crowd import Crowd, crowd_in
 from pairlearn.inference.selection.shares import Share
 from pairlearn.model.checks import Floats, InputError, Integers
 from pairlearn.model.frames import Frames, concatenate
+from pairlearn.model.headings import angle_column, turning_rate
 from pairlearn.model.origins import Origin
-from pairlearn.model.recordings import MAX_TYPES
+from pairlearn.model.recordings import MAX_TYPES, MEASURED
+from pairlearn.model.sizes import Sizing
 from pairlearn.model.trajectories import origins_of
 
 SAMPLE_ROWS = 160_000
@@ -53,6 +55,16 @@ class Survey(NamedTuple):
     notes: tuple[str, ...]
     units: tuple[str | None, str | None]  # of length and of time, as the data state them
     has_densities: bool = False  # if so, the sample's particles only stand in for the films
+    sizing: Sizing | None = None  # the law of any measured sizes, once it has been chosen
+
+    @property
+    def measured(self) -> list[str]:
+        """The names of the measured columns that the rows have."""
+        return _measured_in(self.sample)
+
+    def with_sizing(self, sizing: Sizing) -> "Survey":
+        """The same survey, with this law of the sizes in its sample and in every share's frames."""
+        return self._replace(sample=sizing.applied_to(self.sample), sizing=sizing)
 
     @property
     def facts(self) -> dict[str, Any]:
@@ -68,6 +80,8 @@ class Survey(NamedTuple):
             "dim": self.sample.dim,
             "length_unit": self.units[0],
             "time_unit": self.units[1],
+            "sizing": self.sizing,
+            "turning": turning_rate(self.sample) if angle_column(self.sample) else None,
         }
 
     def is_sample(self, share: Share) -> bool:
@@ -86,7 +100,14 @@ class Survey(NamedTuple):
             replicate=np.repeat(self.films.replicate[film], share.film_rows),
             row=np.arange(share.frames.n_rows, dtype=np.int32),
         )
+        if self.sizing:
+            frames = self.sizing.applied_to(frames)
         return frames.only_rows(self.crowd.holds(frames)) if self.crowd else frames
+
+
+def _measured_in(frames: Frames) -> list[str]:
+    """The names of the measured columns of some `frames`. A heading with no head is an "axis"."""
+    return [name for name in (*MEASURED, "axis") if name in frames.columns]
 
 
 class _Inventory(NamedTuple):
@@ -104,6 +125,7 @@ class _Inventory(NamedTuple):
     notes: tuple[str, ...]
     units: tuple[str | None, str | None]
     has_densities: bool
+    measured: tuple[str, ...]
 
     @classmethod
     def of(cls, share: Share) -> "_Inventory":
@@ -122,6 +144,7 @@ class _Inventory(NamedTuple):
             data.notes,
             (data.length_unit, data.time_unit),
             bool(share.densities),
+            tuple(_measured_in(share.frames)),
         )
 
 
@@ -218,6 +241,10 @@ def _common_types(shares: list[_Inventory]) -> tuple[str, ...]:
         raise InputError("the files differ in their number of coordinates, or in their types")
     if len({share.has_densities for share in shares}) > 1:
         raise InputError("some files hold densities, and others particles; fit them separately")
+    if len({share.measured for share in shares}) > 1:
+        raise InputError(
+            "the files differ in having sizes, headings or axes with no head; fit them separately"
+        )
     if len({share.units for share in shares}) > 1:
         raise InputError("the files state different units, or only some of them state any")
     return shares[0].types if len(shares) == 1 else tuple(sorted(names))

@@ -18,6 +18,7 @@ from pairlearn.inference.solving.bases import spline_knots
 from pairlearn.inference.tracks.pilots import NoiseAssumptions
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.model.frames import Frames
+from pairlearn.model.headings import angle_column
 from pairlearn.model.spacing import distances_within
 from pairlearn.model.terms.catalogue import TERMS
 from pairlearn.model.terms.data_summary import DataSummary
@@ -62,6 +63,13 @@ class Candidates:
         """The terms that the request allows, and that these data could show."""
         has_pairs, possible = self.sample.sizes.max() > 1, []
         for name, term in TERMS.items():
+            if term.needs and term.needs not in self.sample.columns:
+                if self.request.demands(name):
+                    raise InputError(
+                        f"the term {name} needs each particle's {term.needs}, which these data "
+                        f"lack; give --columns {term.needs}=NAME"
+                    )
+                continue
             lacks_velocity = term.uses_velocity and self.order == 1
             lacks_pairs = issubclass(term, Radial) and not has_pairs
             # A term that does not suit the dimension is passed over silently, with two exceptions:
@@ -143,6 +151,7 @@ class Candidates:
                 arena_centres=self.arena_centres,
                 lone_pairs=reach.limit is Limit.ALL and self.sample.sizes.max() == 2,
                 details=details.get(name, ()),
+                angles=angle_column(self.sample),
             )
             yield name, summary
 

@@ -29,6 +29,7 @@ from pairlearn.inference.tracks.pilots import NoiseAssumptions, Pilot, Specifica
 from pairlearn.inference.tracks.scheme import tracks_allow
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.model.frames import Frames
+from pairlearn.model.headings import directions_of
 
 _SMOOTH = 0.9  # the mean cosine between successive accelerations, above which there is no noise
 # A drift explains the steps, with no inertia, if it leaves less than this of their variance.
@@ -72,11 +73,24 @@ def first_pilot(candidates: Candidates, reach: Reach, screen: Screen) -> Pilot:
         flow = _flow_in(first)
         if flow:
             first = _first_order(candidates, near, replace(screen, flow=flow))
-    if request.order == 1 or not (exact or first.noise.inertial):
+    if request.order == 1 or not (exact or _is_inertial(first)):
         return first
     second = _second_order(candidates, near, screen)
     most = min(second.residuals.unexplained, _LEFT_BY_DRIFT_IF_EXACT if exact else _LEFT_BY_DRIFT)
     return first if first.residuals.unexplained < most else second
+
+
+def _is_inertial(pilot: Pilot) -> bool:
+    """Whether the residuals of the first-order `pilot` are mostly a velocity that lasts.
+
+    With a thrust, only their component along the heading is judged. The heading's error adds noise
+    across it, which would hide the inertia.
+    """
+    if pilot.part("thrust") is None:
+        return pilot.noise.inertial
+    steps = pilot.residuals.steps
+    forwards = dots(pilot.residuals.values, directions_of(steps.frames)[steps.instrument])
+    return Noise.of(forwards[:, None], steps, len(pilot.assumed)).inertial
 
 
 def _flow_in(pilot: Pilot) -> Flow | None:

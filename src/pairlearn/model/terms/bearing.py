@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from pairlearn.model.checks import Floats, InputError, Integers
+from pairlearn.model.headings import HIGHEST
 from pairlearn.model.neighbours import axes_of
 from pairlearn.model.state import State
 from pairlearn.model.terms import harmonics
@@ -27,7 +28,7 @@ from pairlearn.model.terms.directions import (
     TURNING,
     sentence_of,
 )
-from pairlearn.model.terms.harmonics import ACROSS, ALIGNING, HIGHEST, TOWARDS, Harmonics, Headings
+from pairlearn.model.terms.harmonics import ACROSS, ALIGNING, TOWARDS, Harmonics, Headings
 from pairlearn.model.terms.priors import Prior
 from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.term import Effect, Features, Term
@@ -47,9 +48,9 @@ _FEWEST_PAIRS = 3  # a cell of the map that has fewer pairs is left out of the t
 class Bearing(Radial):
     """A curve g_h for each of the angular `functions`, and for each type of neighbour.
 
-    At order 2, θ is measured from the particle's heading. At order 1 it is measured from the x
-    axis, or in space from the z axis. A particle at rest has no heading, and so feels the average
-    over all directions.
+    θ is taken from the particle's heading or axis, if that was `measured`. Otherwise, at order 2,
+    it is from the direction of motion, and a particle at rest feels the average over all
+    directions. At order 1 it is then from the x axis, or in space from the z axis.
     """
 
     name = "bearing"
@@ -68,6 +69,7 @@ class Bearing(Radial):
     speed: float = field(default=1.0, kw_only=True)
     # Whether the prior keeps the forward push at zero on average over the distances.
     centred: bool = field(default=False, kw_only=True)
+    measured: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         # The class is frozen, and other terms have `uses_velocity` as a class variable.
@@ -85,7 +87,7 @@ class Bearing(Radial):
         """
         if len(summary.box) not in cls.dimensions:
             raise InputError("a bearing can be fitted in 2 or 3 dimensions")
-        functions = Harmonics.up_to(HIGHEST, len(summary.box), summary.order)
+        functions = _possible_functions(summary)
         labels = _detail_labels(functions)
         kept = np.isin(labels, summary.details or labels)
         refinement = 2 if summary.exact else 1
@@ -102,9 +104,7 @@ class Bearing(Radial):
 
         It has every angular harmonic, on very few intervals of distance.
         """
-        return cls._with_basis(
-            summary, Harmonics.up_to(HIGHEST, len(summary.box), summary.order), _PROBE_INTERVALS
-        )
+        return cls._with_basis(summary, _possible_functions(summary), _PROBE_INTERVALS)
 
     @classmethod
     def _with_basis(cls, summary: DataSummary, functions: Harmonics, intervals: int) -> "Bearing":
@@ -116,6 +116,7 @@ class Bearing(Radial):
         `centred`: its prior leaves that push out.
         """
         speed = float(summary.speeds.mean()) if summary.speeds.any() else 1.0
+        has_heading = summary.order == 2 or summary.angles is not None
         return cls(
             edges=summary.knots(intervals),
             types=summary.types,
@@ -124,8 +125,14 @@ class Bearing(Radial):
             dim=len(summary.box),
             order=summary.order,
             speed=speed,
-            centred=summary.lone_pairs and summary.order == 2 and not summary.coarse,
+            centred=summary.lone_pairs and has_heading and not summary.coarse,
+            measured=summary.angles is not None,
         )
+
+    @property
+    def is_from_heading(self) -> bool:
+        """Whether θ is taken from a direction of the particle's own, and not from a fixed axis."""
+        return self.order == 2 or self.measured
 
     @property
     def curves(self) -> int:
@@ -173,7 +180,7 @@ class Bearing(Radial):
         # intervals. values[:, 1] is the place within the interval, from −1 to 1.
         left_knot = cells + cells // np.uint32(self.intervals)
         fraction_to_next = (1 + values[:, 1]) / 2
-        headings = Headings.of(state, self.order)
+        headings = Headings.of(state, self.order, self.measured)
         shape = (self.types, len(self.edges))
         return harmonics.features(
             near, headings, self.functions, left_knot, fraction_to_next, shape
@@ -197,7 +204,7 @@ class Bearing(Radial):
         `durations`, the Δt of its step, is zero, or if it is too slow to have a reliable heading.
         """
         near, cells, _ = self.located(state)
-        headings = Headings.of(state, self.order)
+        headings = Headings.of(state, self.order, self.measured)
         angles = self.angles
         bins_per_type = self.types * self.intervals
         borders = np.cos((angles[1:] + angles[:-1])[angles[:-1] >= 0] / 2)
@@ -276,14 +283,14 @@ class Bearing(Radial):
 
         There is a map for each component of the effect. The equation of motion has the `order` 1 if
         the effects are velocities, with angles from a fixed axis. At order 2 they are
-        accelerations, with angles from the particle's heading.
+        accelerations, with angles from the particle's heading, as they are if that was measured.
         """
         if order == 1:  # the drifts are velocities
             shown = [quantity._replace(powers=(1, -1)) for quantity in (DRIFT, PUSH_ACROSS)]
-            axis = "x" if self.dim == 2 else "z"
         else:
             shown = [SPEEDING, TURNING, RATE]
-            axis = "heading"
+        fixed_axis = "x" if self.dim == 2 else "z"
+        axis = "heading" if self.is_from_heading else fixed_axis
         shown.append(Quantity("pairs", "density of neighbours"))
         maps: list[Chart] = []
         for quantity in shown:
@@ -302,7 +309,7 @@ class Bearing(Radial):
 
     def caption(self, order: int, thermal: bool) -> str:
         """The text under the polar maps of a neighbour's effect. `order` is 2 with inertia."""
-        facing = ", heading up" if order == 2 else ""
+        facing = ", heading up" if self.is_from_heading else ""
         space = ""
         if self.dim == 3:
             space = " In space the maps are the same all around the upright axis."
@@ -314,12 +321,12 @@ class Bearing(Radial):
 
     def sentence(self, table: Table) -> Sentence:
         """Say, for the report, how the force in `table` depends on a neighbour's direction."""
-        return sentence_of(table, self.order, self.dim)
+        return sentence_of(table, self.is_from_heading, self.dim)
 
     def stored(self) -> dict[str, Any]:
         """The arrays that save the basis: its knots in distance, and its angular functions."""
         angular = {"functions": np.array(self.functions), "dim": self.dim, "order": self.order}
-        return super().stored() | angular
+        return super().stored() | angular | ({"measured": True} if self.measured else {})
 
     @classmethod
     def restored(cls, arrays: Mapping[str, Any]) -> "Bearing":
@@ -340,7 +347,18 @@ class Bearing(Radial):
         kept = possible.where(matches.any(axis=1))
         if not (kept.m.size and np.array_equal(kept, saved)):
             raise ValueError("the harmonics are not known")
-        return cls(radial.edges, radial.types, functions=kept, dim=dim, order=order)
+        measured = bool(arrays.get("measured", False))
+        if measured and dim != 2:
+            raise ValueError("a measured heading lies in a plane")
+        return cls(
+            radial.edges, radial.types, functions=kept, dim=dim, order=order, measured=measured
+        )
+
+
+def _possible_functions(summary: DataSummary) -> Harmonics:
+    """The angular functions that data with this `summary` can show. An axis has no odd ones."""
+    functions = Harmonics.up_to(HIGHEST, len(summary.box), summary.order)
+    return functions.where(functions.m % 2 == 0) if summary.angles == "axis" else functions
 
 
 def _detail_labels(functions: Harmonics) -> Integers:

@@ -29,12 +29,13 @@ MAPPED = (DRIFT, PUSH_ACROSS, RATE, SPEEDING, TURNING)
 
 # What the particles do if a column is positive, and if it is negative.
 _VERBS = {"drift": ("are drawn to", "are repelled by"), "rate": ("align with", "turn away from")}
-# For each order and dimension, the names of the directions at the angles 0, ±π/2 and π.
+# The names of the directions at the angles 0, ±π/2 and π: by whether the angles are from the
+# heading, and by the dimension.
 _PLACES = {
-    (2, 2): ("ahead", "beside them", "behind"),
-    (2, 3): ("ahead", "beside them", "behind"),
-    (1, 2): ("along x", "along y", "along −x"),
-    (1, 3): ("along z", "across z", "along −z"),
+    (True, 2): ("ahead", "beside them", "behind"),
+    (True, 3): ("ahead", "beside them", "behind"),
+    (False, 2): ("along x", "along y", "along −x"),
+    (False, 3): ("along z", "across z", "along −z"),
 }
 # An angle that is within this of a direction is called by that direction's name.
 _ANGLE_TOLERANCE = np.pi / 10
@@ -45,14 +46,13 @@ _LEAST_DENSITY_RATIO = 1.5
 _HINT_Z = 1.5
 
 
-def sentence_of(table: Table, order: int, dim: int) -> Sentence:
+def sentence_of(table: Table, from_heading: bool, dim: int) -> Sentence:
     """Say in words, for the report, how a neighbour's effect depends on the direction it lies in.
 
     `table` has a row for each distance and angle of a neighbour, with the fitted forces, their 95%
     intervals, and the number of `pairs` seen there. With several types of particle, it is for one
-    type that is moved ("on") and one type of neighbour ("by"). `order` is that of the equation of
-    motion: angles are from the heading at order 2, and from a fixed axis at order 1. `dim` is the
-    dimension of space.
+    type that is moved ("on") and one type of neighbour ("by"). The angles are either
+    `from_heading` or from a fixed axis. `dim` is the dimension of space.
 
     The clause follows "The particles". It names a stable place that neighbours of one type prefer,
     if one is clear. Otherwise it names the clear contrasts between directions, in the attraction
@@ -62,10 +62,10 @@ def sentence_of(table: Table, order: int, dim: int) -> Sentence:
     same_type = "on" not in table or (table["on"] == table["by"]).all()
     place = preferred_place(table, dim) if same_type else None
     if place and place.clear:
-        return Sentence(_preference(place, order, dim))
+        return Sentence(_preference(place, from_heading, dim))
 
     contrasts = [
-        _contrast(table, quantity, _PLACES[order, dim])
+        _contrast(table, quantity, _PLACES[from_heading, dim])
         for quantity in (DRIFT, RATE)
         if quantity.column in table
     ]
@@ -76,7 +76,7 @@ def sentence_of(table: Table, order: int, dim: int) -> Sentence:
 
     hints = []
     if place:
-        hints.append(_preference(place, order, dim))
+        hints.append(_preference(place, from_heading, dim))
         contrasts = contrasts[1:]  # the place describes the drift already
     for contrast in contrasts:
         if contrast.z > _HINT_Z:
@@ -233,14 +233,13 @@ def _stable_zero(x: Floats, banded: Floats, within: float) -> _Zero | None:
     return _Zero(clear=bool((upper[x < at] < 0).any() and (lower[x > at] > 0).any()), at=at)
 
 
-def _preference(place: Place, order: int, dim: int) -> str:
+def _preference(place: Place, from_heading: bool, dim: int) -> str:
     """Words for where neighbours prefer to be, such as "prefer to be 1.2 apart, abreast".
 
-    The angle of `place` is from the heading if the equation of motion has the `order` 2. At order 1
-    it is from the x axis, or from the z axis if the dimension `dim` is 3. `LENGTH` is a placeholder
-    for the unit.
+    The angle of `place` is either `from_heading`, or from the x axis, or from the z axis if the
+    dimension `dim` is 3. `LENGTH` is a placeholder for the unit.
     """
-    if order == 2:
+    if from_heading:
         axis = "the heading"
         along = "in file"
         across = "abreast"

@@ -4,7 +4,7 @@ In a plane the functions are the Fourier harmonics cos mθ and sin mθ, and in s
 polynomials P_m(cos θ). The vector points towards the neighbour, or across that line, or is the
 difference of the two velocities.
 
-A measured heading has an error, which reduces a harmonic's mean by the factor 1 − k s² / 2v². Here
+The direction of motion has an error, which multiplies a harmonic's mean by 1 − k s² / 2v². Here
 s is the error of the velocity v along each axis, and k is m² in a plane and m (m + 1) in space. So
 each function F of a measured velocity is replaced by F − s² ∇²F / 2, whose mean over the error is
 F, to second order in s. This is the corrected-score method for errors in variables.
@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pairlearn.model.checks import Floats, Integers
+from pairlearn.model.headings import HIGHEST, directions_of, gains_of
 from pairlearn.model.neighbours import Neighbours
 from pairlearn.model.state import State
 from pairlearn.model.terms.term import Features
@@ -27,7 +28,6 @@ TOWARDS = 0  # the unit vector towards the neighbour
 ACROSS = 1  # the vector across that line, towards a growing θ
 ALIGNING = 2  # v_j − v_i
 _TURNING = 3  # used only by the correction: the direction in which an error turns the heading
-HIGHEST = 4  # the highest harmonic m, which resolves about 45°
 # The correction is a series in s / v, so it is kept from growing below this speed, in units of s.
 _SLOWEST_CORRECTED = 1.5
 # A slow particle has an uncertain heading. At this speed, in units of s, its instrument is halved.
@@ -101,7 +101,7 @@ class Headings(NamedTuple):
     leak: Floats
 
     @classmethod
-    def of(cls, state: State, order: int) -> "Headings":
+    def of(cls, state: State, order: int, measured: bool = False) -> "Headings":
         """The axis from which each particle measures its neighbours' angles, with corrections.
 
         If the equation of motion has the `order` 1, it is the x axis, or in space the z axis. At
@@ -111,10 +111,17 @@ class Headings(NamedTuple):
 
         If the state only serves as an instrumental variable, the gain instead fades out slow
         particles. A particle at rest has no heading, and the gain 0 for every m above 0.
+
+        A `measured` heading replaces the axis at either order, and brings its own gains.
         """
         rows, dim = state.frames.positions.shape
         gain = np.ones((rows, HIGHEST + 1))
         leak = np.zeros(rows)
+        if measured:
+            direction = directions_of(state.frames)
+            gain[:, 1:] = gains_of(state.frames) * direction.any(axis=1)[:, None]
+            moving = np.zeros((rows, dim)) if state.velocities is None else state.velocities
+            return cls(direction, np.ascontiguousarray(moving), gain, leak)
         if order == 1:
             axis = np.tile(np.eye(dim)[0 if dim == 2 else -1], (rows, 1))
             return cls(direction=axis, velocity=np.zeros((rows, dim)), gain=gain, leak=leak)

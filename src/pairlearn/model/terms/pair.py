@@ -15,6 +15,7 @@ import numpy as np
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.neighbours import Neighbours
 from pairlearn.model.noise import ByDistance, ByPosition
+from pairlearn.model.sizes import force_factors, is_sized
 from pairlearn.model.state import State
 from pairlearn.model.terms.data_summary import DataSummary
 from pairlearn.model.terms.priors import Prior
@@ -111,12 +112,17 @@ class Pair(Radial):
         """The vector x_j − x_i from each particle i to each of its neighbours j in `near`.
 
         If the diffusion coefficient varies with the position, so does the response to a force, and
-        the vector is scaled by the coefficient at the particle i, over its mean.
+        the vector is scaled by the coefficient at the particle i, over its mean. Measured
+        sizes scale it too, by the factors of `sizes.py`.
         """
+        vectors = near.offset
+        if is_sized(state.frames):
+            factors = force_factors(state.frames, near.row_of_entry(), near.other)
+            vectors = vectors * factors[:, None]
         if self.mobility is None:
-            return near.offset
+            return vectors
         mobility = np.repeat(self.mobility.variance(state), np.diff(near.start).astype(int))
-        return near.offset * mobility[:, None]
+        return vectors * mobility[:, None]
 
     def columns(self, learned: Learned, by: int, pairs: Integers) -> Columns:
         """The columns of the pair force's table, for neighbours of the type `by`, at mid-interval.

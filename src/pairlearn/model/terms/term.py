@@ -76,6 +76,8 @@ class Term(ABC):
     rare: ClassVar[bool] = False
     # The dimensions of space in which the term exists; None for all.
     dimensions: ClassVar[tuple[int, ...] | None] = None
+    # The name of a measured column without which the term does not exist, if there is one.
+    needs: ClassVar[str | None] = None
     # The names of the terms that this term refines. Its table shows the sum with those terms.
     completes: ClassVar[tuple[str, ...]] = ()
     # Every subclass that has a name, by that name.

@@ -7,8 +7,8 @@ import numpy as np
 
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.readers.arrays.stored import Stored
-from pairlearn.readers.shared.options import plain
-from pairlearn.readers.shared.poses import locate
+from pairlearn.readers.shared.options import Options, plain
+from pairlearn.readers.shared.poses import set_pose
 from pairlearn.readers.shared.sightings import Sightings, check_size, numbered
 from pairlearn.readers.shared.wording import listed, quoted
 
@@ -56,7 +56,7 @@ def parse_axes(text: str, shape: tuple[int, ...]) -> Axes:
 
 
 def dense_rows(
-    array: Stored, title: str, axes: Axes | None, keypoint: str | None, parts: list[str] | None
+    array: Stored, title: str, axes: Axes | None, options: Options, parts: list[str] | None
 ) -> Sightings:
     """The rows of an array. Without `axes` they are the usual ones, if the data agree."""
     if array.dtype.kind not in "fiu" or not array.size or not (axes or len(array.shape) in USUAL):
@@ -91,8 +91,7 @@ def dense_rows(
     )
     if "keypoint" in axes:
         names = parts if parts and len(parts) == points else list(map(str, range(points)))
-        rows.positions, note = locate(values.reshape(-1, points, dim), names, keypoint)
-        rows.notes.append(note)
+        set_pose(rows, values.reshape(-1, points, dim), names, options)
     return rows
 
 

@@ -5,16 +5,17 @@ from collections import Counter
 import numpy as np
 
 from pairlearn.model.checks import Floats, InputError, positive
-from pairlearn.model.recordings import periods
+from pairlearn.model.recordings import MEASURED, periods
 from pairlearn.readers.arrays.axes import SHAPES, Axes, axes_named, dense_rows, parse_axes
 from pairlearn.readers.arrays.stored import Stored
 from pairlearn.readers.arrays.trackers import Tracker, recognise
 from pairlearn.readers.shared.boxes import cells_of, set_box
+from pairlearn.readers.shared.measured import named_measurements, suggested_role, unused_as
 from pairlearn.readers.shared.options import AXES, Options
 from pairlearn.readers.shared.sightings import Labels, Sightings, as_written, join_labels, labels_of
 from pairlearn.readers.shared.units import length_unit, time_unit, unit_named
 from pairlearn.readers.shared.wording import listed, quoted
-from pairlearn.readers.tables.naming import roles_named
+from pairlearn.readers.tables.naming import roles_named, stem
 
 RATES = ("fps", "frame_rate", "framerate", "frames_per_second")
 _LENGTH_UNITS = ("length_unit", "space_unit")
@@ -99,7 +100,7 @@ def _dense(
     array, parts = arrays[key], _first(arrays, tracker.parts)
     axes = parse_axes(options.axes, array.shape) if options.axes else axes or axes_named(array.dims)
     title = f"the array {quoted(key)}" if key else "the array"
-    rows = dense_rows(array, title, axes, options.keypoint, parts and parts.names())
+    rows = dense_rows(array, title, axes, options, parts and parts.names())
     assert rows.frame is not None
     particles, frames = len(rows.track.names), int(rows.frame[-1]) + 1
     rows.origin = tracker.name and f"a file from {tracker.name}"
@@ -113,7 +114,33 @@ def _dense(
         rows.time = as_written(_one_each(arrays, clock, frames, "frames"))[rows.frame]
         rows.time_unit = time_unit(arrays[clock].unit)
     _set_boxes_by_frame(rows, arrays, frames)
+    _set_measured(rows, arrays, options, (frames, particles))
     return rows
+
+
+def _set_measured(
+    rows: Sightings, arrays: dict[str, Stored], options: Options, shape: tuple[int, int]
+) -> None:
+    """Read the sizes and headings that the `options` name, and account for any that they do not.
+
+    `shape` is (frames, particles). An array has a number for each particle, or for each position.
+    """
+    full = (len(rows.positions) // (shape[0] * shape[1]), *shape)
+    usable = [
+        key
+        for key, array in arrays.items()
+        if array.dtype.kind in "fiu" and array.shape in (full, shape, shape[1:])
+    ]
+
+    def load(key: str) -> Floats:
+        return np.broadcast_to(arrays[key].load().astype(float), full).ravel()
+
+    choice = {role: options.columns.get(role) for role in MEASURED if role not in rows.measured}
+    rows.measured |= named_measurements(choice, usable, load, rows.notes)
+    for key in usable:
+        role = suggested_role(stem(key))
+        if role and role not in rows.measured:
+            rows.columns.append((key, unused_as(role)))
 
 
 def _set_boxes_by_frame(rows: Sightings, arrays: dict[str, Stored], frames: int) -> None:

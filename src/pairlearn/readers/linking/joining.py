@@ -172,6 +172,10 @@ def _concatenate(files: list[Named], each: str) -> Named:
         time=joined("time"),
         types=first.rows.types and join_labels([rows.types for rows in parts if rows.types]),
         molecule=_joined_molecules(parts),
+        measured={
+            name: np.concatenate([rows.measured[name] for rows in parts])
+            for name in first.rows.measured
+        },
         box=box,
         tilted=next((rows.tilted for rows in parts if rows.tilted), ""),
         notes=[*merged_notes(files), f"Joined {len(files)} files, one for each {each}."],

@@ -85,6 +85,7 @@ def recordings_of(
             one = Recording(time[tick], part.track.codes, part.positions, kinds, part.box)
             if part.molecule:
                 one = one._replace(molecule=molecule_numbers(part.molecule))
+            one = one._replace(measured=part.measured)
             recordings.append(
                 one._replace(names=names, frame=part.frame, linked=linked, origin=origin)
             )

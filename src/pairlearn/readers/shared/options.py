@@ -7,6 +7,7 @@ from numbers import Integral
 from typing import NamedTuple
 
 from pairlearn.model.checks import InputError
+from pairlearn.model.recordings import MEASURED
 from pairlearn.readers.shared.wording import listed, quoted
 
 AXES = ("x", "y", "z")
@@ -16,7 +17,7 @@ PLACES = (*DEGREES, *AXES, *CORNER, *SIZES)
 GROUPS = ("condition", "replicate")  # of films
 FILMS = ("trajectory", *GROUPS)  # rows that differ in any of these are different films
 ROLES: tuple[str, ...] = ("id", "parent", "frame", "time", "date", *PLACES, "type", "molecule")
-ROLES += (*FILMS, "skip", "density")
+ROLES += (*FILMS, "skip", "density", *MEASURED)
 DATES = ("dmy", "mdy", "ymd")
 FILE = "file"  # in place of a column: the file that a row came from
 

@@ -1,22 +1,40 @@
-"""One position for an animal that was tracked by several body parts."""
+"""One position, and perhaps a heading, for an animal that was tracked by several body parts."""
 
 import numpy as np
 
 from pairlearn.model.checks import Floats, InputError
-from pairlearn.readers.shared.options import plain
+from pairlearn.readers.shared.measured import measurement, parts_of
+from pairlearn.readers.shared.options import Options, plain
+from pairlearn.readers.shared.sightings import Sightings
 from pairlearn.readers.shared.wording import listed, quoted
 
 CENTROID = "centroid"
 
 
-def part_named(parts: list[str], keypoint: str) -> int:
+def part_named(parts: list[str], keypoint: str, option: str = "--keypoint one") -> int:
     for form in (str, plain):
         if found := [at for at, part in enumerate(parts) if form(part) == form(keypoint)]:
             return found[0]
     raise InputError(
         f"no body part is called {quoted(keypoint)}; "
-        f"give --keypoint one of {listed(map(quoted, parts), 40)}"
+        f"give {option} of {listed(map(quoted, parts), 40)}"
     )
+
+
+def set_pose(rows: Sightings, points: Floats, parts: list[str], options: Options) -> None:
+    """Give the `rows` their positions from `points`, (rows, parts, d), and any heading.
+
+    The heading is read if the `options` name two of the body `parts`, from the back to the front.
+    """
+    rows.positions, note = locate(points, parts, options.keypoint)
+    rows.notes.append(note)
+    rows.body_parts = tuple(parts)
+    ends = parts_of(options.columns.get("heading"))
+    if len(ends) == 2 and "heading" not in rows.measured and points.shape[2] > 1:
+        back, front = (part_named(parts, end, "--columns heading=BACK+FRONT, two") for end in ends)
+        coordinates = [points[:, part, axis] for part in (back, front) for axis in (0, 1)]
+        rows.measured["heading"] = measurement("heading", coordinates, ends[0], rows.notes)
+        rows.notes.append(f"Heading: from {quoted(parts[back])} to {quoted(parts[front])}.")
 
 
 def locate(points: Floats, parts: list[str], keypoint: str | None) -> tuple[Floats, str]:

@@ -45,6 +45,8 @@ class Sightings:
     time: Floats | None = None
     types: Labels | None = None
     molecule: Labels | None = None  # blank for a particle that is in none
+    measured: dict[str, Floats] = field(default_factory=dict)  # a "size" and a "heading", if named
+    body_parts: tuple[str, ...] = ()  # the names of those that each particle was tracked by
     trajectory: Labels | None = None  # differs between any two films, whatever tells them apart
     film: Labels | None = None  # the film's own label, if a table has a column for it
     condition: Labels | None = None
@@ -108,6 +110,7 @@ class Sightings:
             time=None if self.time is None else self.time[rows],
             types=self.types and self.types.take(rows),
             molecule=self.molecule and self.molecule.take(rows),
+            measured={name: values[rows] for name, values in self.measured.items()},
             trajectory=self.trajectory and self.trajectory.take(rows),
             film=self.film and self.film.take(rows),
             condition=self.condition and self.condition.take(rows),

@@ -6,6 +6,7 @@ import numpy as np
 
 from pairlearn.model.checks import InputError
 from pairlearn.readers.shared.boxes import set_box
+from pairlearn.readers.shared.measured import measurement, names_wanted, suggested_role, unused_as
 from pairlearn.readers.shared.options import AXES, Options
 from pairlearn.readers.shared.sightings import Labels, Sightings, labels_of
 from pairlearn.readers.shared.streams import TextFile
@@ -38,7 +39,7 @@ class Heading(NamedTuple):
     names: list[str]
 
 
-def read_lammps(file: TextFile, _: Options) -> Sightings:
+def read_lammps(file: TextFile, options: Options) -> Sightings:
     text, headings = Snapshots(file), list[Heading]()
     while heading := _heading(text):
         if not headings:
@@ -46,6 +47,9 @@ def read_lammps(file: TextFile, _: Options) -> Sightings:
             used = _choose(heading)
             at = {role: heading.names.index(name) for role, name in used.items()}
             numbers = [column for role, column in at.items() if role != "type"]
+            spare = [name for name in heading.names if name not in used.values()]
+            measured = names_wanted(options.columns, spare)
+            numbers += [heading.names.index(name) for own in measured.values() for name in own]
             text.expect(len(heading.names), numbers, [at["type"]] if "type" in at else [])
         elif heading.names != headings[0].names:
             raise text.fault("the columns change; put each dump in a file of its own")
@@ -62,12 +66,15 @@ def read_lammps(file: TextFile, _: Options) -> Sightings:
         types=text.labels(at["type"]) if "type" in at else None,
         tilted=next((f"line {one.line}" for one in headings if one.tilted), ""),
         sizes=np.array(text.sizes),
-        columns=_roles(headings[0].names, used),
+        columns=_roles(headings[0].names, used, measured),
         notes=[f"Columns: {listed(used.values())}.", *notes],
     )
     if "molecule" in at:
         codes, names = labels_of(text.numbers([at["molecule"]])[:, 0])
         rows.molecule = Labels(codes, ["" if name == "0" else name for name in names])
+    for role, own in measured.items():
+        columns = text.numbers([headings[0].names.index(name) for name in own]).T
+        rows.measured[role] = measurement(role, list(columns), own[0], rows.notes)
     rows.length_unit, rows.time_unit = _UNITS.get(headings[0].units, (None, None))
     _place_in_box(rows, text, headings, used)
     return rows
@@ -135,8 +142,12 @@ def _choose(heading: Heading) -> dict[str, str]:
     return used | {image: image for image in images if image in names}
 
 
-def _roles(names: list[str], used: dict[str, str]) -> list[tuple[str, str]]:
-    roles = {name: role for role, name in used.items()}
+def _roles(
+    names: list[str], used: dict[str, str], measured: dict[str, list[str]]
+) -> list[tuple[str, str]]:
+    roles = {name: unused_as(role) for name in names if (role := suggested_role(name))}
+    roles |= {name: role for role, own in measured.items() for name in own}
+    roles |= {name: role for role, name in used.items()}
     roles |= {f"i{axis}": f"periodic image along {axis}" for axis in AXES if f"i{axis}" in used}
     return [(name, roles.get(name, "not used")) for name in names]
 

@@ -1,8 +1,13 @@
 """The account of a table's columns: a note on those that are used, and a line for every one."""
 
+import numpy as np
+
+from pairlearn.readers.shared.measured import suggested_role, unused_as
 from pairlearn.readers.shared.options import ROLES
+from pairlearn.readers.tables.divisions import Division
 from pairlearn.readers.tables.naming import candidates, is_corrected, stem
 from pairlearn.readers.tables.proposal import Proposal
+from pairlearn.readers.tables.values import numbers_of
 
 _DESCRIPTIONS = {"rate": "frame rate", "part": "body part", "skip": "flag on rows to skip"}
 
@@ -48,7 +53,19 @@ def roles_of_columns(proposal: Proposal) -> list[tuple[str, str]]:
     for place, name in enumerate(table.names):
         if place in roles:
             lines.append((name, " and ".join(roles[place])))
+        elif role := _could_measure(proposal, place):
+            lines.append((name, unused_as(role)))
         else:
             meaning = known.get(place) or proposal.profiles[place].description()
             lines.append((name, f"not used: {meaning}"))
     return lines
+
+
+def _could_measure(proposal: Proposal, place: int) -> str:
+    """The role, "size" or "heading", that an unused column's name and first rows suit; or none."""
+    role, profile = suggested_role(stem(proposal.table.names[place])), proposal.profiles[place]
+    if not role or not profile.cells or proposal.meanings.get(place) == Division.NONE.value:
+        return ""
+    values = numbers_of(profile.cells)
+    is_usable = (values > 0).all() if role == "size" else np.isfinite(values).all()
+    return role if is_usable else ""

@@ -2,6 +2,7 @@
 
 import re
 
+from pairlearn.model.recordings import MEASURED
 from pairlearn.readers.shared.options import (
     AXES,
     CORNER,
@@ -37,7 +38,12 @@ def find_columns(
 ) -> Found:
     choice, found = options.columns, Found()
     for role, wanted in choice.items():
-        if wanted is not None and (places := _locate(table, role, wanted)):
+        # A measurement may share its column with another role, as the width of a box does.
+        if (
+            wanted is not None
+            and role not in MEASURED
+            and (places := locate_columns(table, role, wanted))
+        ):
             found[role] = places
     _check_shared(table, found)
     taken = {place for places in found.values() for place in places}
@@ -181,17 +187,17 @@ def _body_part(tracker: Tracker, stems: dict[int, str], keypoint: str | None) ->
     return {axis: (tracker.parts[part].format(axis=axis),) for axis in AXES}
 
 
-def _locate(table: Table, role: str, wanted: str | int) -> list[int]:
+def locate_columns(table: Table, role: str, wanted: str | int) -> list[int]:
     """The columns that the user means: one, several joined by +, or none for the file's name."""
     names = table.names
     parts = [wanted]
     joins = role in FILMS and isinstance(wanted, str) and "+" in wanted
     if joins and plain(str(wanted)) not in map(plain, names):
         parts = [part.strip() for part in str(wanted).split("+")]
-    places = [_place_of(names, part) for part in parts]
+    places = [place_of(names, part) for part in parts]
     if None not in places:
         return list(dict.fromkeys(place for place in places if place is not None))
-    if (whole := _place_of(names, wanted)) is not None and "+" in names[whole]:
+    if (whole := place_of(names, wanted)) is not None and "+" in names[whole]:
         return [whole]
     if wanted == FILE and role in ("id", *FILMS):
         return []
@@ -202,7 +208,7 @@ def _locate(table: Table, role: str, wanted: str | int) -> list[int]:
     )
 
 
-def _place_of(names: list[str], wanted: str | int) -> int | None:
+def place_of(names: list[str], wanted: str | int) -> int | None:
     if isinstance(wanted, str) and not (wanted.isdecimal() and wanted not in names):
         for form in (str, plain, stem):
             places = [i for i, name in enumerate(names) if form(name) == form(wanted) != ""]

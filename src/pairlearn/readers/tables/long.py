@@ -12,6 +12,8 @@ from functools import reduce
 import numpy as np
 
 from pairlearn.model.checks import InputError
+from pairlearn.model.recordings import MEASURED
+from pairlearn.readers.shared.measured import measurement
 from pairlearn.readers.shared.options import AXES, PLACES, Choice, Options
 from pairlearn.readers.shared.sightings import Labels, Sightings
 from pairlearn.readers.tables import doubts, leftovers, objections
@@ -139,18 +141,29 @@ def _finished_rows(proposal: Proposal, tracker: Tracker) -> Sightings:
     set_stated(rows, table, tracker, {at: loaded.values[at] for at in axes}, chosen.get("time"))
     rows.rate = stated_rate(table, [loaded.values[place] for place in used["rate"]])
     rows.takes = ("keypoint",) if tracker.parts else ()
+    rows.body_parts = _body_parts(table, tracker)
+    for role in MEASURED:
+        if places := used.get(role):
+            columns = [loaded.values[place] for place in places]
+            rows.measured[role] = measurement(role, columns, table.names[places[0]], rows.notes)
     for place in used["skip"]:
         bad = _ruled_out(proposal, place, loaded, tracker)
         rows = rows.without(bad, f"that {table.title(place)} rules out")
         loaded = loaded.without(bad)
     if points:
-        rows = spread(table, rows, points, loaded, options.keypoint)
+        rows = spread(table, rows, points, loaded, options)
     elif used["part"] and "id" in chosen:
-        rows = gather(rows, loaded.values[used["part"][0]], options.keypoint)
+        rows = gather(rows, loaded.values[used["part"][0]], options)
     rows.origin = f"a table from {tracker.name}" if tracker.name else rows.origin
     if "id" in chosen and "id" not in options.columns and not rows.has_several_frames():
         rows.untested_id = table.title(chosen["id"])
     return _tracked_rows(rows)
+
+
+def _body_parts(table: Table, tracker: Tracker) -> tuple[str, ...]:
+    """Those of the `tracker`'s body parts that have columns in this `table`."""
+    stems = set(map(stem, table.names))
+    return tuple(part for part in tracker.parts if {f"x{part}", f"y{part}"} <= stems)
 
 
 def _ruled_out(proposal: Proposal, place: int, loaded: Loaded, tracker: Tracker) -> np.ndarray:

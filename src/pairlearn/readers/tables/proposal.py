@@ -5,18 +5,20 @@ from functools import reduce
 
 import numpy as np
 
+from pairlearn.model.recordings import MEASURED
 from pairlearn.outputs.spreadsheets import from_text
 from pairlearn.readers.shared.continuity import NO_TRACK, first_links
 from pairlearn.readers.shared.options import AXES, DEGREES, FILMS, GROUPS, Options
 from pairlearn.readers.shared.sightings import Labels, Sightings, crossed, numbered
 from pairlearn.readers.tables.columns import PassedOver, declined_columns
+from pairlearn.readers.tables.measured import measured_columns
 from pairlearn.readers.tables.naming import matching, stem
 from pairlearn.readers.tables.profiles import Profile, possible_labels
 from pairlearn.readers.tables.questions import Question, example
 from pairlearn.readers.tables.stated import RATE
-from pairlearn.readers.tables.table import Found, Loaded, Table
+from pairlearn.readers.tables.table import Found, Loaded, NoTracksError, Table
 from pairlearn.readers.tables.timing import date_of, times_of
-from pairlearn.readers.tables.values import UNUSED
+from pairlearn.readers.tables.values import LABELS, UNUSED
 from pairlearn.readers.tables.wide import Points
 
 _SEVERAL = ("id", "date", *FILMS, "skip")  # roles for which several columns are loaded
@@ -53,6 +55,12 @@ class Proposal:
         if not self.points:
             self.used["part"] = matching(["nodes?|keypoints?|bodyparts?|landmark"], spare)[:1]
         roles |= {place: role for role, places in self.used.items() for place in places}
+        has_poses = bool(self.points or self.used["part"])
+        for role, places in measured_columns(table, self.options.columns, has_poses).items():
+            if any(roles.get(place) in (*LABELS, "frame", "time") for place in places):
+                raise NoTracksError(f"--columns gives one column two roles ({table.shown()})")
+            self.used[role] = places
+            roles = dict.fromkeys(places, role) | roles
         declined = declined_columns(spare, self.options.columns)
         self.meanings |= dict.fromkeys(declined, "--columns chose otherwise")
         self.unused = [place for place in spare if place not in roles and place not in declined]
@@ -64,7 +72,7 @@ class Proposal:
     @property
     def chosen(self) -> dict[str, int]:
         """The first column of each role that --columns could name."""
-        roles = (role for role in self.used if role not in ("rate", "part", "skip"))
+        roles = (role for role in self.used if role not in ("rate", "part", "skip", *MEASURED))
         return {role: self.used[role][0] for role in roles if self.used[role]}
 
     @property

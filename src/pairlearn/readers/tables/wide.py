@@ -8,7 +8,7 @@ import numpy as np
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.readers.shared.continuity import SAMPLE
 from pairlearn.readers.shared.options import AXES, CORNER, FILMS, Options
-from pairlearn.readers.shared.poses import locate
+from pairlearn.readers.shared.poses import set_pose
 from pairlearn.readers.shared.sightings import Labels, Sightings, check_size, ranked
 from pairlearn.readers.shared.wording import counted, listed, quoted
 from pairlearn.readers.tables.flags import FLAG, marked
@@ -134,13 +134,18 @@ def _deeplabcut_points(table: Table) -> Points:
 
 
 def spread(
-    table: Table, lines: Sightings, points: Points, loaded: Loaded, keypoint: str | None
+    table: Table, lines: Sightings, points: Points, loaded: Loaded, options: Options
 ) -> Sightings:
     """A row for each particle of each line."""
     owners, parts = (list(dict.fromkeys(names)) for names in zip(*points, strict=True))
     axes = [axis for axis in AXES if all(axis in point for point in points.values())]
     count = len(lines.positions)
     check_size(count * len(owners))
+    if lines.measured and len(owners) > 1:
+        raise InputError(
+            f"one column cannot hold the {next(iter(lines.measured))} of {len(owners)} particles; "
+            "give each particle a row of its own"
+        )
     cloud = np.full((count, len(owners), len(parts), len(axes)), np.nan)
     unlikely = ruled_out = 0
     for (owner, part), point in points.items():
@@ -167,13 +172,12 @@ def spread(
     if ruled_out:
         rows.notes.append(f"{counted(ruled_out, 'point')} that a flag rules out: not seen.")
     if parts != [""]:
-        rows.positions, note = locate(cloud.reshape(-1, len(parts), len(axes)), parts, keypoint)
-        rows.notes.append(note)
+        set_pose(rows, cloud.reshape(-1, len(parts), len(axes)), parts, options)
         rows.takes = ("keypoint",)
     return rows
 
 
-def gather(lines: Sightings, part: Labels, keypoint: str | None) -> Sightings:
+def gather(lines: Sightings, part: Labels, options: Options) -> Sightings:
     """A row for each animal in each frame, if the lines are those of its body parts."""
     ticks, tick = ranked(lines.clock)
     _, first, row = np.unique(lines.particle.astype(np.int64) * len(ticks) + tick, True, True)
@@ -183,7 +187,6 @@ def gather(lines: Sightings, part: Labels, keypoint: str | None) -> Sightings:
     cloud = np.full((len(first), len(codes), lines.positions.shape[1]), np.nan)
     cloud[row, column] = lines.positions
     rows = lines.take(first)
-    rows.positions, note = locate(cloud, part.in_use(), keypoint)
-    rows.notes.append(note)
+    set_pose(rows, cloud, part.in_use(), options)
     rows.takes = ("keypoint",)
     return rows

@@ -9,6 +9,7 @@ of R frames and errors of standard deviation s, the steps along one axis then ha
 The detector may then miss some particles, and the tracker may link, smooth or confuse the rest.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -78,8 +79,17 @@ def _shutter_weights(substeps: int) -> Floats:
     return weights / weights.sum()
 
 
-def record(experiment: Experiment, camera: Camera, positions: Floats, seed: int) -> Trajectories:
-    """The data for a fit, from positions as `film` gives them."""
+def record(
+    experiment: Experiment,
+    camera: Camera,
+    positions: Floats,
+    seed: int,
+    measured: Mapping[str, Floats] | None = None,
+) -> Trajectories:
+    """The data for a fit, from positions as `film` gives them.
+
+    For tracks, `measured` may hold a "size" and a "heading" for each position.
+    """
     rng = np.random.default_rng([seed, 1])
     periods = experiment.arena.periods
     first_frame = (positions.shape[1] - 1) % camera.every
@@ -100,7 +110,8 @@ def record(experiment: Experiment, camera: Camera, positions: Floats, seed: int)
     else:
         rms_step = np.sqrt(np.mean(np.diff(positions, axis=1) ** 2))
         tracks = _linked_tracks(experiment, camera, tracked, seen, _LINKER_REACH * rms_step)
-    return _tracks(experiment, camera, tracked, seen, tracks)
+    kept = {name: one[:, first_frame :: camera.every] for name, one in (measured or {}).items()}
+    return _tracks(experiment, camera, tracked, seen, tracks, kept)
 
 
 def _with_tracker_faults(
@@ -158,19 +169,25 @@ def _linked_tracks(
 
 
 def _tracks(
-    experiment: Experiment, camera: Camera, positions: Floats, seen: np.ndarray, tracks: Integers
+    experiment: Experiment,
+    camera: Camera,
+    positions: Floats,
+    seen: np.ndarray,
+    tracks: Integers,
+    measured: Mapping[str, Floats],
 ) -> Trajectories:
     """The detections with their tracks, read as a user's table would be."""
     runs, frames, particles = np.nonzero(seen)
     scales = _scales(experiment, camera)
     table = pd.DataFrame(positions[seen] * scales, columns=list("xyz"[: len(scales)]))
     table = table.assign(frame=frames, id=tracks)
+    table = table.assign(**{name: values[seen] for name, values in measured.items()})
     if experiment.runs > 1:
         table["trajectory"] = runs
     if camera.type_names:
         table["type"] = np.array(camera.type_names)[experiment.particles.types[particles]]
     dt = camera.every * experiment.timing.dt
-    return read(table, dt, box=_box(experiment, camera))
+    return read(table, dt, box=_box(experiment, camera), columns={name: name for name in measured})
 
 
 def _snapshots(

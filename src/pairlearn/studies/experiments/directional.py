@@ -1,7 +1,7 @@
 """Pair forces that depend on the neighbour's direction, and alignment, summed over all pairs.
 
 Let e be the unit vector towards a neighbour, and θ its angle from the particle's axis h. That axis
-is the direction of the particle's velocity, or else a fixed one. The neighbour gives the force
+is along the particle's velocity or heading, or else is fixed. The neighbour gives the force
 
     drift(r, θ) e  +  across(r, θ) (e cos θ − h)  +  rate(r, θ) (v_neighbour − v).
 
@@ -40,11 +40,12 @@ class DirectionalForce(Force):
     range: float
     axis: tuple[float, ...] | None = None  # a unit vector; None for the direction of the velocity
 
-    def add_to(self, total: Floats, state: State) -> None:
+    def add_to(self, total: Floats, state: State, axes: Floats | None = None) -> None:
+        """Add the force to `total`. `axes` may give each particle's own unit vector h."""
         velocities = state.velocities
-        if self.axis is None:
+        if axes is None and self.axis is None:
             axes = velocities / np.linalg.norm(velocities, axis=-1, keepdims=True)
-        else:
+        elif axes is None:
             axes = np.full(velocities.shape, self.axis)
         _add_directional_forces(
             total, state.positions, velocities, axes, state.periods, self.range, *self._tables
@@ -59,6 +60,21 @@ class DirectionalForce(Force):
         radial = np.column_stack([term.of_distance(distances) for term in self.products])
         angular = np.column_stack([term.of_cosine(cosines) for term in self.products])
         return components, radial, angular
+
+
+@dataclass(frozen=True, eq=False)
+class AboutHeading(Force):
+    """A directional force whose axis is the swimmer's heading, which holds for one frame."""
+
+    force: DirectionalForce
+    axes: Floats | None = None
+
+    def for_frame(self, state: State) -> Force:
+        headings = state.headings / np.linalg.norm(state.headings, axis=-1, keepdims=True)
+        return AboutHeading(self.force, headings)
+
+    def add_to(self, total: Floats, state: State) -> None:
+        self.force.add_to(total, state, self.axes)
 
 
 @compiled

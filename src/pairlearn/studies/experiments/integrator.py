@@ -27,6 +27,13 @@ def integrate(experiment: Experiment, rng: np.random.Generator) -> Iterator[Floa
 
     A path has the shape (substeps + 1, runs, particles, dimensions).
     """
+    return (path for path, _ in paths_and_states(experiment, rng))
+
+
+def paths_and_states(
+    experiment: Experiment, rng: np.random.Generator
+) -> Iterator[tuple[Floats, State]]:
+    """The paths of `integrate`, each with the state at its end. That is updated in place."""
     timing = experiment.timing
     state = _initial_state(experiment, rng)
     for _ in range(timing.settling_frames):
@@ -35,9 +42,9 @@ def integrate(experiment: Experiment, rng: np.random.Generator) -> Iterator[Floa
     for frame in range(timing.frames):
         state.progress = frame / timing.frames
         if frame == 0 and timing.settling_frames == 0:
-            yield np.stack([state.positions] * (timing.substeps + 1))
+            yield np.stack([state.positions] * (timing.substeps + 1)), state
         else:
-            yield _advance_one_frame(experiment, state, timing.substeps, rng)
+            yield _advance_one_frame(experiment, state, timing.substeps, rng), state
 
 
 def _initial_state(experiment: Experiment, rng: np.random.Generator) -> State:

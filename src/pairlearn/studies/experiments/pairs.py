@@ -2,7 +2,8 @@
 
 The force on particle i is Σ_j c_ij U′(r_ij / s_ij) e_ij / s_ij. Here U′ is the slope of the pair
 potential, e_ij is the unit vector towards j, c_ij is a strength for the pair's types, and s_ij is
-the mean of the two sizes. A positive slope attracts.
+the mean of the two sizes. A positive slope attracts. With a `contact` distance c, the force instead
+depends on the gap between the surfaces: it is Σ_j c_ij U′(r_ij − c (s_ij − 1)) e_ij.
 """
 
 from collections.abc import Callable
@@ -27,6 +28,7 @@ class PairForce(Force):
     range: float
     strengths: Floats = field(default_factory=lambda: np.ones((1, 1)))  # [on type, by type]
     factors: Floats | None = None  # (runs, particles): multiplies the force on each particle
+    contact: float = 0.0  # at which two particles of unit size touch, if the force is of their gap
 
     @classmethod
     def from_formula(cls, slope: Callable[[Floats], Floats], reach: float) -> "PairForce":
@@ -52,6 +54,7 @@ class PairForce(Force):
             self.range,
             self.strengths,
             self.factors,
+            self.contact,
         )
 
 
@@ -66,6 +69,7 @@ def _add_pair_forces(
     reach: float,
     strengths: Floats,
     factors: Floats | None,
+    contact: float,
 ) -> None:
     separation = np.empty(len(periods))
     for run in range(len(positions)):
@@ -74,10 +78,13 @@ def _add_pair_forces(
             for j in range(i):
                 squared_distance = fill_separation(separation, points, i, j, periods)
                 size = (sizes[i] + sizes[j]) / 2
-                if not 0 < squared_distance < (size * reach) ** 2:
+                margin = contact * (size - 1)
+                if contact:
+                    size = 1.0
+                if not 0 < squared_distance < (size * reach + margin) ** 2:
                     continue
                 distance = np.sqrt(squared_distance)
-                entry = int(distance / size / reach * (len(slopes) - 1) + 0.5)
+                entry = int(max(distance - margin, 0) / size / reach * (len(slopes) - 1) + 0.5)
                 pull = slopes[entry] / (distance * size)
                 strength_on_i = strengths[types[i], types[j]]
                 strength_on_j = strengths[types[j], types[i]]

@@ -1,0 +1,120 @@
+"""How measured sizes enter a pair force: by a reduced distance, as in polydisperse fluids.
+
+Let s_i be a particle's size over the mean size, and s_ij the mean of s_i and s_j. A neighbour at
+the distance r gives the particle i the drift
+
+    s_i^mobility × s_ij^strength × f(ρ),
+
+where the reduced distance ρ is r / s_ij (the ratio), r − contact × (s_ij − 1) (the gap between the
+surfaces), or r itself. For two particles of the mean size the drift is f(r) in every case. Only
+ratios of sizes appear, so a size may be a radius or a diameter, in any unit.
+
+A `Sizing` writes this law into the rows' columns. The search for neighbours then returns ρ in place
+of r, so the terms, the checks and the simulator need no other knowledge of it.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pairlearn.model.checks import Floats, InputError, Integers
+from pairlearn.model.frames import Frames
+
+FORMS = ("none", "ratio", "gap")
+# A size is averaged over so many sightings on either side, which divides its error by 5.
+_HALF_WINDOW = 12
+# Particles that overlap far more than others keep this fraction of their distance, so that ρ > 0.
+_LEAST_FRACTION = 0.01
+
+
+class Sizing(NamedTuple):
+    """The law of the module's formula."""
+
+    mean: float  # the mean size, in the unit in which it was measured
+    form: str = "none"  # of the reduced distance: one of `FORMS`
+    contact: float = 0.0  # for the gap: the distance at which two particles of the mean size touch
+    strength: float = 0.0
+    mobility: float = 0.0
+
+    def applied_to(self, frames: Frames) -> Frames:
+        """The `frames`, which have the column "size", with the columns that express this law."""
+        relative = frames.columns["size"] / self.mean
+        return frames.with_columns(
+            relative_size=relative,
+            stretch=relative if self.form == "ratio" else np.ones(frames.n_rows),
+            margin=self.contact * (relative - 1),
+            mobility=relative**self.mobility,
+            strength_power=np.full(frames.n_rows, self.strength),
+        )
+
+    def stored(self) -> dict[str, Any]:
+        """The values that save this law. Their names are a file format."""
+        powers = {"strength": self.strength, "mobility": self.mobility}
+        return {"mean": self.mean, "form": self.form, "contact": self.contact} | powers
+
+    @classmethod
+    def restored(cls, stored: Mapping[str, Any]) -> "Sizing":
+        """Make the law from what `stored` gave. Raise a ValueError if that is not valid."""
+        mean, *others = (float(stored[key]) for key in ("mean", "contact", "strength", "mobility"))
+        if stored["form"] not in FORMS or not mean > 0 or not np.isfinite(others).all():
+            raise ValueError("the law of the sizes is not known")
+        return cls(mean, stored["form"], *others)
+
+
+def is_sized(frames: Frames) -> bool:
+    """Whether a `Sizing` has been applied to these `frames`."""
+    return "relative_size" in frames.columns
+
+
+def search_radius(frames: Frames, rows: slice, cutoff: float) -> float:
+    """The longest true distance at which two of these `rows` have a reduced one within `cutoff`."""
+    stretch, margin = frames.columns["stretch"][rows], frames.columns["margin"][rows]
+    return float(cutoff * stretch.max(initial=1) + margin.max(initial=0))
+
+
+def reduced_distances(frames: Frames, own: Integers, other: Integers, r: Floats) -> Floats:
+    """ρ for the pairs of the rows `own` and `other`, which are the true distances `r` apart."""
+    stretch, margin = (_pair_mean(frames, name, own, other) for name in ("stretch", "margin"))
+    return np.maximum((r - margin) / stretch, _LEAST_FRACTION * r)
+
+
+def force_factors(frames: Frames, own: Integers, other: Integers) -> Floats:
+    """s_i^mobility × s_ij^strength, for the pairs of the rows i in `own` and j in `other`."""
+    columns = frames.columns
+    pair_size = _pair_mean(frames, "relative_size", own, other)
+    return columns["mobility"].take(own) * pair_size ** columns["strength_power"].take(own)
+
+
+def _pair_mean(frames: Frames, name: str, own: Integers, other: Integers) -> Floats:
+    """The mean of the column `name` over the two rows of each pair."""
+    values = frames.columns[name]
+    return (values.take(own) + values.take(other)) / 2
+
+
+def averaged_along_tracks(sizes: Floats, track: Integers) -> Floats:
+    """The running mean of the `sizes` along each `track`, whose rows are in the order of time.
+
+    It reduces the error of the measurement, and follows a particle that grows. Missing sizes (NaN)
+    are left out. A row with none nearby gets its track's mean, which is NaN if the track has none.
+    """
+    order = np.argsort(track, kind="stable")
+    track = track[order]
+    is_known = ~np.isnan(sizes[order])
+    if not is_known.any():
+        raise InputError("every size is missing; fill them in, or fit without the sizes")
+    sums = np.append(0, np.cumsum(np.where(is_known, sizes[order], 0)))
+    counts = np.append(0, np.cumsum(is_known))
+
+    def mean_between(low: Integers, high: Integers) -> Floats:
+        count = counts[high] - counts[low]
+        return (sums[high] - sums[low]) / np.where(count > 0, count, np.nan)
+
+    first, stop = track.searchsorted(track), track.searchsorted(track, "right")
+    row = np.arange(len(track))
+    nearby = mean_between(
+        np.maximum(row - _HALF_WINDOW, first), np.minimum(row + _HALF_WINDOW + 1, stop)
+    )
+    averaged = np.empty(len(sizes))
+    averaged[order] = np.where(np.isnan(nearby), mean_between(first, stop), nearby)
+    return averaged

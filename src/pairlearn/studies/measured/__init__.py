@@ -1,0 +1,1 @@
+"""The evidence for fits to particles whose sizes or headings are measured."""

@@ -10,7 +10,8 @@ the form with the largest merit is taken, where
     merit = log evidence − (half a level for each parameter, and for the ratio, which has none).
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,14 +30,16 @@ from pairlearn.model.checks import Floats
 from pairlearn.model.dynamics import Dynamics
 from pairlearn.model.sizes import FORMS, Sizing
 from pairlearn.model.state import State
+from pairlearn.model.terms.pair import Pair
 from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.term import Features, Term
 
 _PRICE = LEVEL / 2  # in log evidence, of each parameter
-_MOST_STEPS = 4  # of the Gauss-Newton method, for each form
+_MOST_STEPS = 3  # of the Gauss-Newton method, for each form
 _NUDGE = 0.02  # the step of a finite difference, in a parameter's own unit
 _PRIOR_SD = 2.0  # of a parameter in its own unit. It only keeps a weak fit from running away
-_SETTLED = 1.0  # the χ² of a step that is not worth taking
+_SETTLED = 9.0  # the χ² of a last step. The next would be a few times smaller
+_THINNED = 3  # the search keeps one in so many of the pair force's knots
 _SLIGHT = 0.03  # in a parameter's own unit: with sizes that spread by a third, 1% of the force
 _MOST_ROWS = 100_000  # that are used. A law has so few parameters that more would add little
 _STRETCHES = 16  # a larger sample is cut into so many stretches, and every second one is kept
@@ -67,22 +70,24 @@ class _Derivatives(Term):
         drift = self.dynamics.drift(state)
         changes = []
         for sizing in self.nudged:
-            frames = sizing.applied_to(state.frames)
-            other = State(frames, state.velocities, state.velocity_error, state.is_instrument)
+            other = replace(state, frames=sizing.applied_to(state.frames))
+            if not np.array_equal(other.frames.columns["margin"], state.frames.columns["margin"]):
+                other = replace(other, _geometry={})  # the neighbours must be sought again
             changes.append(self.dynamics.drift(other) - drift)
         return Features.of(np.arange(self.size), np.stack(changes, axis=1) / _NUDGE)
 
 
-def better_sizing(pilot: Pilot, present: Sizing) -> Sizing:
+def better_sizing(pilot: Pilot, present: Sizing, forms: Sequence[str] = FORMS) -> Sizing:
     """The law of sizes that suits the sample best, starting from a trial fit, the `pilot`.
 
-    That fit used the `present` law, which is returned unless another is clearly better.
+    That fit used the `present` law, which is returned unless another is clearly better. Only
+    these `forms` of the distance are tried.
     """
     if not any(isinstance(part.term, Radial) for part in pilot.parts):
         return Sizing(present.mean)
     search = _Search(pilot)
     trials = []
-    for form in FORMS:
+    for form in forms:
         start = present
         if form != present.form:
             start = present._replace(form=form, contact=search.length if form == "gap" else 0.0)
@@ -101,6 +106,7 @@ class _Search:
         if self.frames.n_rows > _MOST_ROWS and self.frames.n_frames > 16 * _STRETCHES:
             stretch = np.arange(self.frames.n_frames) * _STRETCHES // self.frames.n_frames
             self.frames = self.frames.select(stretch % 2 == 0)[0]
+        self.terms = tuple(map(_coarser, pilot.specification.terms))
         self.length = _typical_distance(pilot)
         # The unit of each parameter, by its name in a `Sizing`.
         self.units = {"contact": self.length, "strength": 1.0, "mobility": 1.0}
@@ -146,7 +152,7 @@ class _Search:
         specification = self.pilot.specification
         return assemble(
             sizing.applied_to(self.frames),
-            (*specification.terms, *extra_terms),
+            (*self.terms, *extra_terms),
             specification.scheme,
             self.pilot.equations.types,
             Screened(specification.screen, Faults()),
@@ -178,6 +184,15 @@ class _Search:
             informations.append(own[0])
             scores.append(own[1])
         return np.sum(informations, axis=0), np.sum(scores, axis=0)
+
+
+def _coarser(term: Term) -> Term:
+    """A pair force with fewer knots, which is faster to fit. Any other `term` stays as it is."""
+    if not isinstance(term, Pair):
+        return term
+    kept = np.unique([*range(0, len(term.edges), _THINNED), len(term.edges) - 1])
+    unforced = None if term.unforced is None else term.unforced[kept]
+    return replace(term, edges=term.edges[kept], unforced=unforced)
 
 
 def _significant(information: Floats, score: Floats) -> Floats:

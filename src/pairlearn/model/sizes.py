@@ -3,11 +3,12 @@
 Let s_i be a particle's size over the mean size, and s_ij the mean of s_i and s_j. A neighbour at
 the distance r gives the particle i the drift
 
-    s_i^mobility × s_ij^strength × f(ρ),
+    s_i^mobility × s_ij^strength × f(ρ),    ρ = (r − contact × (s_ij − 1)) / s_ij^stretch.
 
-where the reduced distance ρ is r / s_ij (the ratio), r − contact × (s_ij − 1) (the gap between the
-surfaces), or r itself. For two particles of the mean size the drift is f(r) in every case. Only
-ratios of sizes appear, so a size may be a radius or a diameter, in any unit.
+The reduced distance ρ has three forms. With the stretch 1 and no contact, it is the ratio r / s_ij.
+With no stretch, it is the gap between the surfaces, plus a constant. With neither, it is r itself.
+For two particles of the mean size the drift is always f(r). Only ratios of sizes appear, so a size
+may be a radius or a diameter, in any unit.
 
 A `Sizing` writes this law into the rows' columns. The search for neighbours then returns ρ in place
 of r, so the terms, the checks and the simulator need no other knowledge of it.
@@ -21,7 +22,7 @@ import numpy as np
 from pairlearn.model.checks import Floats, InputError, Integers
 from pairlearn.model.frames import Frames
 
-FORMS = ("none", "ratio", "gap")
+_STRETCHES = {"none": 0.0, "ratio": 1.0, "gap": 0.0}  # by the form of the reduced distance
 # A size is averaged over so many sightings on either side, which divides its error by 5.
 _HALF_WINDOW = 12
 # Particles that overlap far more than others keep this fraction of their distance, so that ρ > 0.
@@ -32,19 +33,26 @@ class Sizing(NamedTuple):
     """The law of the module's formula."""
 
     mean: float  # the mean size, in the unit in which it was measured
-    form: str = "none"  # of the reduced distance: one of `FORMS`
+    stretch: float = 0.0
     contact: float = 0.0  # for the gap: the distance at which two particles of the mean size touch
     strength: float = 0.0
     mobility: float = 0.0
+
+    @property
+    def form(self) -> str:
+        """The form of the reduced distance: "ratio", "gap" or "none"."""
+        if self.stretch:
+            return "ratio"
+        return "gap" if self.contact else "none"
 
     def applied_to(self, frames: Frames) -> Frames:
         """The `frames`, which have the column "size", with the columns that express this law."""
         relative = frames.columns["size"] / self.mean
         return frames.with_columns(
             relative_size=relative,
-            stretch=relative if self.form == "ratio" else np.ones(frames.n_rows),
-            margin=self.contact * (relative - 1),
             mobility=relative**self.mobility,
+            margin=self.contact * (relative - 1),
+            stretch_power=np.full(frames.n_rows, self.stretch),
             strength_power=np.full(frames.n_rows, self.strength),
         )
 
@@ -57,9 +65,9 @@ class Sizing(NamedTuple):
     def restored(cls, stored: Mapping[str, Any]) -> "Sizing":
         """Make the law from what `stored` gave. Raise a ValueError if that is not valid."""
         mean, *others = (float(stored[key]) for key in ("mean", "contact", "strength", "mobility"))
-        if stored["form"] not in FORMS or not mean > 0 or not np.isfinite(others).all():
+        if stored["form"] not in _STRETCHES or not mean > 0 or not np.isfinite(others).all():
             raise ValueError("the law of the sizes is not known")
-        return cls(mean, stored["form"], *others)
+        return cls(mean, _STRETCHES[stored["form"]], *others)
 
 
 def is_sized(frames: Frames) -> bool:
@@ -69,21 +77,27 @@ def is_sized(frames: Frames) -> bool:
 
 def search_radius(frames: Frames, rows: slice, cutoff: float) -> float:
     """The longest true distance at which two of these `rows` have a reduced one within `cutoff`."""
-    stretch, margin = frames.columns["stretch"][rows], frames.columns["margin"][rows]
-    return float(cutoff * stretch.max(initial=1) + margin.max(initial=0))
+    columns = frames.columns
+    stretch = columns["relative_size"][rows] ** columns["stretch_power"][rows]
+    return float(cutoff * stretch.max(initial=1) + columns["margin"][rows].max(initial=0))
 
 
 def reduced_distances(frames: Frames, own: Integers, other: Integers, r: Floats) -> Floats:
     """ρ for the pairs of the rows `own` and `other`, which are the true distances `r` apart."""
-    stretch, margin = (_pair_mean(frames, name, own, other) for name in ("stretch", "margin"))
-    return np.maximum((r - margin) / stretch, _LEAST_FRACTION * r)
+    reduced = r - _pair_mean(frames, "margin", own, other)
+    reduced /= _power_of_pair_size(frames, "stretch_power", own, other)
+    return np.maximum(reduced, _LEAST_FRACTION * r)
 
 
 def force_factors(frames: Frames, own: Integers, other: Integers) -> Floats:
     """s_i^mobility × s_ij^strength, for the pairs of the rows i in `own` and j in `other`."""
-    columns = frames.columns
-    pair_size = _pair_mean(frames, "relative_size", own, other)
-    return columns["mobility"].take(own) * pair_size ** columns["strength_power"].take(own)
+    strength = _power_of_pair_size(frames, "strength_power", own, other)
+    return frames.columns["mobility"].take(own) * strength
+
+
+def _power_of_pair_size(frames: Frames, name: str, own: Integers, other: Integers) -> Floats:
+    """s_ij for each pair of rows, to the power in the column `name`."""
+    return _pair_mean(frames, "relative_size", own, other) ** frames.columns[name].take(own)
 
 
 def _pair_mean(frames: Frames, name: str, own: Integers, other: Integers) -> Floats:

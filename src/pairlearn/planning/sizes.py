@@ -29,7 +29,7 @@ def plan_with_sizes(survey: Survey, request: Request, larger_sample: Callable[[]
         return make_plan(tracks), tracks.pilot
 
     sizes = survey.sample.columns["size"]
-    first = Sizing(float(sizes.mean()), "ratio")
+    first = Sizing(float(sizes.mean()), stretch=1.0)
     if sizes.std() < _LEAST_SPREAD * first.mean:
         return planned(Sizing(first.mean))[0]
     plan, pilot = planned(first)
@@ -37,7 +37,9 @@ def plan_with_sizes(survey: Survey, request: Request, larger_sample: Callable[[]
     if second == first:
         return plan
     plan, pilot = planned(second)
-    third = second if second.form == first.form else better_sizing(pilot, second, [second.form])
+    if second.form == first.form:
+        return plan
+    third = better_sizing(pilot, second, other_forms=False)
     return plan if third == second else planned(third)[0]
 
 

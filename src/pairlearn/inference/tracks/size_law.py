@@ -1,18 +1,18 @@
-"""Fit the law by which measured sizes enter the pair force, by the Gauss-Newton method.
+"""Choose the law by which measured sizes enter the pair force.
 
-The law of `model/sizes.py` has a few parameters θ on which the drift F depends nonlinearly. Near
-their present values, F(θ + δ) ≈ F(θ) + Σ_k δ_k ∂F/∂θ_k. So the derivatives are fitted as one more
-term, under the fit's own scheme and with the other terms integrated out, which gives δ.
+The drift F depends nonlinearly on the parameters θ of the law in `model/sizes.py`. For each form of
+the distance they are fitted by the Gauss-Newton method: F(θ + δ) ≈ F(θ) + Σ_k δ_k ∂F/∂θ_k, so the
+derivatives are fitted as one more term, under the fit's own scheme, which gives δ.
 
-Each form of the distance is refined in this way. A parameter is kept only if it is significant, and
-the form with the largest merit is taken, where
+The forms are then compared on one set of equations, in which each form's fitted drift is a column,
+as in a J test of non-nested models. Their separate evidence would not do, because with instrumental
+variables it also rewards a form for being a good instrument. The winner has the largest
 
-    merit = log evidence − (half a level for each parameter, and for the ratio, which has none).
+    merit = log-likelihood − (half a level for each parameter that is not zero).
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -28,162 +28,192 @@ from pairlearn.inference.statistics import LEVEL
 from pairlearn.inference.tracks.pilots import Pilot
 from pairlearn.model.checks import Floats
 from pairlearn.model.dynamics import Dynamics
-from pairlearn.model.sizes import FORMS, Sizing
+from pairlearn.model.sizes import Sizing
 from pairlearn.model.state import State
 from pairlearn.model.terms.pair import Pair
 from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.term import Features, Term
 
 _PRICE = LEVEL / 2  # in log evidence, of each parameter
-_MOST_STEPS = 3  # of the Gauss-Newton method, for each form
-_NUDGE = 0.02  # the step of a finite difference, in a parameter's own unit
-_PRIOR_SD = 2.0  # of a parameter in its own unit. It only keeps a weak fit from running away
+_PROMISING = 0.8  # a form is refined only if it starts with this fraction of the best evidence
+_MOST_STEPS = 4  # of the Gauss-Newton method
+# The next three are in a parameter's own unit, which for the contact is a typical distance.
+_NUDGE = 0.02  # the step of a finite difference
+_PRIOR_SD = 2.0  # it only keeps a weak fit from running away
+_SLIGHT = 0.03  # a change that alters few pairs' forces by as much as 1%
 _SETTLED = 9.0  # the χ² of a last step. The next would be a few times smaller
 _THINNED = 3  # the search keeps one in so many of the pair force's knots
-_SLIGHT = 0.03  # in a parameter's own unit: with sizes that spread by a third, 1% of the force
-_MOST_ROWS = 100_000  # that are used. A law has so few parameters that more would add little
-_STRETCHES = 16  # a larger sample is cut into so many stretches, and every second one is kept
-
-
-class _Trial(NamedTuple):
-    sizing: Sizing
-    merit: float
 
 
 @dataclass(frozen=True, eq=False)
-class _Derivatives(Term):
-    """The derivatives of the fitted drift by some parameters of the law, each in its own unit."""
+class _Drifts(Term):
+    """A column for each of some fitted drifts between neighbours, each under a law of its own."""
 
-    dynamics: Dynamics  # of the terms that act between neighbours
-    nudged: tuple[Sizing, ...]  # the law with each parameter in turn raised by `_NUDGE`
+    models: tuple[tuple[Dynamics, Sizing], ...]
+    as_derivatives: bool = False  # if so, the columns are differences from the first, over `_NUDGE`
 
     def __post_init__(self) -> None:
         """Name the term without registering it, since it is never saved. The class is frozen."""
-        uses_velocity = any(term.uses_velocity for term in self.dynamics.terms)
-        vars(self).update(name="law of sizes", uses_velocity=uses_velocity)
+        uses_velocity = any(term.uses_velocity for term in self.models[0][0].terms)
+        vars(self).update(name="laws of sizes", uses_velocity=uses_velocity)
 
     @property
     def size(self) -> int:
-        return len(self.nudged)
+        return len(self.models) - self.as_derivatives
 
     def features(self, state: State) -> Features:
-        drift = self.dynamics.drift(state)
-        changes = []
-        for sizing in self.nudged:
-            other = replace(state, frames=sizing.applied_to(state.frames))
-            if not np.array_equal(other.frames.columns["margin"], state.frames.columns["margin"]):
-                other = replace(other, _geometry={})  # the neighbours must be sought again
-            changes.append(self.dynamics.drift(other) - drift)
-        return Features.of(np.arange(self.size), np.stack(changes, axis=1) / _NUDGE)
+        searches: dict[tuple[float, float], dict] = {}  # laws with the same distances share them
+        columns = []
+        for dynamics, sizing in self.models:
+            geometry = searches.setdefault((sizing.stretch, sizing.contact), {})
+            frames = sizing.applied_to(state.frames)
+            columns.append(dynamics.drift(replace(state, frames=frames, _geometry=geometry)))
+        drifts = np.stack(columns, axis=1)
+        if self.as_derivatives:
+            drifts = (drifts[:, 1:] - drifts[:, :1]) / _NUDGE
+        return Features.of(np.arange(self.size), drifts)
 
 
-def better_sizing(pilot: Pilot, present: Sizing, forms: Sequence[str] = FORMS) -> Sizing:
+def better_sizing(pilot: Pilot, present: Sizing, other_forms: bool = True) -> Sizing:
     """The law of sizes that suits the sample best, starting from a trial fit, the `pilot`.
 
-    That fit used the `present` law, which is returned unless another is clearly better. Only
-    these `forms` of the distance are tried.
+    That fit used the `present` law, which is returned if the best law hardly differs from it.
+    Without `other_forms`, the form of the distance stays as it is.
     """
-    if not any(isinstance(part.term, Radial) for part in pilot.parts):
+    if not _radial(pilot.parts):
         return Sizing(present.mean)
     search = _Search(pilot)
-    trials = []
-    for form in forms:
-        start = present
-        if form != present.form:
-            start = present._replace(form=form, contact=search.length if form == "gap" else 0.0)
-        trials.append(search.refined(start))
-    best = max(trials, key=lambda trial: trial.merit).sizing
-    change = search.parameters_of(best) - search.parameters_of(present)
-    return best if best.form != present.form or np.abs(change).max() > _SLIGHT else present
+    starts = [present]
+    if other_forms:
+        plain = Sizing(present.mean)
+        forms = plain, plain._replace(stretch=1.0), plain._replace(contact=search.units["contact"])
+        starts += [start for start in forms if start.form != present.form]
+    most = max(map(search.evidence, starts))
+    promising = [one for one in starts if search.evidence(one) >= _PROMISING * most - LEVEL]
+    best = search.best_of(list(dict.fromkeys(map(search.refined, promising))))
+    changes = [abs(getattr(best, k) - getattr(present, k)) / u for k, u in search.units.items()]
+    return best if best.form != present.form or max(changes) > _SLIGHT else present
 
 
 class _Search:
     """Refits the terms of a pilot under other laws of the sizes."""
 
     def __init__(self, pilot: Pilot) -> None:
-        self.pilot = pilot
-        self.frames = pilot.faults.removed_from(pilot.sample)
-        if self.frames.n_rows > _MOST_ROWS and self.frames.n_frames > 16 * _STRETCHES:
-            stretch = np.arange(self.frames.n_frames) * _STRETCHES // self.frames.n_frames
-            self.frames = self.frames.select(stretch % 2 == 0)[0]
-        self.terms = tuple(map(_coarser, pilot.specification.terms))
-        self.length = _typical_distance(pilot)
+        self._pilot = pilot
+        self._frames = pilot.faults.removed_from(pilot.sample)
+        self._terms = tuple(map(_coarser, pilot.specification.terms))
+        self._fits: dict[Sizing, tuple[Fitted, ...]] = {}
         # The unit of each parameter, by its name in a `Sizing`.
-        self.units = {"contact": self.length, "strength": 1.0, "mobility": 1.0}
+        self.units = {"contact": _typical_distance(pilot), "strength": 1.0, "mobility": 1.0}
 
-    def parameters_of(self, sizing: Sizing) -> Floats:
-        """The parameters of the law, each in its own unit."""
-        return np.array([getattr(sizing, name) / unit for name, unit in self.units.items()])
+    def evidence(self, sizing: Sizing) -> float:
+        """The log Bayes factor of the forces between neighbours, under this law."""
+        return sum(part.log_bayes_factor for part in _radial(self._fitted(sizing)))
 
-    def _with_parameters(self, sizing: Sizing, parameters: Floats) -> Sizing:
-        """The inverse of `parameters_of`, for a law with the form of `sizing`."""
-        values = parameters * list(self.units.values())
-        return Sizing(sizing.mean, sizing.form, *values.tolist())
+    def refined(self, sizing: Sizing) -> Sizing:
+        """The best law that has the form of `sizing`. A gap may prove to be no gap at all."""
+        names = [name for name in self.units if name != "contact" or sizing.form == "gap"]
+        units = np.array([self.units[name] for name in names])
 
-    def refined(self, sizing: Sizing) -> _Trial:
-        """The best law with the form of `sizing`, from which the search starts, and its merit."""
-        is_free = np.array([sizing.form == "gap", True, True])
-        parts = self._fitted(self._equations(sizing))
+        def law(parameters: Floats) -> Sizing:
+            return sizing._replace(**dict(zip(names, (parameters * units).tolist(), strict=True)))
+
+        theta = np.array([getattr(sizing, name) for name in names]) / units
         for _ in range(_MOST_STEPS):
-            parameters = self.parameters_of(sizing)
-            nudged = (parameters + _NUDGE * unit for unit in np.eye(len(is_free))[is_free])
-            derivatives = _Derivatives(
-                dynamics_of([part for part in parts if isinstance(part.term, Radial)]),
-                tuple(self._with_parameters(sizing, values) for values in nudged),
-            )
-            information, score = self._likelihood(self._equations(sizing, derivatives), parts)
-            step = np.zeros(len(is_free))
-            present = parameters[is_free]
-            step[is_free] = _significant(information, score + information @ present) - present
-            if not step.any():
+            parts = self._fitted(law(theta))
+            dynamics = dynamics_of(_radial(parts))
+            nudged = [theta, *(theta + _NUDGE * np.eye(len(theta)))]
+            derivatives = _Drifts(tuple((dynamics, law(one)) for one in nudged), True)
+            information, score = self._likelihood(derivatives, law(theta), parts)
+            step = _significant(information, score + information @ theta) - theta
+            theta = theta + step
+            if step @ information @ step < _SETTLED or np.abs(step).max() < _SLIGHT:
                 break
-            sizing = self._with_parameters(sizing, parameters + step)
-            parts = self._fitted(self._equations(sizing))
-            if step[is_free] @ information @ step[is_free] < _SETTLED or max(abs(step)) < _SLIGHT:
-                break
-        if sizing.form == "gap" and sizing.contact <= 0:  # larger particles would reach less far
-            return _Trial(sizing, -np.inf)
-        evidence = sum(part.log_bayes_factor for part in parts if isinstance(part.term, Radial))
-        count = np.count_nonzero(self.parameters_of(sizing)) + (sizing.form == "ratio")
-        return _Trial(sizing, evidence - _PRICE * count)
+        # Larger particles must not reach less far.
+        return law(theta) if law(theta).contact >= 0 else Sizing(sizing.mean)
 
-    def _equations(self, sizing: Sizing, *extra_terms: Term) -> NormalEquations:
-        """The sample's normal equations under this law, for the pilot's terms and any others."""
-        specification = self.pilot.specification
-        return assemble(
-            sizing.applied_to(self.frames),
-            (*self.terms, *extra_terms),
-            specification.scheme,
-            self.pilot.equations.types,
-            Screened(specification.screen, Faults()),
-        )
+    def best_of(self, laws: list[Sizing]) -> Sizing:
+        """The one of these `laws` that has the largest merit."""
+        if len(laws) == 1:
+            return laws[0]
+        models = tuple((dynamics_of(_radial(self._fitted(law))), law) for law in laws)
+        others = [part for part in self._fitted(laws[0]) if not isinstance(part.term, Radial)]
+        information, score = self._likelihood(_Drifts(models), laws[0], others)
+        log_likelihoods = score**2 / np.maximum(information.diagonal(), 1e-300) / 2
+        return laws[np.argmax(log_likelihoods - list(map(_price, laws)))]
 
-    def _fitted(self, equations: NormalEquations) -> tuple[Fitted, ...]:
-        return smoothed(equations, self.pilot.variances, rough=True)
+    def _fitted(self, sizing: Sizing) -> tuple[Fitted, ...]:
+        """A rough fit of the terms under this law. It is cached."""
+        if sizing not in self._fits:
+            equations = self._equations(sizing, self._terms)
+            self._fits[sizing] = smoothed(equations, self._pilot.variances, rough=True)
+        return self._fits[sizing]
 
     def _likelihood(
-        self, equations: NormalEquations, parts: tuple[Fitted, ...]
+        self, term: Term, sizing: Sizing, parts: Sequence[Fitted]
     ) -> tuple[Floats, Floats]:
-        """The information and the score for the step δ, which is the last term of the `equations`.
+        """The information and the score of a `term`, with the fitted `parts` integrated out.
 
-        The other terms are integrated out, under the priors of their fits `parts`. The strength of
-        each is left free, so that a step cannot serve merely to undo the priors' shrinkage. All the
-        types of particle share the law, so their likelihoods add.
+        Those have their fitted priors, but the strength of each is left free, so that the term
+        cannot serve merely to undo a prior's shrinkage. All the types of particle share the law of
+        the sizes, so their likelihoods add.
         """
+        equations = self._equations(sizing, [*(part.term for part in parts), term])
         *slices, last = equations.slices.values()
-        expected = np.concatenate([term.expected() for term in equations.terms])
-        informations, scores = [], []
-        for on, variance in enumerate(self.pilot.variances):
+        expected = np.concatenate([one.expected() for one in equations.terms])
+        by_type = []
+        for on, variance in enumerate(self._pilot.variances):
             information, score = (one / variance for one in likelihood(equations, on))
             others = []
             for at, part in zip(slices, parts, strict=True):
                 shape = part.coefficients[on][:, None]
                 free_shape = shape @ free_root(shape.T @ information[at, at] @ shape)
                 others.append((at, np.hstack([part.roots[on], free_shape])))
-            own = marginal(information, score - information @ expected, last, others)
-            informations.append(own[0])
-            scores.append(own[1])
+            by_type.append(marginal(information, score - information @ expected, last, others))
+        informations, scores = zip(*by_type, strict=True)
         return np.sum(informations, axis=0), np.sum(scores, axis=0)
+
+    def _equations(self, sizing: Sizing, terms: Sequence[Term]) -> NormalEquations:
+        """The sample's normal equations for these `terms`, under this law."""
+        specification = self._pilot.specification
+        screened = Screened(specification.screen, Faults())
+        types = self._pilot.equations.types
+        return assemble(
+            sizing.applied_to(self._frames), terms, specification.scheme, types, screened
+        )
+
+
+def _radial(parts: Sequence[Fitted]) -> list[Fitted]:
+    """Those of the fitted `parts` that act between neighbours."""
+    return [part for part in parts if isinstance(part.term, Radial)]
+
+
+def _price(sizing: Sizing) -> float:
+    """What a law must gain in log evidence: `_PRICE` for each parameter that is not zero.
+
+    A strength alone pays twice. For an exponential force it does the same as a gap, which is the
+    more natural account.
+    """
+    is_strength_alone = sizing.form == "none" and sizing.strength != 0
+    return _PRICE * (np.count_nonzero(sizing[1:]) + is_strength_alone)
+
+
+def _significant(information: Floats, score: Floats) -> Floats:
+    """The best θ under the log-likelihood θᵀ score − θᵀ information θ / 2, with some set to zero.
+
+    The least significant parameter is dropped in turn, until each of the others gains its price.
+    """
+    precision = information + np.eye(len(score)) / _PRIOR_SD**2
+    theta, kept = np.zeros(len(score)), np.arange(len(score))
+    while len(kept):
+        covariance = np.linalg.inv(precision[np.ix_(kept, kept)])
+        means = covariance @ score[kept]
+        gains = means**2 / covariance.diagonal() / 2
+        if gains.min() >= _PRICE:
+            theta[kept] = means
+            break
+        kept = np.delete(kept, gains.argmin())
+    return theta
 
 
 def _coarser(term: Term) -> Term:
@@ -195,31 +225,12 @@ def _coarser(term: Term) -> Term:
     return replace(term, edges=term.edges[kept], unforced=unforced)
 
 
-def _significant(information: Floats, score: Floats) -> Floats:
-    """The parameters θ with the log-likelihood θᵀ score − θᵀ information θ / 2, or else zeros.
-
-    The least significant is set to zero in turn, until each of the others gains its price.
-    """
-    precision = information + np.eye(len(score)) / _PRIOR_SD**2
-    parameters = np.zeros(len(score))
-    kept = np.arange(len(score))
-    while len(kept):
-        covariance = np.linalg.inv(precision[np.ix_(kept, kept)])
-        means = covariance @ score[kept]
-        gains = means**2 / covariance.diagonal() / 2
-        if gains.min() >= _PRICE:
-            parameters[kept] = means
-            break
-        kept = np.delete(kept, gains.argmin())
-    return parameters
-
-
 def _typical_distance(pilot: Pilot) -> float:
     """The mean distance of the pairs in the `pilot`, weighted by the square of their force.
 
     Near that distance, a gap whose contact lies there changes with the sizes as the ratio does.
     """
-    part = next(part for part in pilot.parts if isinstance(part.term, Radial))
+    part = _radial(pilot.parts)[0]
     term = part.term
     assert isinstance(term, Radial)
     drift = term.pieces(part.coefficients)[:, : term.types, :, 0] * term.middles

@@ -37,6 +37,7 @@ include: "workflow/rules/replicates.smk"
 include: "workflow/rules/snapshots.smk"
 include: "workflow/rules/bearing.smk"
 include: "workflow/rules/seen.smk"
+include: "workflow/rules/measured.smk"
 include: "workflow/rules/densities.smk"
 include: "workflow/rules/targets.smk"
 

@@ -64,6 +64,8 @@ snapshots:
 
 bearing: { seeds: 1, length: 0.1, cells: 100 }
 
+measured: { trials: 1, batch: practice, frames: { sizes: 100, headings: 150 } }
+
 partial:
   labelled: { worlds: 1, batch: practice, particles: 40, positions: 8000, fractions: [0.5] }
   fractions: { runs: 8, trials: 1 }

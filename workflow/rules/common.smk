@@ -231,6 +231,12 @@ def seen_trials(wildcards):
     return [f"results/{wildcards.run}/data/seen/{wildcards.topic}{n}.csv" for n in numbers]
 
 
+def measured_trials(wildcards):
+    """The table of each trial with measured sizes, or with measured headings."""
+    numbers = range(setting("measured", "trials")(wildcards))
+    return [f"results/{wildcards.run}/data/measured/{wildcards.topic}{n}.csv" for n in numbers]
+
+
 def density_trials(wildcards):
     """The tables of the worlds in one and in two dimensions, or those of each trial of the sizes."""
     trials = setting("partial", "sizes", "trials")(wildcards)

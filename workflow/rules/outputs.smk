@@ -250,6 +250,7 @@ def extras(run):
             *(f"{folder}snapshots_{topic}.md" for topic in SNAPSHOTS),
         ],
         "bearing": [f"{folder}bearing.md", f"{folder}bearing_cells.md"],
+        "measured": [f"{folder}measured_sizes.md", f"{folder}measured_headings.md"],
         "partial": [
             f"{folder}seen_worlds.md",
             f"{folder}seen_fractions.md",

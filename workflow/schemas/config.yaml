@@ -67,7 +67,7 @@ $defs:
     keypoint: { type: string }
     axes: { type: [string, array], items: { type: string }, minItems: 1, uniqueItems: true }
     order: { type: integer, enum: [1, 2] }
-    terms: { type: array, items: { enum: [pair, field, alignment, bearing, propulsion] }, minItems: 1, uniqueItems: true }
+    terms: { type: array, items: { enum: [pair, field, alignment, bearing, propulsion, thrust] }, minItems: 1, uniqueItems: true }
     law: { type: array, items: { type: string }, description: Formulas to fit to the pair force. }
     scale: { type: [number, array], exclusiveMinimum: 0, items: *positive, minItems: 1 }
     dates: { enum: [dmy, mdy, ymd] }
@@ -330,6 +330,18 @@ properties:
     default: { seeds: 5, length: 1.0, cells: 1000 }
     required: [seeds, length, cells]
     properties: { seeds: *count, length: *positive, cells: *several }
+  measured:
+    <<: *section
+    default: { trials: 3, batch: reported, frames: { sizes: 2000, headings: 2000 } }
+    required: [trials, batch, frames]
+    properties:
+      trials: *count
+      batch: { enum: [practice, reported] }
+      frames:
+        <<: *section
+        description: The length of each film with measured `sizes`, and of each with measured `headings`.
+        required: [sizes, headings]
+        properties: { sizes: *several, headings: *several }
   partial:
     <<: *section
     default:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pairlearn.model.checks import Floats, InputError
+from pairlearn.model.checks import Floats, InputError, Integers
 from pairlearn.model.frames import Frames
 
 HIGHEST = 4  # the highest harmonic m, which resolves about 45°
@@ -24,7 +24,7 @@ _MOST_ROWS = 400_000  # that are examined. They give each correlation to about 0
 _CLEAR = 5.0  # in standard errors: a smaller mean of unit vectors may be chance
 _WELL_MEASURED = 20.0  # in standard errors: a smaller correlation has too noisy a logarithm
 _LEAST_ATTENUATION = 0.2  # a harmonic that the errors reduce further is not fully restored
-_NEGLIGIBLE_GAIN = 1.002  # of the lowest harmonic: that of an error of about 4°
+_NEGLIGIBLE_GAIN = 1.005  # that which the second harmonic has for an error of about 3°
 _LEAST_ALIGNMENT = 0.1  # a smaller mean cosine between the steps and the heading decides nothing
 _FLIPPED = 0.3  # if C_1 is below this fraction of C_2, the head and the tail are swapped at random
 _ROUNDING = 1.01  # angles that span a turn may exceed it by this factor
@@ -70,6 +70,11 @@ def gains_of(frames: Frames) -> Floats:
     return frames.columns.get("gain", np.ones((frames.n_rows, HIGHEST)))
 
 
+def angle_error(frames: Frames) -> float:
+    """The sd s of a Gaussian error that would give the rows' second harmonic: λ₂ = exp(−2 s²)."""
+    return float(np.sqrt(np.log(gains_of(frames)[:, 1]).mean() / 2))
+
+
 def has_noisy_angles(frames: Frames) -> bool:
     """Whether the `frames` have measured angles whose error matters."""
     return "gain" in frames.columns and bool(frames.columns["gain"].max() > 1)
@@ -79,7 +84,7 @@ def with_angles(frames: Frames, angles: Floats, is_axis: bool) -> Frames:
     """The `frames` with these `angles`, in radians, as their headings or as their axes."""
     others = {key: one for key, one in frames.columns.items() if key not in ("heading", "axis")}
     gains = 1 / attenuations(frames, angles, is_axis)
-    if gains[int(is_axis)] < _NEGLIGIBLE_GAIN:
+    if gains[:2].max() < _NEGLIGIBLE_GAIN:
         gains = np.ones(HIGHEST)
     own = {"axis" if is_axis else "heading": angles, "gain": np.tile(gains, (frames.n_rows, 1))}
     return Frames(*frames).with_columns(**others | own)
@@ -145,7 +150,7 @@ def _is_axis(frames: Frames, theta: Floats) -> bool:
 
 def _changes(frames: Frames, theta: Floats, lag: int) -> Floats:
     """The changes of the angles `theta` along the tracks, over so many frames."""
-    first = np.arange(0, frames.n_rows, frames.n_rows // _MOST_ROWS + 1)
+    first: Integers = np.arange(0, frames.n_rows, frames.n_rows // _MOST_ROWS + 1)
     last = first
     for _ in range(lag):
         last = frames.successor[last]

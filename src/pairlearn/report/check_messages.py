@@ -182,6 +182,10 @@ _TOO_SHORT = Message("The tracks are too short for this check.")
 MESSAGES: dict[str, dict[str, Message]] = {
     "step-correlation": {
         "harmless": Message("Successive residuals have a correlation of {correlation:+.3f}."),
+        "heading errors": Message(
+            "Successive residuals have a correlation of {correlation:+.3f}. The errors of the "
+            "headings cause that, as does motion blur, and the fit allows for it."
+        ),
     },
     "localisation-noise": {
         **_correlated_steps(_POSITION_ERRORS, _LOCATE_BETTER),

@@ -15,6 +15,7 @@ from pairlearn.checks.finding import CERTAIN, Finding, Severity
 from pairlearn.inference.statistics import SIGNIFICANT
 from pairlearn.inference.tracks.pilots import Pilot
 from pairlearn.model.checks import Floats
+from pairlearn.model.headings import has_noisy_angles
 
 NOTICEABLE_CORRELATION = 0.05  # A smaller correlation between steps hardly biases a force.
 _MOST_FROM_BLUR = 0.3  # The limit on ρ₁ of ¼, with a margin for its error.
@@ -53,6 +54,9 @@ def step_correlation(answer: Answer, pilot: Pilot, is_papers_fit: bool) -> Findi
         return Finding(code, "inertia", numbers, severity=Severity.BLOCKS)
     if is_papers_fit or pilot.specification.scheme.lag < noise.lag:
         return Finding(code, "uncorrected", numbers, severity=Severity.BLOCKS)
+
+    if noise.order == 1 and first > 0 and has_noisy_angles(pilot.sample):
+        return Finding("step-correlation", "heading errors", numbers)
 
     # The lagged scheme removes the main bias, but the distance of a pair is still uncertain.
     distance_error = np.sqrt(2) * noise.position_error

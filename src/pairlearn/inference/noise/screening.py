@@ -97,5 +97,4 @@ def _with_known_angles(steps: Steps) -> Steps:
     """If the rows have measured headings, drop the steps during which one is missing."""
     if angle_column(steps.frames) is None:
         return steps
-    is_known = ~np.isnan(angles_of(steps.frames))
-    return steps.where(is_known[steps.rows].all(axis=1))
+    return steps.where(~np.isnan(angles_of(steps.frames)[steps.rows].sum(axis=1)))

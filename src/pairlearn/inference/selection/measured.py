@@ -11,7 +11,7 @@ import numpy as np
 
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.model.frames import Frames
-from pairlearn.model.headings import Convention, convention_of, gains_of, with_angles
+from pairlearn.model.headings import Convention, angle_error, convention_of, with_angles
 from pairlearn.model.sizes import averaged_along_tracks
 
 _MOST_MISSING = 0.5  # of the rows. If more lack a measurement, the column is refused
@@ -45,7 +45,7 @@ def prepared(frames: Frames, scale: Sequence[float]) -> tuple[Frames, Preparatio
         frames = with_angles(frames, theta, convention.is_axis)
         preparation = preparation._replace(
             convention=convention,
-            angle_error=float(np.sqrt(np.log(gains_of(frames)[0, 1]) / 2)),  # from λ₂ = exp(−2 s²)
+            angle_error=angle_error(frames),
             missing_angles=float(np.isnan(angles).mean()),
         )
     return frames, preparation

@@ -11,6 +11,7 @@ import numpy as np
 
 from pairlearn.inference.equations.schemes import (
     EULER,
+    LAGGED,
     LAGGED_NUMEROV,
     NUMEROV,
     SCHEMES,
@@ -19,8 +20,10 @@ from pairlearn.inference.equations.schemes import (
 )
 from pairlearn.inference.equations.steps import Steps
 from pairlearn.inference.noise.flow import Flow
+from pairlearn.inference.noise.likelihood import fit_noise
 from pairlearn.inference.noise.model import Noise
 from pairlearn.inference.noise.screening import Screen
+from pairlearn.inference.noise.spectra import periodograms
 from pairlearn.inference.selection.reach import Reach, nearby, taking_in
 from pairlearn.inference.statistics import dots
 from pairlearn.inference.tracks.candidates import Candidates
@@ -29,12 +32,13 @@ from pairlearn.inference.tracks.pilots import NoiseAssumptions, Pilot, Specifica
 from pairlearn.inference.tracks.scheme import tracks_allow
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.model.frames import Frames
-from pairlearn.model.headings import directions_of
 
 _SMOOTH = 0.9  # the mean cosine between successive accelerations, above which there is no noise
 # A drift explains the steps, with no inertia, if it leaves less than this of their variance.
 _LEFT_BY_DRIFT = 0.005
 _LEFT_BY_DRIFT_IF_EXACT = 0.05
+_LEFT_BY_THRUST = 0.5  # of the diffusion in one step: a lasting velocity that gives more is inertia
+_FLOOR = 1e-10  # the least variance of the noise, over the mean square of what it is fitted to
 _WEAKEST = 0.02  # the quantile of exact accelerations below which all have the same weight
 
 
@@ -73,24 +77,46 @@ def first_pilot(candidates: Candidates, reach: Reach, screen: Screen) -> Pilot:
         flow = _flow_in(first)
         if flow:
             first = _first_order(candidates, near, replace(screen, flow=flow))
-    if request.order == 1 or not (exact or _is_inertial(first)):
+    if request.order == 1 or not (exact or _is_inertial(first, candidates, near)):
         return first
     second = _second_order(candidates, near, screen)
     most = min(second.residuals.unexplained, _LEFT_BY_DRIFT_IF_EXACT if exact else _LEFT_BY_DRIFT)
     return first if first.residuals.unexplained < most else second
 
 
-def _is_inertial(pilot: Pilot) -> bool:
+def _is_inertial(pilot: Pilot, candidates: Candidates, reach: Reach) -> bool:
     """Whether the residuals of the first-order `pilot` are mostly a velocity that lasts.
 
-    With a thrust, only their component along the heading is judged. The heading's error adds noise
-    across it, which would hide the inertia.
+    A thrust takes up much of such a velocity at either order, and the errors of its headings look
+    like diffusion. With a thrust, the diffusion is therefore measured on the steps themselves. If
+    they persist, all the `candidates` that depend on the heading are fitted, within `reach`. The
+    motion is inertial if the velocity that they leave is not small beside that diffusion.
     """
     if pilot.part("thrust") is None:
         return pilot.noise.inertial
-    steps = pilot.residuals.steps
-    forwards = dots(pilot.residuals.values, directions_of(steps.frames)[steps.instrument])
-    return Noise.of(forwards[:, None], steps, len(pilot.assumed)).inertial
+    steps = Steps.of(pilot.residuals.steps.frames, TRAPEZOID)
+    lasting, diffusion = _lasting_and_diffusive(
+        steps.response / steps.duration[:, None] ** 0.5, steps
+    )
+    if lasting < diffusion:
+        return False
+    fuller = replace(candidates, indicated=dict.fromkeys(candidates.waiting, ()))
+    residuals = _rough_pilot(fuller, reach, LAGGED, pilot.specification.screen).residuals
+    return (
+        _lasting_and_diffusive(residuals.values, residuals.steps)[0] > _LEFT_BY_THRUST * diffusion
+    )
+
+
+def _lasting_and_diffusive(values: Floats, steps: Steps) -> Floats:
+    """v² Δt and σ² of some `values` of the `steps`, over √Δt, as means over the types of particle.
+
+    Here v² is the variance of a velocity that lasts, and σ is the amplitude of the diffusion.
+    """
+    dt, floor = float(np.median(steps.duration)), _FLOOR * float(np.mean(values**2))
+    spectra = periodograms(values, steps, dt).values()
+    noises = [fit_noise(spectrum, 1, dt, floor, slow=True) for spectrum in spectra]
+    parts = [(noise.velocity * dt, noise.diffusion) for noise in noises]
+    return np.mean(parts, axis=0) if parts else np.array([0.0, 1.0])
 
 
 def _flow_in(pilot: Pilot) -> Flow | None:

@@ -15,6 +15,7 @@ from pairlearn.inference.equations.groups import GroupedEquations
 from pairlearn.inference.equations.normal import NormalEquations
 from pairlearn.inference.equations.schemes import Scheme
 from pairlearn.inference.noise.faults import Faults
+from pairlearn.inference.noise.headings import without_heading_errors
 from pairlearn.inference.noise.model import Noise
 from pairlearn.inference.noise.residuals import Residuals, dynamics_of
 from pairlearn.inference.noise.screening import Screen, Screened
@@ -28,6 +29,7 @@ from pairlearn.inference.visibility import Visibility
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.model.dynamics import Dynamics
 from pairlearn.model.frames import Frames
+from pairlearn.model.headings import has_noisy_angles
 from pairlearn.model.terms.term import Term
 
 _CORRELATED = 0.03  # a weaker correlation biases a force too little to change what is selected
@@ -167,7 +169,12 @@ class Pilot:
         if self.whole_crowd and not exact:
             return self.whole_crowd.noise
         noise = Noise.of(residuals.values, residuals.steps, len(self.assumed), exact)
-        return noise if self.rough else settled_noise(residuals, noise)
+        if self.rough:
+            return noise
+        noise = settled_noise(residuals, noise)
+        if noise.order == 1 and has_noisy_angles(self.sample):
+            return without_heading_errors(noise, residuals, dynamics_of(self.parts))
+        return noise
 
     @cached_property
     def variances(self) -> Floats:

@@ -119,7 +119,7 @@ class Headings(NamedTuple):
         leak = np.zeros(rows)
         if measured:
             direction = directions_of(state.frames)
-            gain[:, 1:] = gains_of(state.frames) * direction.any(axis=1)[:, None]
+            gain[:, 1:] = gains_of(state.frames) * np.any(direction, axis=1, keepdims=True)
             moving = np.zeros((rows, dim)) if state.velocities is None else state.velocities
             return cls(direction, np.ascontiguousarray(moving), gain, leak)
         if order == 1:

@@ -6,29 +6,43 @@ for the unit vector h_i of the heading. At order 1, u is the speed of swimming o
 order 2 it is an acceleration. The sideways part w takes up a constant offset of the measured angle.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from pairlearn.model.headings import directions_of, gains_of
 from pairlearn.model.state import State
+from pairlearn.model.terms.data_summary import DataSummary
 from pairlearn.model.terms.term import Features, Term
 from pairlearn.model.terms.views import Chart, Columns, Curve, Learned, Quantity, Table
 from pairlearn.model.terms.wording import Sentence, number
+from pairlearn.model.units import mark
 
 _ANGLES = np.array([0, 90])  # of the two components, in degrees to the left of the heading
 _SIDEWAYS = 0.1  # a sideways part that is smaller than this fraction of u is not mentioned
 
 
+@dataclass(frozen=True, eq=False)
 class Thrust(Term):
     """The coefficients are u and w."""
 
     name = "thrust"
     phrase = "a thrust along the measured heading"
     needs = "heading"
-    size = len(_ANGLES)
     variable = Quantity("degrees", "degrees to the left of the heading")
     quantity = Quantity("thrust", "thrust")
+
+    order: int = 1
+
+    @classmethod
+    def candidate(cls, summary: DataSummary) -> "Thrust":
+        return cls(summary.order)
+
+    @property
+    def size(self) -> int:
+        return len(_ANGLES)
 
     def features(self, state: State) -> Features:
         """Each row's heading and the vector to its left, corrected for the heading's error."""
@@ -62,4 +76,12 @@ class Thrust(Term):
                 f"at {abs(angle):.0f}° to the {'left' if angle > 0 else 'right'} of their heading"
             )
         size = number(float(np.hypot(forwards, leftwards)))
-        return Sentence(f"propel themselves {where}, with a thrust of {size}")
+        how = "at a speed" if self.order == 1 else "with an acceleration"
+        return Sentence(f"propel themselves {where}, {how} of {size}{mark(1, -self.order)}")
+
+    def stored(self) -> dict[str, Any]:
+        return {"order": self.order}
+
+    @classmethod
+    def restored(cls, arrays: Mapping[str, Any]) -> "Thrust":
+        return cls(int(arrays["order"]))

@@ -69,6 +69,7 @@ _ELONGATED = (
 )
 _CRAWLING = Motion(swimming_speed=1.0, persistence=2.0)
 _SLOW = Motion(swimming_speed=0.5, persistence=1.0)
+_PASSIVE = Motion(swimming_speed=_AT_REST, persistence=2.0)
 _RESTING = Motion(
     order=2, friction=2.0, initial_speed=0.3, swimming_speed=_AT_REST, persistence=3.0
 )
@@ -83,7 +84,7 @@ WORLDS = {
         "cells, 10°": World(_WATCHING, _CRAWLING, _noisy(10)),
         "cells, 30°": World(_WATCHING, _CRAWLING, _noisy(30)),
         "slow cells, 20°": World(_WATCHING, _SLOW, _noisy(20)),
-        "rods with no head, 10°": World(_ELONGATED, _SLOW, _noisy(10, "axis")),
+        "rods with no head, 10°": World(_ELONGATED, _PASSIVE, _noisy(10, "axis")),
         "animals at rest, 10°": World(_WATCHING, _RESTING, _noisy(10), 0.7, position_error=0.003),
     },
 }

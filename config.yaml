@@ -166,7 +166,7 @@ snapshots:
 bearing: { seeds: 5, length: 1.0, cells: 1000 }
 
 # The target `measured`: so many `trials` of each world with measured sizes or headings, in films of these `frames`.
-measured: { trials: 3, batch: reported, frames: { sizes: 2000, headings: 2000 } }
+measured: { trials: 3, batch: reported, frames: { sizes: 2000, headings: 4000 } }
 
 # The target `partial`. In `labelled`, random worlds are seen in these `fractions`, with so many `positions`
 # each. In `fractions`, the paper's systems are. The other keys are for densities: their `worlds` are counted

@@ -332,7 +332,7 @@ properties:
     properties: { seeds: *count, length: *positive, cells: *several }
   measured:
     <<: *section
-    default: { trials: 3, batch: reported, frames: { sizes: 2000, headings: 2000 } }
+    default: { trials: 3, batch: reported, frames: { sizes: 2000, headings: 4000 } }
     required: [trials, batch, frames]
     properties:
       trials: *count

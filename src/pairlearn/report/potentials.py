@@ -15,6 +15,7 @@ import numpy as np
 
 from pairlearn.inference.effects import lacks_noise
 from pairlearn.inference.result import Result, with_band
+from pairlearn.inference.statistics import LEVEL
 from pairlearn.model.terms.field import Field
 from pairlearn.model.terms.field_potential import explains_positions, integrate, nodes_with_data
 from pairlearn.model.terms.propulsion import Propulsion
@@ -34,11 +35,7 @@ _CHECKS_OF_THE_BATH = (
 def friction(result: Result, on: int) -> float | None:
     """At order 2, the rate of friction if the motion is thermal: no alignment, and no drive."""
     moving = [part for part in result.parts.values() if part.term.uses_velocity]
-    if (
-        len(moving) != 1
-        or "thrust" in result.terms
-        or not isinstance((part := moving[0]).term, Propulsion)
-    ):
+    if len(moving) != 1 or not isinstance((part := moving[0]).term, Propulsion):
         return None
     speeds = part.term.middles
     rate, lower, upper = with_band(part, on, part.term.basis_at(speeds))
@@ -86,7 +83,7 @@ def _sign_against_bath(result: Result, on: int) -> str:
     """What shows that the noise of the type `on` does not measure kT; empty if nothing does."""
     if result.has_speeds and result.dynamics.swimming_of_types[on]:
         return "the particles swim"
-    if result.order == 1 and "thrust" in result.terms:
+    if "thrust" in result.terms and result.parts["thrust"].log_bayes_factor > LEVEL:
         return "the particles propel themselves"
     if not result.counts_particles:
         return "a film shows only the whole crowd, and not its particles"

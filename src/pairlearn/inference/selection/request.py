@@ -66,11 +66,13 @@ class Request:
         """The `candidates` that the selection may drop.
 
         It may drop none if the user listed the terms, or if there is only one. The pair force is
-        what a fit is for, so it stays in every model, even if it is zero.
+        what a fit is for, so it stays in every model, even if it is zero. So does a thrust at
+        order 1, or a push forwards from all the far neighbours could take its place.
         """
         if self.names is not None or len(candidates) < 2:
             return []
-        return [name for name in candidates if name != "pair"]
+        kept = ("pair",) if "propulsion" in candidates else ("pair", "thrust")
+        return [name for name in candidates if name not in kept]
 
 
 def _check_kinds(basis: object, scheme: object, order: object) -> None:

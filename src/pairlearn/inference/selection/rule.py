@@ -147,7 +147,7 @@ class _ModelSearch:
         for name, at in self.slices.items():
             roots = [free_root(data.information[at, at]) for data in self.by_type]
             flat_priors[name] = [FittedPrior(root) for root in roots]
-        first_pass = list(self.terms)
+        first_pass = sorted(self.terms, key=lambda name: name not in self.radial)
         # The last term of the first pass has seen all the others' priors, and needs no second.
         second_pass = [name for name in first_pass[:-1] if name in self.radial]
         return self._refitted(flat_priors, extents={}, names=first_pass + second_pass)

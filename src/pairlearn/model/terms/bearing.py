@@ -93,7 +93,10 @@ class Bearing(Radial):
         refinement = 2 if summary.exact else 1
         if summary.coarse:  # a score test misses whatever the central forces have absorbed
             kept |= (functions.m <= _ALWAYS_TRIED) & (functions.handed == 0)
-            intervals = _COARSE_INTERVALS * refinement
+            # A thrust is told from the far neighbours' push only by that push's range. Too few
+            # knots would overstate the range.
+            has_thrust = summary.angles == "heading"
+            intervals = _INTERVALS if has_thrust else _COARSE_INTERVALS * refinement
         else:
             intervals = min(_INTERVALS * refinement, _MOST_KNOTS // int(kept.sum()))
         return cls._with_basis(summary, functions.where(kept), intervals)

@@ -31,6 +31,7 @@ class Thrust(Term):
     name = "thrust"
     phrase = "a thrust along the measured heading"
     needs = "heading"
+    levels = 0.25  # as for the propulsion, which it resembles
     variable = Quantity("degrees", "degrees to the left of the heading")
     quantity = Quantity("thrust", "thrust")
 

@@ -151,3 +151,8 @@ def test_conditions_with_sizes_and_headings_are_compared():
     comparison = pl.compare(films, cutoff=2.5)
     tests = comparison.table("tests").set_index("term")
     assert tests.loc["thrust", "p"] < 0.01 < tests.loc["pair", "p"]
+
+
+def test_a_scheme_that_cannot_correct_for_the_errors_of_headings_warns():
+    estimate = learn(cells(CELLS, 100), scheme="trapezoid", cutoff=3, terms=["pair", "thrust"])
+    assert "The measured headings have errors" in estimate.warnings[0].message

@@ -141,3 +141,11 @@ def test_a_fit_that_cannot_use_the_sizes_says_so(options):
 def test_a_thrust_needs_headings():
     with pytest.raises(pl.InputError, match="heading=NAME"):
         pl.fit(pl.Trajectories(swimmers(frames=20)[0], 0.1), terms=["thrust"])
+
+
+@pytest.mark.parametrize(("ahead", "behind"), [(1, 0), (0, 1), (1, 1)])
+def test_headings_that_were_computed_from_the_steps_are_refused(ahead, behind):
+    x, _ = swimmers(speed=2, frames=50)
+    steps = (np.roll(x, -ahead, axis=0) - np.roll(x, behind, axis=0)) @ [1, 1j]
+    with pytest.raises(pl.InputError, match="only the directions of the steps"):
+        prepared(x, headings=np.angle(steps, deg=True).round())

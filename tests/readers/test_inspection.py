@@ -69,7 +69,7 @@ def test_inspect_lists_every_column_with_its_role(tmp_path, capsys):
         "2 x x",
         "3 y y",
         "4 ID not used: never repeats",
-        "5 area not used: a measurement",
+        "5 area not used: perhaps a size",
         "6 phase not used: changes along the tracks",
         "7 unit not used: has one value",
     ]

@@ -24,7 +24,7 @@ from pairlearn.planning.plan import Plan
 from pairlearn.report import notes
 from pairlearn.report.causes import with_one_warning
 from pairlearn.report.check_messages import worded
-from pairlearn.report.measured import on_sizing
+from pairlearn.report.measured import HIDDEN_SIZES, on_sizing
 
 
 def solved(plan: Plan, sums: Any) -> Solution:
@@ -81,6 +81,8 @@ def described(plan: Plan, sums: Any, solution: Solution, outcome: Checked) -> Es
         notes_on_fit.append(notes.on_visibility(visibility))
     if survey.sizing:
         notes_on_fit.append(on_sizing(survey.sizing, fields["profile"]))
+    if survey.sizing and visibility and not visibility.is_nearly_whole:
+        notes_on_fit.append(HIDDEN_SIZES)
     estimate = Estimate(
         **facts | fields,
         checks=checks,

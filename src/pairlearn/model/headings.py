@@ -27,6 +27,8 @@ _LEAST_ATTENUATION = 0.2  # a harmonic that the errors reduce further is not ful
 _NEGLIGIBLE_GAIN = 1.005  # that which the second harmonic has for an error of about 3°
 _LEAST_ALIGNMENT = 0.1  # a smaller mean cosine between the steps and the heading decides nothing
 _FLIPPED = 0.3  # if C_1 is below this fraction of C_2, the head and the tail are swapped at random
+_SAME_ANGLE = 0.01  # in radians. It allows for angles that were rounded to whole degrees
+_NEARLY_ALL = 0.9  # of the rows
 _ROUNDING = 1.01  # angles that span a turn may exceed it by this factor
 
 
@@ -133,6 +135,18 @@ def _compared_with_motion(frames: Frames, angles: Floats, degrees: bool, sense: 
         return convention._replace(is_axis=is_axis)
     quarter_turns = round(float(np.angle(mean)) / m / (np.pi / 2)) % (4 // m)
     return Convention(degrees, is_axis, sense, quarter_turns, float(abs(mean)))
+
+
+def is_direction_of_steps(frames: Frames, theta: Floats) -> bool:
+    """Whether the angles `theta` were computed from the step before, the step after, or both."""
+    after = frames.increments() @ np.array([1, 1j])
+    before = np.zeros_like(after)
+    before[frames.successor[frames.successor >= 0]] = after[frames.successor >= 0]
+    rows = np.flatnonzero((after != 0) & (before != 0) & ~np.isnan(theta))
+    return len(rows) > 0 and any(
+        np.mean(np.abs(np.sin(np.angle(steps[rows]) - theta[rows])) < _SAME_ANGLE) > _NEARLY_ALL
+        for steps in (before, after, before + after)
+    )
 
 
 def _is_axis(frames: Frames, theta: Floats) -> bool:

@@ -186,6 +186,11 @@ MESSAGES: dict[str, dict[str, Message]] = {
             "Successive residuals have a correlation of {correlation:+.3f}. The errors of the "
             "headings cause that, as does motion blur, and the fit allows for it."
         ),
+        "heading errors uncorrected": Message(
+            "The measured headings have errors.",
+            "The scheme that was used then understates all that depends on the heading. The "
+            "lagged scheme removes the bias, if the tracks last for several frames.",
+        ),
     },
     "localisation-noise": {
         **_correlated_steps(_POSITION_ERRORS, _LOCATE_BETTER),

@@ -10,6 +10,10 @@ from pairlearn.model.terms.wording import listed
 from pairlearn.model.units import LENGTH
 
 _FEW_MISSING = 0.005  # a smaller fraction of missing headings would be shown as 0%
+HIDDEN_SIZES = (
+    "The law of the sizes was fitted without allowing for the hidden particles. In a dense crowd "
+    "it may then be wrong, and the force with it."
+)
 
 
 def on_preparation(preparation: Preparation) -> list[str]:
@@ -23,7 +27,7 @@ def on_preparation(preparation: Preparation) -> list[str]:
     if preparation.angle_error:
         notes.append(
             f"The headings have errors of about {np.degrees(preparation.angle_error):.0f}° from "
-            "frame to frame, which the fit corrects for."
+            "frame to frame."
         )
     if missing := preparation.missing_angles:
         share = f"{missing:.0%}" if missing > _FEW_MISSING else "A few"

@@ -109,7 +109,7 @@ def on_scheme(specification: Specification, euler: Euler | None) -> str:
     if specification.exact:
         reason = "there is next to no noise, and its steps fit best"
     elif scheme.lag and scheme.order == 1 and not (scheme.correlations or scheme.memory):
-        reason = "the measured headings have errors"
+        reason = "a measured heading may share its error with its own step"
     elif scheme.lag:
         reason = "the residuals of successive steps are correlated"
     elif scheme.order == 2:

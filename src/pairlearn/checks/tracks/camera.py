@@ -33,7 +33,8 @@ def step_correlation(answer: Answer, pilot: Pilot, is_papers_fit: bool) -> Findi
     negative, and motion blur or inertia positive. The fit corrects for it by weighting each step
     with the state `lag` frames earlier. If a lag is needed, the check fails outright with inertia,
     with too short a lag, or for plain least squares (`is_papers_fit`). Otherwise the finding holds
-    the change of the force when it is blurred by the error of a distance.
+    the change of the force when it is blurred by the error of a distance. Errors in any measured
+    headings need a lag too.
     """
     noise = pilot.noise
     first, second = (*noise.correlations, 0.0, 0.0)[:2]
@@ -46,6 +47,9 @@ def step_correlation(answer: Answer, pilot: Pilot, is_papers_fit: bool) -> Findi
         "short_sigma": float(np.sqrt(pilot.residuals.energy.mean())),
         "sigma": noise.sigma,
     }
+    has_heading_errors = noise.order == 1 and has_noisy_angles(pilot.sample)
+    if has_heading_errors and not pilot.specification.scheme.lag:
+        return Finding("step-correlation", "heading errors uncorrected", severity=Severity.BLOCKS)
     if code == "localisation-noise" and not (noise.lag or noise.position_error):
         return Finding(code, "none detected")
     if code == "step-correlation" or not noise.lag:
@@ -55,7 +59,7 @@ def step_correlation(answer: Answer, pilot: Pilot, is_papers_fit: bool) -> Findi
     if is_papers_fit or pilot.specification.scheme.lag < noise.lag:
         return Finding(code, "uncorrected", numbers, severity=Severity.BLOCKS)
 
-    if noise.order == 1 and first > 0 and has_noisy_angles(pilot.sample):
+    if has_heading_errors and first > 0:
         return Finding("step-correlation", "heading errors", numbers)
 
     # The lagged scheme removes the main bias, but the distance of a pair is still uncertain.

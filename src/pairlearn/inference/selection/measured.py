@@ -11,7 +11,13 @@ import numpy as np
 
 from pairlearn.model.checks import Floats, InputError
 from pairlearn.model.frames import Frames
-from pairlearn.model.headings import Convention, angle_error, convention_of, with_angles
+from pairlearn.model.headings import (
+    Convention,
+    angle_error,
+    convention_of,
+    is_direction_of_steps,
+    with_angles,
+)
 from pairlearn.model.sizes import averaged_along_tracks
 
 _MOST_MISSING = 0.5  # of the rows. If more lack a measurement, the column is refused
@@ -41,6 +47,11 @@ def prepared(frames: Frames, scale: Sequence[float]) -> tuple[Frames, Preparatio
         unscaled = frames._replace(positions=frames.positions / scale, box=frames.box / scale)
         convention = convention_of(unscaled, angles)
         theta = convention.radians(angles)
+        if is_direction_of_steps(unscaled, theta):
+            raise InputError(
+                "the headings are only the directions of the steps, so any noise would pass for a "
+                "thrust; fit without the headings, which gives those directions too"
+            )
         theta = np.arctan2(scale[-1] * np.sin(theta), scale[0] * np.cos(theta))
         frames = with_angles(frames, theta, convention.is_axis)
         preparation = preparation._replace(

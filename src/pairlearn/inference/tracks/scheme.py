@@ -32,7 +32,7 @@ from pairlearn.inference.noise.residuals import Residuals
 from pairlearn.inference.statistics import SIGNIFICANT
 from pairlearn.inference.tracks.pilots import Pilot
 from pairlearn.model.frames import Frames
-from pairlearn.model.headings import has_noisy_angles
+from pairlearn.model.headings import angle_column
 
 # A lag costs each track its first steps. It is used only if it leaves this fraction of the steps.
 _LEAST_STEPS_LEFT = 0.3
@@ -74,9 +74,9 @@ def scheme_for(pilot: Pilot, asked: str, euler: Euler) -> Scheme:
     if pilot.rough:  # a rough fit's own error looks like a slow velocity, and the filter is costly
         without_velocity = tuple(of_type._replace(velocity=0) for of_type in noise.types)
         noise = replace(noise, types=without_velocity)
-    # An instrument must not share the error of a measured heading with the regressor. At order 2
-    # the regressor's heading is from a later frame in any case.
-    lag = max(noise.lag, int(current.order == 1 and has_noisy_angles(pilot.sample)))
+    # An instrument must not share the error of a measured heading with the regressor, nor with the
+    # position, which comes from the same picture. At order 2 it is early enough in any case.
+    lag = max(noise.lag, int(current.order == 1 and angle_column(pilot.sample) is not None))
     while lag and not tracks_allow(pilot.residuals.steps, lag):
         lag -= 1
 

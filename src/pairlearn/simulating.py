@@ -7,7 +7,7 @@ import numpy as np
 
 from pairlearn.model.checks import Floats, InputError, positive, steps_in, whole
 from pairlearn.model.frames import Frames
-from pairlearn.model.headings import angle_column, angles_of
+from pairlearn.model.headings import angle_column, angles_of, with_exact_angles
 from pairlearn.model.systems import System
 from pairlearn.model.trajectories import Trajectories, from_complete
 from pairlearn.simulation import ensemble
@@ -89,7 +89,10 @@ def replay(
         sigmas = np.full(len(estimate.types), positive("sigma", sigma, or_zero=True))
         dynamics = replace(dynamics, sigmas=sigmas)
     count = whole("n_trajectories", count)
-    angles = [np.tile(angles_of(start), count)] if angle_column(start) else []
+    angles = []
+    if angle_column(start):
+        start = with_exact_angles(start, np.nan_to_num(angles_of(start)))
+        angles.append(np.tile(angles_of(start), count))
 
     def keep_angles(state: Frames) -> None:
         angles.append(angles_of(state))

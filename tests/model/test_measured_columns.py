@@ -62,7 +62,6 @@ def test_sizes_are_averaged_along_their_own_track_and_follow_its_growth():
         (lambda theta: theta, (False, False, 1, 0), "exceed a turn"),
         (lambda theta: -theta % (2 * np.pi), (False, False, -1, 0), "mirrored"),
         (lambda theta: (90 - np.degrees(theta)) % 360, (True, False, -1, 1), "turned by 90°"),
-        (lambda theta: (theta + np.pi) % (2 * np.pi), (False, False, 1, 2), "turned by 180°"),
         (lambda theta: np.degrees(theta) % 180 - 180, (True, True, 1, 0), "no head"),
     ],
 )
@@ -73,6 +72,14 @@ def test_the_motion_shows_the_convention_of_the_angles(written, expected, words)
     assert words in " ".join(share.data.notes)
     used = share.frames.columns["axis" if expected[1] else "heading"]
     assert np.cos((1 + expected[1]) * (used - theta.ravel())) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("turn", "way"), [(np.pi, "backwards"), (np.pi / 2, "sideways")])
+def test_particles_that_do_not_move_forwards_keep_their_headings(turn, way):
+    x, theta = swimmers()
+    share = prepared(x, headings=(theta + turn) % (2 * np.pi))
+    assert f"the particles move {way}" in " ".join(share.data.notes)
+    assert np.cos(share.frames.columns["heading"] - theta.ravel() - turn) == pytest.approx(1)
 
 
 def test_headings_that_flip_at_random_are_an_axis():

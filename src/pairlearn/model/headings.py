@@ -39,6 +39,7 @@ class Convention(NamedTuple):
     is_axis: bool
     sense: int = 1
     quarter_turns: int = 0
+    motion_turns: int = 0  # the quarter turns from θ to the direction in which the particles move
     alignment: float = 0.0  # the mean cosine between a step and θ; 0 if the motion shows none
     unit_from_motion: bool = False  # whether the motion overruled the unit that the range suggests
 
@@ -103,6 +104,8 @@ def convention_of(frames: Frames, angles: Floats) -> Convention:
 
     The range suggests the unit. Each unit and each sense is then compared with the directions of
     the steps, and the one that they follow best is taken, if it is clearly better than the usual.
+    Only mirrored angles, such as compass bearings, are also turned to follow the steps. Other
+    angles keep their origin, because particles may well be pushed backwards, or move sideways.
     """
     degrees = bool(np.nanmax(np.abs(angles)) > 2 * np.pi * _ROUNDING)
     usual = _compared_with_motion(frames, angles, degrees, sense=1)
@@ -134,7 +137,8 @@ def _compared_with_motion(frames: Frames, angles: Floats, degrees: bool, sense: 
     if abs(mean) < max(_CLEAR / np.sqrt(len(rows)), _LEAST_ALIGNMENT):
         return convention._replace(is_axis=is_axis)
     quarter_turns = round(float(np.angle(mean)) / m / (np.pi / 2)) % (4 // m)
-    return Convention(degrees, is_axis, sense, quarter_turns, float(abs(mean)))
+    turns = (quarter_turns, 0) if sense < 0 else (0, quarter_turns)
+    return Convention(degrees, is_axis, sense, *turns, alignment=float(abs(mean)))
 
 
 def is_direction_of_steps(frames: Frames, theta: Floats) -> bool:

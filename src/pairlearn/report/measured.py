@@ -50,6 +50,8 @@ def _on_convention(convention: Convention) -> list[str]:
             f"The headings, in {unit} from the x axis, disagree with the motion. They agree once "
             f"they are {listed(changes)}, and the fit uses them so."
         ]
+    elif convention.motion_turns:
+        notes = [f"The headings are taken as {unit} from the x axis."]
     elif convention.alignment:
         notes = [f"The headings are in {unit} from the x axis, and the motion agrees."]
     else:
@@ -57,6 +59,12 @@ def _on_convention(convention: Convention) -> list[str]:
             f"The headings are taken as {unit} from the x axis towards y. The particles do not "
             "move along them, so that could not be checked."
         ]
+    if convention.motion_turns:
+        way = "backwards" if convention.motion_turns == 2 else "sideways"
+        notes.append(
+            f"The headings disagree with the motion: the particles move {way}. They are used as "
+            "they are, so check from which direction the angle is measured."
+        )
     if convention.is_axis:
         notes.append(
             "The headings are an axis with no head. So ahead is not told from behind, and no "

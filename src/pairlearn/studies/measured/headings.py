@@ -55,11 +55,12 @@ _CHASING = (
     Product("drift", _bump(-4, 0, 0.8)),
     Product("drift", _bump(0.8, 1.5, 0.7), lambda c: c),
 )
-# These see mainly ahead, and are also pushed sideways.
+# These are also pushed sideways. Their response turns over more sharply than any harmonic does, and
+# its mean is zero, so that they do not all gather in one jammed clump.
 _WATCHING = (
     Product("drift", lambda r: -6 * np.exp(-r / 0.45) * np.clip(_RANGE - r, 0, 1)),
-    Product("drift", _bump(1.0, 1.7, 0.7), lambda cosine: 1 / (1 + np.exp(-3 * cosine))),
-    Product("across", _bump(0.6, 1.3, 0.7)),
+    Product("drift", _bump(1.0, 1.7, 0.7), lambda cosine: 1 / (1 + np.exp(-3 * cosine)) - 0.5),
+    Product("across", _bump(0.3, 1.3, 0.7)),
 )
 # Rods, which repel further along their axis than across it.
 _ELONGATED = (

@@ -2,7 +2,8 @@
 
 The force's error is the relative rms over the pairs within the true range, and the coverage is the
 part of those pairs at whose distance the 95% band holds the truth. The truth is the force between
-two particles of the mean size. Each film is also fitted without its sizes.
+two particles of the mean size. For comparison, each world is also filmed with equal sizes, and its
+first film is also fitted without its sizes.
 """
 
 from collections.abc import Callable
@@ -16,7 +17,7 @@ from pairlearn.estimate import Estimate
 from pairlearn.fitting import learn
 from pairlearn.model.checks import Floats
 from pairlearn.simulation.streams import derive_seed
-from pairlearn.studies.experiments.camera import Camera, record
+from pairlearn.studies.experiments.camera import Camera, observe, record
 from pairlearn.studies.experiments.description import Arena, Experiment, Timing
 from pairlearn.studies.experiments.measurements import Gauge, film_with_angles, readings
 from pairlearn.studies.experiments.pairs import PairForce
@@ -111,9 +112,15 @@ def size_trials(number: int, batch: str, frames: int, seed: int) -> pd.DataFrame
         experiment, sizes = experiment_of(world, frames, own_seed)
         positions, angles = film_with_angles(experiment, own_seed, of_velocity=False)
         sized = replace(experiment, particles=replace(experiment.particles, sizes=sizes))
-        for errors, gauge in (GAUGES | {"ignored": Gauge()}).items():
+        gauges = GAUGES | {"ignored": Gauge()} if number == 0 else GAUGES
+        films = {}
+        for errors, gauge in gauges.items():
             columns = readings(sized, gauge, angles, own_seed)
-            estimate = learn(record(experiment, _CAMERA, positions, own_seed, columns))
+            films[errors] = record(experiment, _CAMERA, positions, own_seed, columns)
+        alike = replace(experiment, particles=Particles.identical(_PARTICLES))
+        films["equal sizes"] = observe(alike, _CAMERA, own_seed)
+        for errors, data in films.items():
+            estimate = learn(data)
             rows.append(
                 {"world": name, "trial": number, "errors": errors} | judged(estimate, world)
             )
@@ -138,7 +145,7 @@ def judged(estimate: Estimate, world: World) -> dict[str, Any]:
 def size_summary(trials: pd.DataFrame) -> Tables:
     """The trials themselves, and for a reader their means by world and by kind of error."""
     fits = trials.assign(warned=trials["warnings"].fillna("") != "")
-    ignored = fits[fits["errors"] == "ignored"].groupby("world")["error"].mean()
+    means = fits.groupby(["errors", "world"])["error"].mean()
     rows = []
     for errors in GAUGES:
         for name, own in fits[fits["errors"] == errors].groupby("world", sort=False):
@@ -150,7 +157,8 @@ def size_summary(trials: pd.DataFrame) -> Tables:
                     "warned": f"{int(own['warned'].sum())} of {len(own)}",
                     "force error": f"{own['error'].mean():.1%}",
                     "coverage": f"{own['coverage'].mean():.1%}",
-                    "error without sizes": f"{ignored[name]:.0%}",
+                    "error with equal sizes": f"{means['equal sizes', name]:.1%}",
+                    "error if sizes are ignored": f"{means['ignored', name]:.0%}",
                 }
             )
     return trials, pd.DataFrame(rows)

@@ -97,7 +97,7 @@ def test_the_speed_is_not_shrunk_by_the_errors_or_by_missing_headings():
     world = CELLS._replace(
         products=CELLS.products[:1], gauge=Gauge(angle="heading", angle_error=0.5)
     )
-    data = cells(world, 500)
+    data = cells(world._replace(position_error=0), 500)  # so that only the headings need a lag
     angles = data.frames.columns["heading"].reshape(500, -1).copy()
     angles[np.random.default_rng(SEED).random(angles.shape) < 0.2] = np.nan
     estimate = learn(pl.Trajectories(data.positions, data.dt, 15, headings=angles))

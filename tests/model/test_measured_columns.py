@@ -8,6 +8,8 @@ from pairlearn.calibration import Calibration
 from pairlearn.model.headings import attenuations, convention_of, turning_rate
 from pairlearn.model.sizes import Sizing, averaged_along_tracks
 from pairlearn.model.state import State
+from pairlearn.model.terms.bearing import Bearing
+from pairlearn.model.terms.data_summary import DataSummary
 from pairlearn.model.terms.pair import Pair
 from pairlearn.model.trajectories import selection
 
@@ -103,6 +105,34 @@ def test_the_error_of_the_headings_is_told_from_their_turning():
     expected = np.exp(-0.5 * (0.3 * np.arange(1, 5)) ** 2)
     assert attenuations(frames, noisy.ravel(), False) == pytest.approx(expected, rel=0.04)
     assert turning_rate(frames) == pytest.approx(0.5, rel=0.05)
+
+
+def bearing_for(angles):
+    """The bearing at order 1, with every harmonic that such measured `angles` allow."""
+    facts = dict.fromkeys(DataSummary._fields) | {"angles": angles, "types": 1, "order": 1}
+    facts |= {
+        "box": np.zeros(2),
+        "speeds": np.zeros(0),
+        "knots": lambda n: np.linspace(0, 9, n + 1),
+    }
+    return Bearing.probe(DataSummary(**facts))
+
+
+def test_the_bearing_of_an_axis_does_not_tell_its_ends_apart():
+    x, theta = swimmers(frames=2)
+    frames, term = pl.Trajectories(x, 0.1).frames, bearing_for("axis")
+    one, other = (State(frames.with_columns(axis=theta.ravel() + turn)) for turn in (0, np.pi))
+    assert term.features(one).value == pytest.approx(term.features(other).value)
+
+
+def test_the_bearing_is_right_on_average_over_the_errors_of_the_headings():
+    rng = np.random.default_rng(SEED)
+    x = np.array([[0.0, 0.0], [1.0, 2.0]]) + 1e-4 * rng.normal(size=(20_000, 2, 2))
+    noisy = prepared(x, headings=1 + 0.25 * rng.normal(size=(20_000, 2))).frames
+    exact = pl.Trajectories(x, 0.1, headings=[1, 1]).frames
+    term = bearing_for("heading")
+    ours, true = (term.effect(State(one), np.ones((1, term.size))).drift for one in (noisy, exact))
+    assert ours[::2].mean(axis=0) == pytest.approx(true[0], abs=0.1)
 
 
 def test_the_columns_follow_edits_and_selections():

@@ -118,7 +118,7 @@ def test_the_note_on_an_unused_column_gives_an_option_that_works(name, role):
     data = pl.read(rows, 0.1)
     assert not data.frames.columns
     assert (name, f"not used: perhaps a {role}") in columns_of(data)["the DataFrame"]
-    (option,) = re.findall(rf"--columns ({role}=\w+)", " ".join(data.notes))
+    (option,) = re.findall(rf"--columns ({role}=\w+)\.", " ".join(data.notes))
     assert role in pl.read(rows, 0.1, columns=option).frames.columns
     assert "looks like" not in " ".join(pl.read(rows, 0.1, columns={role: None}).notes)
 

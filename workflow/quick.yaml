@@ -68,6 +68,8 @@ mixtures:
   random: { mixed: 1, frames: 200, single: 1, length: 0.1, shares: 1, batch: practice }
   cells: 60
 
+measured: { trials: 1, batch: practice, frames: { sizes: 100, headings: 150 } }
+
 partial:
   labelled: { worlds: 1, batch: practice, particles: 40, positions: 8000, fractions: [0.5] }
   fractions: { runs: 8, trials: 1 }

@@ -251,6 +251,7 @@ def extras(run):
         ],
         "bearing": [f"{folder}bearing.md", f"{folder}bearing_cells.md"],
         "mixtures": [f"{folder}mixtures_worlds.md", f"{folder}mixtures_species.md"],
+        "measured": [f"{folder}measured_sizes.md", f"{folder}measured_headings.md"],
         "partial": [
             f"{folder}seen_worlds.md",
             f"{folder}seen_fractions.md",

@@ -185,6 +185,15 @@ _TOO_SHORT = Message("The tracks are too short for this check.")
 MESSAGES: dict[str, dict[str, Message]] = {
     "step-correlation": {
         "harmless": Message("Successive residuals have a correlation of {correlation:+.3f}."),
+        "heading errors": Message(
+            "Successive residuals have a correlation of {correlation:+.3f}. The errors of the "
+            "headings cause that, as does motion blur, and the fit allows for it."
+        ),
+        "heading errors uncorrected": Message(
+            "The measured headings have errors.",
+            "The scheme that was used then understates all that depends on the heading. The "
+            "lagged scheme removes the bias, if the tracks last for several frames.",
+        ),
     },
     "localisation-noise": {
         **_correlated_steps(_POSITION_ERRORS, _LOCATE_BETTER),
@@ -391,7 +400,8 @@ MESSAGES: dict[str, dict[str, Message]] = {
         "spread": Message(
             _unlike_tracks,
             "No distinct kinds are seen, so the particles may differ by degrees, as in size. The "
-            "fit is their average. tracks.csv shows the noise and the strength of each track.",
+            "fit is their average. tracks.csv shows the noise and the strength of each track. If "
+            "their sizes were measured, give --columns size=NAME.",
         ),
     },
     "uncertain-types": {
@@ -579,6 +589,7 @@ MESSAGES: dict[str, dict[str, Message]] = {
             "The replicates differ, so their mean need match none of them."
         ),
         "uneven steps": Message("Skipped, because a simulation's frames are evenly spaced."),
+        "measured headings": Message("Skipped, because the model does not say how headings turn."),
         "lost at contact": Message("Skipped, because a simulation loses no particles at contact."),
         "too stiff": Message("The fitted equation is too stiff to solve on the film's grid."),
         "solution agrees": Message(

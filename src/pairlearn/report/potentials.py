@@ -15,6 +15,7 @@ import numpy as np
 
 from pairlearn.inference.effects import lacks_noise
 from pairlearn.inference.result import Result, with_band
+from pairlearn.inference.statistics import LEVEL
 from pairlearn.model.terms.field import Field
 from pairlearn.model.terms.field_potential import explains_positions, integrate, nodes_with_data
 from pairlearn.model.terms.propulsion import Propulsion
@@ -82,6 +83,8 @@ def _sign_against_bath(result: Result, on: int) -> str:
     """What shows that the noise of the type `on` does not measure kT; empty if nothing does."""
     if result.has_speeds and result.dynamics.swimming_of_types[on]:
         return "the particles swim"
+    if "thrust" in result.terms and result.parts["thrust"].log_bayes_factor > LEVEL:
+        return "the particles propel themselves"
     if not result.counts_particles:
         return "a film shows only the whole crowd, and not its particles"
     if lacks_noise(result):

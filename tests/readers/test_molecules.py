@@ -6,8 +6,10 @@ from readers.samples import long_table, said
 from scipy.spatial.distance import cdist
 
 import pairlearn as pl
+from pairlearn.inference.equations.assembly import assemble
 from pairlearn.inference.snapshots.patches import patches
 from pairlearn.model.state import State
+from pairlearn.model.terms.pair import Pair
 
 SIDE = 12
 
@@ -102,3 +104,11 @@ def test_bonds_are_not_taken_for_a_force_between_molecules(tmp_path):
     estimate = pl.fit(pl.read(path, 1), scheme="snapshots")
     assert estimate.table()["potential"].abs().max() < 0.3
     assert estimate.warnings[0].code == "molecules"
+
+
+def test_the_fast_loop_for_a_few_particles_leaves_out_those_pairs_too():
+    walk = np.random.default_rng(0).normal(size=(1, 20, 4, 2)).cumsum(axis=1)
+    frames = pl.Trajectories(walk, 1.0).frames.with_columns(molecule=np.tile([0, 0, 1, 1], 20))
+    term = Pair(np.array([0.0, 100.0]))
+    (tally,) = assemble(frames, [term]).tallies
+    assert term.pairs(tally).sum() == 19 * 4 * 2  # the steps, the particles, and their neighbours

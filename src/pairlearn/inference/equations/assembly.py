@@ -139,7 +139,8 @@ class Assembler:
         scheme, span = self._scheme, np.array([first, stop])
         if self._couples is None:
             self._couples = couples.Sums.empty(pair, scheme)
-        if scheme.least_squares and pair.types == 1 and complete.applies(frames, span):
+        all_interact = pair.types == 1 and "molecule" not in frames.columns
+        if scheme.least_squares and all_interact and complete.applies(frames, span):
             axes = axes_of(frames)
             complete.accumulate(frames, axes, span, pair.partition, pair.powers, self._couples)
             return

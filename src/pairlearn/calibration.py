@@ -69,8 +69,7 @@ class Calibration:
             data.notes = (*data.notes, f"Positions were multiplied by {factors}{unit}.")
         share = Share.of(data, frames)
         frames, preparation = prepared(share.frames, scale)
-        data.notes = (*data.notes, *on_preparation(preparation))
-        return share._replace(frames=frames)
+        return share._replace(frames=frames, notes=(*share.notes, *on_preparation(preparation)))
 
     def _lengths(self, stated: str | None) -> tuple[tuple[float, ...], str | None]:
         """The factors for positions that are in the unit `stated`, and their unit after it."""

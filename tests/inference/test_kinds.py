@@ -135,6 +135,11 @@ def test_small_windows_and_a_mixture_of_few_tracks_change_little(monkeypatch):
     np.testing.assert_allclose(learn(crowd("weak")).table("tracks").strength, strengths, atol=0.02)
 
 
+def test_a_number_of_types_that_the_data_do_not_show_is_doubted():
+    estimate = learn(crowd("alike", frames=60), types=2)
+    assert len(estimate.types) == 2 and any("may be chance" in note for note in estimate.notes)
+
+
 def test_unsure_labels_are_allowed_for():
     estimate = learn(crowd("response", frames=120), types=2)
     (check,) = (one for one in estimate.checks if one.code == "uncertain-types")

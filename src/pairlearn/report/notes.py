@@ -93,9 +93,15 @@ def on_kinds(kinds: Kinds, names: tuple[str, ...], asked: str | None) -> str:
     members = np.bincount(kinds.labels)
     types = listed(f"{name} ({count})" for name, count in zip(names, members, strict=True))
     wrong = np.mean(1 - kinds.probabilities.max(axis=1))
+    doubt = f"About {wrong:.1%} of these labels are expected to be wrong."
+    if kinds.shown:
+        doubt = (
+            f"By themselves the data show {kinds.shown}, so the labels and the differences between "
+            "the types may be chance."
+        )
     return (
-        f"The tracks were sorted into {kinds.count} types: {types}.{fewer} About {wrong:.1%} of "
-        "these labels are expected to be wrong. tracks.csv has each, with its probability."
+        f"The tracks were sorted into {kinds.count} types: {types}.{fewer} {doubt} tracks.csv has "
+        "each label, with its probability."
     )
 
 

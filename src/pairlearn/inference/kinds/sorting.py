@@ -9,7 +9,7 @@ The last step is needed because any distribution is nearly a mixture of enough b
 one kind is left although the tracks differ, they have a continuous spread.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, islice
 
 import numpy as np
@@ -39,6 +39,7 @@ _FEWEST_MEMBERS, _SURE = 10, 0.9
 class Kinds:
     probabilities: Floats  # (tracks, kinds), with the commonest kind first
     has_spread: bool = False  # whether there is one kind, whose tracks differ by degrees
+    shown: int | None = None  # the number that the data show, if another was asked for
 
     @property
     def count(self) -> int:
@@ -64,7 +65,7 @@ def sorted_into_kinds(
         kinds = _sorted_again(kinds, frames, faults, pilot, lengths)
     if count in (None, kinds.count):
         return kinds
-    return _sorted_once(frames, faults, pilot, lengths, count)
+    return replace(_sorted_once(frames, faults, pilot, lengths, count), shown=kinds.count)
 
 
 def _sorted_again(

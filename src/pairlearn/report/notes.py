@@ -85,7 +85,7 @@ def on_kinds(kinds: Kinds, names: tuple[str, ...], asked: str | None) -> str:
     fewer = "" if asked in ("auto", str(kinds.count)) else f" They cannot be sorted into {asked}."
     if kinds.has_spread:
         return (
-            "The tracks differ by degrees or by film, and not in kind, so they stay one type."
+            "The tracks show no hidden types, though they may differ by degrees or by film."
             f"{fewer} tracks.csv has the noise and the strength of each."
         )
     if kinds.count == 1:

@@ -37,7 +37,7 @@ def uncertain_types(refitter: Refitter) -> Finding | None:
         if (kind != frames.kind).any():
             relabelled = frames._replace(kind=np.ascontiguousarray(kind))
             change = refitter.change_with(relabelled, refitter.pilot.specification.scheme)
-            moves += [scaled_move(change.move, len(draws) ** -0.5)] if change else []
+            moves += [scaled_move(change.whole_move, len(draws) ** -0.5)] if change else []
     if not moves:
         return Finding("uncertain-types", "sure")
     numbers = {"share": float(np.mean(draws != frames.kind))}

@@ -158,6 +158,14 @@ def test_the_mixture_gives_bayes_probabilities_to_tracks_of_any_precision():
     assert kinds.shape[1] == 2 and np.abs(rare - exact).mean() < 0.03
 
 
+def test_a_uniform_spread_needs_several_components_but_is_one_kind():
+    rng = np.random.default_rng(SEED)
+    values = rng.uniform(-2, 2, 1000) + 0.1 * rng.normal(size=1000)
+    points = Points(values[:, None], np.full((1000, 1, 1), 0.1**2))
+    components, kinds = sorting._best_mixture(points, np.zeros(1000, int), None)[1].shape
+    assert components > 1 and kinds == 1
+
+
 def test_the_filter_whitens_a_moving_average():
     kicks = np.random.default_rng(SEED).normal(size=(1, 2000, 10, 2))
     frames = pl.Trajectories(lfilter([1, -0.7], 1, kicks, axis=1).cumsum(axis=1), 1.0).frames

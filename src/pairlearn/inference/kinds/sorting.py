@@ -31,8 +31,6 @@ _GAP = 4.0
 # If two sets of tracks share films less than this, relative to a random mixture, it is the films
 # that differ. The fit has its own model of that.
 _LEAST_MIXING = 0.25
-# A kind is fitted by itself if so many of its tracks have over this probability.
-_FEWEST_MEMBERS, _SURE = 10, 0.9
 
 
 @dataclass(frozen=True)
@@ -60,42 +58,13 @@ def sorted_into_kinds(
     `faults` are the steps that it leaves out.
     """
     lengths = np.bincount(frames.columns["track"], minlength=tracks)
-    kinds = _sorted_once(frames, faults, pilot, lengths, None)
-    if kinds.count > 1 and pilot.specification.exact:
-        kinds = _sorted_again(kinds, frames, faults, pilot, lengths)
+    kinds = _sorted(frames, faults, pilot, lengths, None)
     if count in (None, kinds.count):
         return kinds
-    return replace(_sorted_once(frames, faults, pilot, lengths, count), shown=kinds.count)
+    return replace(_sorted(frames, faults, pilot, lengths, count), shown=kinds.count)
 
 
-def _sorted_again(
-    kinds: Kinds, frames: Frames, faults: Faults, pilot: Pilot, lengths: Integers
-) -> Kinds:
-    """Fit each of the `kinds` by itself, and sort its tracks further.
-
-    Without noise a fit smooths very little. Its curves for a mixture are then too rough to show any
-    but the largest difference between the kinds.
-    """
-    parts = []
-    for probabilities in kinds.probabilities.T:
-        is_member, within = probabilities > _SURE, np.ones((len(lengths), 1))
-        if np.count_nonzero(is_member) >= _FEWEST_MEMBERS:
-            others = _only(is_member, pilot.sample, pilot.faults)
-            own = Pilot.fit(pilot.sample, pilot.specification, 1, others, pilot.variances, True)
-            others = _only(is_member, frames, faults)
-            within = _sorted_once(frames, others, own, lengths * is_member, None).probabilities
-        parts.append(probabilities[:, None] * within)
-    finer = _by_abundance(np.hstack(parts))
-    return finer if finer.count <= MAX_TYPES else kinds
-
-
-def _only(is_member: np.ndarray, frames: Frames, faults: Faults) -> Faults:
-    """`faults` that leave out the other tracks' steps too. Those still act as neighbours."""
-    is_other = ~is_member[frames.columns["track"]]
-    return faults._replace(stuck=is_other if faults.stuck is None else is_other | faults.stuck)
-
-
-def _sorted_once(
+def _sorted(
     frames: Frames, faults: Faults, pilot: Pilot, lengths: Integers, count: int | None
 ) -> Kinds:
     """Steps 1 to 4, fitted to the tracks that have the greatest `lengths`, and applied to all."""

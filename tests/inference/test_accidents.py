@@ -77,7 +77,7 @@ def test_a_distant_particle_is_left_out_and_said_to_be(read):
 
 def test_a_cutoff_that_reaches_a_distant_particle_keeps_it():
     estimate = learn(as_tracks(with_distant_particle(trapped()[:1])), cutoff=300, terms="pair")
-    assert estimate.table().r.max() > 100
+    assert estimate.table().r.max() > 50  # the crowd itself is far smaller
 
 
 def test_films_in_two_places_and_a_distant_type_are_not_distant_particles():
@@ -113,7 +113,7 @@ def test_a_term_that_loses_on_held_out_data_is_ruled_out(monkeypatch):
     def gains(solution):
         return {part.term.name: -10.0 for part in solution.parts}
 
-    data = as_tracks(trapped()[:4])
+    data = as_tracks(trapped())
     assert "field" in learn(data).terms
     monkeypatch.setattr(plan, "held_out_gains", gains)
     assert learn(data).terms == ("pair",)

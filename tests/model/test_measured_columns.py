@@ -71,7 +71,7 @@ def test_the_motion_shows_the_convention_of_the_angles(written, expected, words)
     x, theta = swimmers(speed=2)
     share = prepared(x, headings=written(theta))
     assert convention_of(share.frames, written(theta).ravel())[:4] == expected
-    assert words in " ".join(share.data.notes)
+    assert words in " ".join(share.notes)
     used = share.frames.columns["axis" if expected[1] else "heading"]
     assert np.cos((1 + expected[1]) * (used - theta.ravel())) == pytest.approx(1)
 
@@ -80,7 +80,7 @@ def test_the_motion_shows_the_convention_of_the_angles(written, expected, words)
 def test_particles_that_do_not_move_forwards_keep_their_headings(turn, way):
     x, theta = swimmers()
     share = prepared(x, headings=(theta + turn) % (2 * np.pi))
-    assert f"the particles move {way}" in " ".join(share.data.notes)
+    assert f"the particles move {way}" in " ".join(share.notes)
     assert np.cos(share.frames.columns["heading"] - theta.ravel() - turn) == pytest.approx(1)
 
 
@@ -89,7 +89,7 @@ def test_headings_that_flip_at_random_are_an_axis():
     flips = np.pi * np.random.default_rng(SEED + 1).integers(2, size=theta.shape)
     share = prepared(x, headings=(theta + flips) % (2 * np.pi))
     assert "axis" in share.frames.columns
-    assert "could not be checked" in share.data.notes[0]
+    assert "could not be checked" in share.notes[0]
 
 
 def test_unequal_scales_turn_the_headings_with_the_positions():

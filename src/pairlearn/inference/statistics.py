@@ -53,6 +53,11 @@ def sums_of_earlier(
     return running[stop] - running[start], stop - start
 
 
+def effective_count(sizes: np.ndarray) -> float:
+    """How many equal parts would average as well as parts of these `sizes` (Kish's formula)."""
+    return float(sizes.sum() ** 2 / max(sizes @ sizes, 1e-300))
+
+
 def mean_of(values: Floats) -> Deviation:
     """The mean of independent `values`, tested against zero. Their variances may differ."""
     norm = np.linalg.norm(values)

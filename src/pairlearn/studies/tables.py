@@ -77,3 +77,8 @@ def _latex(table: pd.DataFrame) -> str:
         r"\hline",
     ]
     return "\n".join([*head, *map(line, text.to_numpy()), r"\hline", r"\end{tabular}", ""])
+
+
+def so_many_of(happened: pd.Series) -> str:
+    """In how many of some trials something `happened`, in words such as "3 of 16"."""
+    return f"{int(happened.sum())} of {len(happened)}"

@@ -12,10 +12,13 @@ import numpy as np
 
 from pairlearn.inference.kinds.mixture import Points
 from pairlearn.inference.kinds.traits import Likelihoods
+from pairlearn.inference.statistics import effective_count
 from pairlearn.model.checks import Floats
 
 _MOST_FACTORS = 12
-_BEYOND_CHANCE = 1.15  # times the edge of chance, which the largest eigenvalue passes by a little
+# A factor's eigenvalue must exceed the Marchenko-Pastur edge by this ratio, because in a finite
+# sample the largest eigenvalue of pure noise can lie a little above that edge.
+_BEYOND_CHANCE = 1.15
 _RANK_TOLERANCE = 1e-6  # of the traits' correlations: a smaller eigenvalue marks a repeated feature
 _LEAST_VARIANCE = 0.1  # of a factor at the start, over that of a typical track's error
 _ROUNDS = 25
@@ -35,7 +38,8 @@ def factors_of(likelihoods: Likelihoods, sorting: int, fewest: int) -> Floats:
     for _ in range(_ROUNDS):
         model = model.improved(white)
     axes, sizes, _ = np.linalg.svd(model.loadings, full_matrices=False)
-    # A sorting factor's unit holds a typical error too, so it stays finite if its variance is zero.
+    # The factors that sort the tracks are scaled by their spread and a typical track's error
+    # together, so that a factor with no spread still has a scale.
     sizes[:sorting] = np.hypot(sizes[:sorting], 1)
     return np.column_stack([whiten @ axes * sizes, origin + whiten @ model.mean])
 
@@ -70,7 +74,7 @@ def _principal_components(white: Likelihoods, fewest: int) -> Floats:
     Marchenko-Pastur distribution. At least the `fewest` directions are kept.
     """
     weights = np.trace(white.information, axis1=1, axis2=2)
-    tracks = weights.sum() ** 2 / (weights @ weights)  # their effective number, by Kish's formula
+    tracks = effective_count(weights)
     variances, axes = np.linalg.eigh(white.scores.T @ white.scores / len(weights))
     edge = (1 + np.sqrt(len(variances) / tracks)) ** 2
     found = min(np.count_nonzero(variances > _BEYOND_CHANCE * edge), _MOST_FACTORS)

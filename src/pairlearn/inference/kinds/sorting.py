@@ -75,7 +75,8 @@ def _sorted(
     longest, film = np.sort(longest), np.zeros(tracks, int)
     film[frames.columns["track"]] = frames.columns["film"]
     likelihoods = traits.likelihoods(residuals_by_window(frames, faults, pilot), longest)
-    sorting = count or MAX_TYPES - 1  # K kinds differ in at most K − 1 directions
+    # The means of K kinds span at most K − 1 directions. A given K gets one to spare.
+    sorting = count or MAX_TYPES - 1
     factors = factors_of(likelihoods, sorting, fewest=(count or 1) - 1)
     if factors.shape[1] == 1:  # the one column is the mean
         return Kinds(np.ones((tracks, 1)))
@@ -92,7 +93,7 @@ def _sorted(
 def _best_mixture(points: Points, film: Integers, count: int | None) -> tuple[Mixture, Floats]:
     """The mixture for so many kinds, and a matrix (components, kinds) that says which make each.
 
-    If `count` is None, each further component pays Schwarz's price for its mean and its share.
+    If `count` is None, the Bayesian information criterion chooses the number of components.
     Each of the `points` is a track, which lies in a `film`.
     """
     tracks, factors = points.values.shape

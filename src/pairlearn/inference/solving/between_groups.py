@@ -13,6 +13,7 @@ from scipy.special import fdtrc, ndtri
 
 from pairlearn.inference.equations.groups import GroupedEquations
 from pairlearn.inference.solving.likelihood import whitening_of_instruments
+from pairlearn.inference.statistics import effective_count
 from pairlearn.model.checks import Floats, Integers
 
 
@@ -94,20 +95,15 @@ def spread_between(scores: Floats, weights: Floats, unit: Integers) -> Spread:
     if not (within.any() and between.any()):
         return nothing
 
-    units = _effective_count(retained * unit_weights)
+    units = effective_count(retained * unit_weights)
     if units <= 1:
         return nothing
     by_chance = within.sum() * (1 - 1 / units)  # centring over all the units removes the rest
     # A few noisy units can dominate both sums, which leaves fewer degrees of freedom.
-    noisy_units = min(units, _effective_count(np.bincount(unit, within)))
+    noisy_units = min(units, effective_count(np.bincount(unit, within)))
     freedom_between = scores.shape[1] * max(noisy_units - 1, 1)
-    freedom_within = scores.shape[1] * max(_effective_count(np.abs(weights)) - units, 1)
+    freedom_within = scores.shape[1] * max(effective_count(np.abs(weights)) - units, 1)
     chance = fdtrc(freedom_between, freedom_within, between.trace() / by_chance)
     size = np.sqrt(max(between.trace() - by_chance, 0) / (retained @ unit_weights**2))
     direction = np.linalg.eigh(between)[1][:, -1]
     return Spread(size * direction, max(float(-ndtri(max(chance, 1e-300))), 0.0))
-
-
-def _effective_count(sizes: np.ndarray) -> float:
-    """How many equal parts would average as well as parts of these `sizes` (Kish's formula)."""
-    return float(sizes.sum() ** 2 / max(sizes @ sizes, 1e-300))

@@ -16,7 +16,7 @@ from pairlearn.studies.random_laboratory.apparatus import tracks_of
 from pairlearn.studies.random_laboratory.mixed_worlds import NAMES, MixedWorld
 from pairlearn.studies.random_laboratory.trials import Row
 from pairlearn.studies.random_laboratory.worlds import World
-from pairlearn.studies.tables import Tables
+from pairlearn.studies.tables import Tables, so_many_of
 
 _STATED = (0.0, 0.7, 0.9, 0.99, 1.0)  # the borders of the classes of stated probabilities
 
@@ -96,10 +96,10 @@ def mixed_summary(trials: pd.DataFrame) -> Tables:
     ratios, times = counted["error"] / counted["error_given"], mixed["seconds"]
     times = times / mixed["seconds_given"]
     figures = {
-        "crowds of one kind that are split": _count(single["found"] > 1),
-        "two kinds: their number is right": _count(is_counted[mixed["kinds"] == 2]),
-        "three kinds: their number is right": _count(is_counted[mixed["kinds"] == 3]),
-        "a wrong number that gets a warning": _count(
+        "crowds of one kind that are split": so_many_of(single["found"] > 1),
+        "two kinds: their number is right": so_many_of(is_counted[mixed["kinds"] == 2]),
+        "three kinds: their number is right": so_many_of(is_counted[mixed["kinds"] == 3]),
+        "a wrong number that gets a warning": so_many_of(
             mixed["warnings"][~is_counted].fillna("") > ""
         ),
         "labels right, in all the mixed worlds": f"{mixed['right'].mean():.1%}",
@@ -126,7 +126,3 @@ def _optional_columns(trials: pd.DataFrame) -> list[str]:
     """The columns that the `trials` lack if no number of kinds was right."""
     names = ("error", "error_given", "coverage", "coverage_given")
     return [name for name in names if name not in trials]
-
-
-def _count(happened: pd.Series) -> str:
-    return f"{int(happened.sum())} of {len(happened)}"

@@ -20,7 +20,7 @@ from pairlearn.studies.random_laboratory.apparatus import camera_of, experiment_
 from pairlearn.studies.random_laboratory.trials import Row, measured
 from pairlearn.studies.random_laboratory.verdicts import is_wrong
 from pairlearn.studies.random_laboratory.worlds import TYPES, World
-from pairlearn.studies.tables import Tables
+from pairlearn.studies.tables import Tables, so_many_of
 
 _CODE = "hidden-neighbours"
 
@@ -102,16 +102,12 @@ def seen_summary(trials: pd.DataFrame) -> Tables:
         columns[f"{fraction:.0%} seen"] = {
             "no option: force's error, median": f"{default['force_error'].median():.1%}",
             "no option: force's coverage, mean": f"{default['force_coverage'].mean():.0%}",
-            f"no option: warned of by `{_CODE}`": _count(default["named"]),
-            "no option: the same, of those made wrong": _count(default["named"][made_wrong]),
+            f"no option: warned of by `{_CODE}`": so_many_of(default["named"]),
+            "no option: the same, of those made wrong": so_many_of(default["named"][made_wrong]),
             "given: force's error, median": f"{given['force_error'].median():.1%}",
             "given: force's coverage, mean": f"{given['force_coverage'].mean():.0%}",
             "given: potential's coverage, mean": f"{given['potential_coverage'].mean():.0%}",
-            "given: wrong, with no warning": _count(given["wrong"] & ~is_doubted),
-            "given: right, with a warning": _count(~given["wrong"] & is_doubted),
+            "given: wrong, with no warning": so_many_of(given["wrong"] & ~is_doubted),
+            "given: right, with a warning": so_many_of(~given["wrong"] & is_doubted),
         }
     return trials, pd.DataFrame(columns).rename_axis("measure").reset_index()
-
-
-def _count(happened: pd.Series) -> str:
-    return f"{int(happened.sum())} of {len(happened)}"

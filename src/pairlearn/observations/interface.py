@@ -38,6 +38,7 @@ class ModelChoice(NamedTuple):
     # The frames whose distances and speeds place the knots, if not the sample itself. Fits that
     # share these frames and their ranges have the same basis.
     knot_sample: Frames | None = None
+    smooth_terms: frozenset[str] = frozenset()  # in which the data show little detail
 
 
 class Examination(NamedTuple):

@@ -159,7 +159,7 @@ class Tracks(Observations[Contribution]):
         """
         noise = self._noise
         candidates = self._candidates.with_knots_from(choice.knot_sample)
-        terms = candidates.fine_terms(choice.ranges, choice.details, noise)
+        terms = candidates.fine_terms(choice.ranges, choice.details, noise, choice.smooth_terms)
         specification = replace(noise.specification, terms=terms, visibility=self.visibility)
         specification = self._reviser.cheapest(specification)
         _LOG.debug("pilot: %s", specification)

@@ -34,7 +34,12 @@ def with_common_model(plans: Mapping[str, Plan]) -> dict[str, Plan]:
         if "pair" in ranges and observations.sample.sizes.max() < 2:
             raise InputError(f"{condition}: a pair force needs two particles in one frame")
         own = {name: r for name, r in ranges.items() if name != "field" or name in choice.ranges}
-        choice = choice._replace(ranges=own, details=details, knot_sample=knot_sample)
+        choice = choice._replace(
+            ranges=own,
+            details=details,
+            knot_sample=knot_sample,
+            smooth_terms=choice.smooth_terms & {"field"},  # the other terms have a common basis
+        )
         while observations.fit_sample(choice) is not None:
             pass  # the noise has been revised, but the choice of terms is no longer open
         common[condition] = Plan(

@@ -9,13 +9,14 @@ from typing import Any
 
 from pairlearn.inference.equations.groups import only_terms
 from pairlearn.inference.selection.reach import Limit, Reach, is_small, nearby, taking_in
-from pairlearn.inference.selection.rule import Model, select
+from pairlearn.inference.selection.rule import Model, Selection, select
 from pairlearn.model.frames import Frames
 from pairlearn.model.terms.catalogue import TERMS
 from pairlearn.observations.interface import ModelChoice, Observations
 
 _GROWTH = 0.25  # the power of the data's size in the formula above
 _RARE_GROWTH = 3.0  # the factor by which the reach of the rare terms grows
+_SMOOTH = 0.25  # the most degrees of freedom that a smooth term has, for each coefficient
 
 
 def choose_model(
@@ -42,7 +43,23 @@ def choose_model(
     cutoffs = _cutoffs_of(observations, selection.best, reach)
     ranges = {name: cutoffs[name] for name in names if name in cutoffs}
     details = {name: extent.details for name, extent in selection.best.ranges.items()}
-    return ModelChoice(ranges, details, reach, selection)
+    smooth_terms = _smooth_terms(observations, selection)
+    return ModelChoice(ranges, details, reach, selection, smooth_terms=smooth_terms)
+
+
+def _smooth_terms(observations: Observations[Any], selection: Selection) -> frozenset[str]:
+    """The terms whose coarse basis, in the `selection`, has several knots for each feature.
+
+    A much finer basis would add only coefficients that the prior sets, and the time of a fit grows
+    as their square. All the data show more features than the sample does: at most in proportion to
+    the square root of their size. No term counts as smooth if it is the only one, since it then
+    costs little; if the user asked for it; or if the data have no noise.
+    """
+    if observations.exact or len(selection.best.ranges) == 1:
+        return frozenset()
+    most = _SMOOTH * observations.sampled_fraction**0.5
+    smooth = {name for name, used in selection.used_fraction.items() if used < most}
+    return frozenset(smooth.difference(observations.request.names or ()))
 
 
 def _wider_reach(sample: Frames, reach: Reach, model: Model, exact: bool) -> Reach | None:

@@ -170,9 +170,9 @@ def _sparse_by_dense(axes: tuple[int, ...], left: Features, right: Floats, out: 
     start, column, value = left
     for k in range(len(start) - 1):
         for entry in range(start[k], start[k + 1]):
-            for axis in range(len(axes)):
-                p = column[entry]
-                weight = value[entry, axis]
-                if weight != 0:
-                    for q in range(out.shape[1]):
-                        out[p, q] += weight * right[k, axis, q]
+            row = out[column[entry]]
+            for q in range(len(row)):
+                dot = value[entry, 0] * right[k, 0, q]
+                for axis in range(1, len(axes)):
+                    dot += value[entry, axis] * right[k, axis, q]
+                row[q] += dot

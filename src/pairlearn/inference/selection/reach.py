@@ -19,7 +19,7 @@ _NEAR_STEPS = 10  # a force whose range is fewer steps than this is hardly seen
 _MOST_NEIGHBOURS = 320  # that the reach grows to, unless the whole crowd pulls
 _MOST_PAIRS = 1e7  # in one frame, whose list of neighbours must fit in memory
 _FEW_PARTICLES = 24  # in a frame: taking every pair then costs nothing
-_AFFORDABLE_PARTICLES = 100  # in a frame: taking every pair then costs little
+_AFFORDABLE_PARTICLES = 200  # in a frame: taking every pair then costs little
 _SPANS = 2 / 3  # of the width of the data: a reach so long goes from wall to wall
 
 

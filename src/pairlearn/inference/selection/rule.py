@@ -28,7 +28,13 @@ from pairlearn.inference.selection.evidence import (
     log_evidence,
 )
 from pairlearn.inference.solving.covariance import cluster_robust
-from pairlearn.inference.solving.likelihood import factorised, free_root, likelihood, marginal
+from pairlearn.inference.solving.likelihood import (
+    factorised,
+    free_root,
+    likelihood,
+    marginal,
+    whitening,
+)
 from pairlearn.inference.solving.population import robust_to_replicates
 from pairlearn.inference.solving.solvers import middle_prior
 from pairlearn.inference.statistics import LEVEL
@@ -64,6 +70,9 @@ class Selection(NamedTuple):
     equations: NormalEquations  # of all the candidates, with the cluster-robust covariance
     best: Model
     close_models: list[Model]  # with one term more or fewer, and within one level of the best
+    # For each term of the best model: its effective degrees of freedom, as a fraction of its
+    # coefficients. A small fraction means that even its coarse basis is finer than the data need.
+    used_fraction: dict[str, float] = {}  # noqa: RUF012
 
 
 class CandidateSums(NamedTuple):
@@ -168,7 +177,27 @@ class _ModelSearch:
                 break
             neighbours, model = [model], smaller[0]
         close = [other for other in neighbours if other.merit > model.merit - LEVEL]
-        return Selection(self.equations, model, close)
+        return Selection(self.equations, model, close, self._used_fractions(model))
+
+    def _used_fractions(self, model: Model) -> dict[str, float]:
+        """The fraction of each term's coefficients that the data determine, in `model`.
+
+        That is the mean diagonal element of the resolution matrix, which is the posterior
+        covariance times the information. The type of particle with the largest fraction counts.
+        Coefficients that were placed by the data, as a wall's are, do not count.
+        """
+        kept = self.equations.indices_of(model.priors)
+        resolution = np.zeros((len(self.by_type), len(self.expected)))
+        for on, data in enumerate(self.by_type):
+            root = block_diag(*(by_type[on].root for by_type in model.priors.values()))
+            information = data.information[np.ix_(kept, kept)]
+            whiten = whitening(information, root)
+            resolution[on, kept] = np.sum(whiten * (whiten @ information), axis=0)
+        fractions = {}
+        for name in model.priors:
+            of_term = resolution[:, self.slices[name]][:, ~self.terms[name].placed_by_data]
+            fractions[name] = float(of_term.mean(axis=1).max())
+        return fractions
 
     def _without(self, name: str, model: Model) -> Model:
         """The `model` less one term. The radial terms may take on what that term explained."""

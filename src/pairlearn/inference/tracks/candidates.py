@@ -4,7 +4,7 @@ A term that is `rare`, such as the bearing, is costly to assemble. It becomes a 
 the user asks for it, or if a score test finds that a pilot's residuals follow it.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -106,15 +106,17 @@ class Candidates:
         return *terms, *self.request.others
 
     def fine_terms(
-        self, ranges: Ranges, details: Details, noise: NoiseAssumptions
+        self, ranges: Ranges, details: Details, noise: NoiseAssumptions, smooth: Collection[str]
     ) -> tuple[Term, ...]:
         """The selected terms on the fine bases of the final fit, followed by the user's own terms.
 
         By the term's name, `ranges` gives its cutoff, and `details` the optional sets of
-        coefficients, such as harmonics, that it keeps.
+        coefficients, such as harmonics, that it keeps. The `smooth` terms need fewer knots.
         """
-        summaries = self._summaries(ranges, details, noise, coarse=False)
-        terms = (TERMS[name].candidate(summary) for name, summary in summaries)
+        terms = (
+            TERMS[name].candidate(summary._replace(is_smooth=name in smooth))
+            for name, summary in self._summaries(ranges, details, noise, coarse=False)
+        )
         return *terms, *self.request.others
 
     def probes(self, reach: Reach, noise: NoiseAssumptions) -> list[Term]:

@@ -26,3 +26,4 @@ class DataSummary(NamedTuple):
     lone_pairs: bool = False  # whether each particle has one neighbour, which is always in range
     details: tuple[int, ...] = ()  # the labels of the `Term.details` to include; empty for all
     angles: str | None = None  # "heading" or "axis", if the rows have such a measured angle
+    is_smooth: bool = False  # whether a coarse fit has shown little detail in the term

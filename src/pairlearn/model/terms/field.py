@@ -66,22 +66,24 @@ class Field(Term):
         if len(summary.box) not in _MOST_INTERVALS:
             raise InputError("a field can be fitted in up to 3 dimensions")
         x = _within_arena(summary.positions, summary.arena_centres)
-        field = cls.over(x, summary.box, summary.coarse)
+        field = cls.over(x, summary.box, summary.coarse, summary.is_smooth)
         return replace(field, arena_centres=summary.arena_centres)
 
     @classmethod
-    def over(cls, x: Floats, box: Floats, coarse: bool = False) -> "Field":
+    def over(cls, x: Floats, box: Floats, coarse: bool = False, is_smooth: bool = False) -> "Field":
         """A basis for a general external force field, over the observed positions `x`.
 
         It is a linear spline on a grid, which is `coarse` if it need only show whether there is a
         field, plus a sharp push from a wall around the points. `box` holds the periods, with 0 for
-        an open axis. A second grid gives the points at which the fitted field is tabulated.
+        an open axis. A second grid gives the points at which the fitted field is tabulated. A field
+        that `is_smooth` has the coarse spline but the fine table, except on a line.
         """
         angle, intervals = angle_of(x, box), _intervals(x, coarse)
         # On a line the knots crowd where the points do, so the grid itself resolves a wall.
         has_wall = len(box) > 1 and not box.all()
+        of_spline = _intervals(x, coarse=True) if is_smooth and len(box) > 1 else intervals
         return cls(
-            grid=Grid.over(x, box, intervals, angle),
+            grid=Grid.over(x, box, of_spline, angle),
             table_grid=_table_grid(x, box, intervals),
             wall=Wall.around(x, box, angle) if has_wall else None,
         )

@@ -65,8 +65,10 @@ class Pair(Radial):
             intervals = _INTERVALS * summary.order
         elif summary.coarse:
             intervals = _COARSE_INTERVALS
-        else:  # noisy accelerations show less detail than noisy velocities
-            intervals = _INTERVALS // summary.order
+        elif summary.is_smooth or summary.order == 2:  # noisy accelerations show little detail
+            intervals = _INTERVALS // 2
+        else:
+            intervals = _INTERVALS
         knots = summary.knots(intervals)
 
         profile = summary.profile

@@ -165,14 +165,23 @@ class Radial(Term):
         the Legendre polynomials on each interval. A neighbour's cell encodes its type and interval.
         """
         near, cells, values = self.located(state)
+        all_cells = np.arange(self.types * self.intervals, dtype=np.uint32)
         if self.degree is None:  # an interval's first column is that of the knot on its left
-            first_columns = cells + cells // np.uint32(self.intervals)
-            values = values @ _HATS.T
+            first_columns, series = all_cells + all_cells // np.uint32(self.intervals), _HATS
         else:
-            first_columns = cells * np.uint32(len(self.powers))
-        vectors = self.vectors(state, near)
-        axes = axes_of(state.frames)
-        return Features(*_features(axes, near.start, first_columns, values, vectors, self.size))
+            first_columns, series = all_cells * len(self.powers), np.eye(len(self.powers))
+        features = _features(
+            axes_of(state.frames),
+            self.powers,
+            near.start,
+            cells,
+            values,
+            self.vectors(state, near),
+            first_columns,
+            series,
+            self.size,
+        )
+        return Features(*features)
 
     def effect(self, state: State, coefficients: Floats) -> Effect:
         """Each particle's drift Σ_j g(r_ij) u_ij, summed directly over its neighbours j.
@@ -280,42 +289,49 @@ class Radial(Term):
 @compiled
 def _features(
     axes: tuple[int, ...],
+    powers: tuple[int, ...],
     start: Integers,
-    first_columns: Integers,
+    cells: Integers,
     values: Floats,
     vectors: Floats,
+    first_columns: Integers,
+    series: Floats,
     size: int,
 ) -> tuple[Integers, Integers, Floats]:
     """Sum (basis function of the distance) × (vector) over each particle's neighbours.
 
     A particle's neighbours are the entries from start[row] up to start[row + 1]. The neighbour e
-    adds values[e, n] × vectors[e] to the column first_columns[e] + n, of `size` columns. Return the
-    matrix in CSR form, with a row for each particle: the rows' starts, the columns and the vectors.
+    lies in cells[e], where the Legendre polynomials of the degrees `powers` have values[e]. The
+    basis function n of a cell has the Legendre series series[n], and the column
+    first_columns[cell] + n, of `size` columns. Return the matrix in CSR form, with a row for each
+    particle: the rows' starts, the columns and the vectors.
 
-    Contributions to one column are merged. entry_after[c] is one past the latest entry of the
-    column c, so it shows whether the current row has that column, and where.
+    A row is added up in `sums`. last_row[c] shows whether the current row has the column c already.
     """
     rows = len(start) - 1
-    n_functions = uint64(values.shape[1])
-    unsigned_one = uint64(1)
     capacity = min(values.size, rows * size) + 1
     new_start = np.zeros(rows + 1, np.uint64)
     column = np.empty(capacity, np.uint32)
-    value = np.zeros((capacity, len(axes)))
-    entry_after = np.zeros(size, np.uint64)
+    value = np.empty((capacity, len(axes)))
+    sums = np.zeros((size, len(axes)))
+    last_row = np.zeros(size, np.uint64)  # counted from 1
     count = uint64(0)
     for row in range(rows):
-        row_start = count
         for entry in range(start[row], start[row + 1]):
-            for n in range(n_functions):
-                this_column = uint64(first_columns[entry]) + n
-                is_new = entry_after[this_column] <= row_start
-                count += uint64(is_new)
-                entry_after[this_column] = count if is_new else entry_after[this_column]
-                place = entry_after[this_column] - unsigned_one
-                column[place] = this_column
+            for n in range(len(powers)):
+                this_column = uint64(first_columns[cells[entry]]) + uint64(n)
+                column[count] = this_column  # which is overwritten unless the column is new
+                count += uint64(last_row[this_column] != uint64(row + 1))
+                last_row[this_column] = row + 1
+                function = 0.0
+                for degree in range(len(powers)):
+                    function += series[n, degree] * values[entry, degree]
                 for axis in range(len(axes)):
-                    value[place, axis] += values[entry, n] * vectors[entry, axis]
+                    sums[this_column, axis] += function * vectors[entry, axis]
+        for place in range(new_start[row], count):
+            for axis in range(len(axes)):
+                value[place, axis] = sums[column[place], axis]
+                sums[column[place], axis] = 0.0
         new_start[row + 1] = count
     return new_start, column[:count], value[:count]
 

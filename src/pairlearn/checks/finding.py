@@ -6,6 +6,7 @@ from enum import Enum, auto
 
 import numpy as np
 
+from pairlearn.inference.statistics import SIGNIFICANT
 from pairlearn.model.checks import Floats
 
 # A change of the answer: for some terms, by name, a change of coefficients of shape (types, size).
@@ -45,6 +46,8 @@ class Finding:
         Whether the verdict follows from `moves` and `z`, or is already settled.
     distances
         The range of distances, if any, at which the pair force is in doubt.
+    level
+        The `z` above which the finding is significant.
     """
 
     code: str
@@ -54,6 +57,12 @@ class Finding:
     z: float = 0.0
     severity: Severity = Severity.BY_MOVE
     distances: tuple[float, float] | None = None
+    level: float = SIGNIFICANT
+
+    @property
+    def is_significant(self) -> bool:
+        """Whether the finding is beyond chance."""
+        return bool(self.z > self.level)
 
 
 def is_blocked(findings: Iterable[Finding]) -> bool:

@@ -23,7 +23,6 @@ from pairlearn.inference.result import Histograms
 from pairlearn.inference.selection.reach import Reach
 from pairlearn.inference.selection.rule import Selection
 from pairlearn.inference.solving.fitted import Fitted
-from pairlearn.inference.statistics import SIGNIFICANT
 from pairlearn.inference.totals import summands
 from pairlearn.model.checks import Floats
 from pairlearn.model.densities import SolvedFilm
@@ -43,7 +42,7 @@ class Judgement(NamedTuple):
     @property
     def is_significant(self) -> bool:
         """Whether the finding is beyond chance."""
-        return self.finding.z > SIGNIFICANT
+        return self.finding.is_significant
 
 
 class Checked(NamedTuple):
@@ -106,11 +105,10 @@ def judge(answer: Answer, finding: Finding) -> Judgement:
     if finding.severity in (Severity.FAILS, Severity.BLOCKS):
         return Judgement(finding, "failed")
     shift = answer.largest_shift(finding.moves)
-    is_significant = bool(finding.z > SIGNIFICANT)
     is_large = shift is not None and shift.is_large
-    if is_significant and is_large:
+    if finding.is_significant and is_large:
         return Judgement(finding, "failed", shift)
-    return Judgement(finding, "passed", shift, is_note=is_significant)
+    return Judgement(finding, "passed", shift, is_note=finding.is_significant)
 
 
 def _worst_of_each_code(judgements: list[Judgement]) -> list[Judgement]:

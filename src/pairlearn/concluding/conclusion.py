@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from pairlearn.checks.files import given_the_files
+from pairlearn.checks.finding import scaled_move
 from pairlearn.checks.groups import parts_of_data_differ
-from pairlearn.checks.judging import Checked, check_fit
+from pairlearn.checks.judging import Checked, check_fit, widen
 from pairlearn.concluding.bands import force_beyond, with_interpolation_error, with_spread
 from pairlearn.concluding.replicates import replicate_columns
 from pairlearn.estimate import Estimate
@@ -20,6 +21,7 @@ from pairlearn.inference.solving.fitted import Fitted
 from pairlearn.inference.solving.solvers import Solution
 from pairlearn.inference.statistics import LEVEL
 from pairlearn.model.terms.pair import Pair
+from pairlearn.model.terms.wording import Z_95
 from pairlearn.planning.plan import Plan
 from pairlearn.report import notes
 from pairlearn.report.causes import with_one_warning
@@ -31,14 +33,17 @@ def solved(plan: Plan, sums: Any) -> Solution:
     """Solve the summed equations of all the data, `sums`, for the terms that the `plan` chose.
 
     A pair force for which there is no evidence is set to its prior's mean, and keeps its error
-    band. Each spline's band is widened by the error of interpolating between its knots.
+    band. Each spline's band is widened by the error of interpolating between its knots, and
+    by any further errors that the solution holds.
     """
     solution = plan.observations.solve(sums)
     parts = list(solution.parts)
     if _pair_force_is_idle(plan, solution):
         expected = np.tile(parts[0].term.expected(), (len(parts[0].coefficients), 1))
         parts[0] = replace(parts[0], coefficients=expected)
-    return solution._replace(parts=tuple(map(with_interpolation_error, parts)))
+    by_name = {part.term.name: with_interpolation_error(part) for part in parts}
+    by_name = widen(by_name, (scaled_move(error, Z_95) for error in solution.errors))
+    return solution._replace(parts=tuple(by_name.values()))
 
 
 def checked(plan: Plan, sums: Any, solution: Solution) -> Checked:

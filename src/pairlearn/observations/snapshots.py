@@ -32,8 +32,8 @@ from pairlearn.inference.snapshots.sums import Sums, grouped_equations, grouped_
 from pairlearn.inference.snapshots.timing import dissipates, time_course
 from pairlearn.inference.snapshots.unfolding import field_by_type, missing_pairs, pair_by_type
 from pairlearn.inference.solving.fitted import Fitted
+from pairlearn.inference.solving.resampling import solved_for_whole_crowd
 from pairlearn.inference.solving.solvers import Solution, solve
-from pairlearn.inference.solving.whole_crowd import of_whole_crowd
 from pairlearn.inference.statistics import LEVEL
 from pairlearn.inference.tracks.pilots import Pilot
 from pairlearn.inference.visibility import visibility_in
@@ -193,9 +193,7 @@ class Snapshots(Observations[Grouped[Sums]]):
 
     def solve(self, sums: Grouped[Sums]) -> Solution:
         grouped = grouped_equations(sums, self.state.pilot.layout)
-        if self.visibility:
-            grouped = of_whole_crowd(grouped, self.visibility, _IN_KT)
-        return solve(grouped, _IN_KT)
+        return solved_for_whole_crowd(grouped, self.visibility, _IN_KT)
 
     def sigma_of_units(self, sums: Grouped[Sums], strengths: Floats) -> Floats:
         """Positions alone do not show each replicate's noise, so these are all NaN."""

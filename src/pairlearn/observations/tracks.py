@@ -33,8 +33,8 @@ from pairlearn.inference.selection.shares import Share
 from pairlearn.inference.selection.survey import SAMPLE_ROWS, Survey, subsample_of
 from pairlearn.inference.solving.fitted import Fitted
 from pairlearn.inference.solving.least_squares import supported_intervals
+from pairlearn.inference.solving.resampling import solved_for_whole_crowd
 from pairlearn.inference.solving.solvers import Solution, solve
-from pairlearn.inference.solving.whole_crowd import of_whole_crowd
 from pairlearn.inference.tracks import widening
 from pairlearn.inference.tracks.arenas import arena_centres_of
 from pairlearn.inference.tracks.candidates import Candidates
@@ -257,16 +257,11 @@ class Tracks(Observations[Contribution]):
         terms were chosen by the forces between those that are seen, and are corrected only now.
         """
         if sums.equations.terms[0].name == "pair":
-            supported_intervals(
-                sums.equations, tail=0
-            )  # which raises an error if there are no pairs
+            supported_intervals(sums.equations, tail=0)  # which raises that error
         if self.survey.is_whole and not self.visibility:
             return self.sample_solution()
         factors = _noise_factors(sums.noise, sums.grouped)
-        grouped, variances = sums.grouped, self.pilot.variances
-        if self.visibility:
-            grouped = of_whole_crowd(grouped, self.visibility, variances)
-        return solve(grouped, variances, noise_factors=factors)
+        return solved_for_whole_crowd(sums.grouped, self.visibility, self.pilot.variances, factors)
 
     def sigma_of_units(self, sums: Contribution, strengths: Floats) -> Floats:
         """The noise amplitude σ of each replicate in `sums`, whose forces have `strengths`."""

@@ -34,6 +34,9 @@ _LAST_LAGS = (2, 4, 8, 16, 32, 64)  # of the bands of earlier steps, in frames
 _LEAST_SEEN = 0.05  # no smaller fraction is tried
 _USUAL_POWER = 1.5  # of 1 / fraction, by which the fitted force grows. It is at least 1
 _ROUNDS = 3  # of the secant method, which find the fraction to within its error
+# Hidden particles are common, and a tenth of them can spoil a force. So a whole crowd is tested on
+# one side, at the level of 0.6%. A fraction that has been allowed for needs the usual evidence.
+_LEVEL_IF_WHOLE = 2.5
 
 
 class HiddenForce(NamedTuple):
@@ -52,7 +55,8 @@ def hidden_neighbours(pilot: Pilot) -> tuple[Finding, Pilot | None]:
     if hidden is None:
         return Finding(CODE, "no power", severity=Severity.NOT_TESTED), None
     # A negative ratio says that fewer are hidden than was assumed, which needs some to be.
-    if abs(hidden.z) <= SIGNIFICANT or (hidden.z < 0 and assumed == 1):
+    z, level = (hidden.z, _LEVEL_IF_WHOLE) if assumed == 1 else (abs(hidden.z), SIGNIFICANT)
+    if z <= level:
         return Finding(CODE, "accounted for"), None
 
     refit, is_explained = _with_best_fraction(pilot, assumed, hidden.ratio)
@@ -68,7 +72,7 @@ def hidden_neighbours(pilot: Pilot) -> tuple[Finding, Pilot | None]:
         case = "fraction found" if is_explained else "fraction unknown"
     else:
         case = "more hidden" if hidden.z > 0 else "fewer hidden"
-    return Finding(CODE, case, numbers, (move,), z=abs(hidden.z)), refit
+    return Finding(CODE, case, numbers, (move,), z=z, level=level), refit
 
 
 def without_verdict_if_misled(finding: Finding) -> Finding:

@@ -35,6 +35,8 @@ class Solution(NamedTuple):
     robust: NormalEquations  # what was solved: the replicates' mean, with the cluster-robust V
     inflation: dict[str, float]  # for each term, the factor by which that V raised its variance
     population: Population | None = None  # None if there is only one replicate
+    # Independent errors that the bands of `parts` lack: one sd of the coefficients, by term.
+    errors: tuple[dict[str, Floats], ...] = ()
 
     @property
     def main_inflation(self) -> float:

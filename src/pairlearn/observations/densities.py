@@ -114,6 +114,11 @@ class DensityFilms(Observations[Grouped[Sums]]):
     def order(self) -> int:
         return 1
 
+    @property
+    def guards(self) -> set[str]:
+        """A needless field spoils the pair force, so it stays only if the residuals demanded it."""
+        return set(self.candidate_names) - set(self._optional)
+
     def _terms(self, ranges: dict[str, Reach], coarse: bool) -> tuple[Term, ...]:
         """The bases of the terms that have `ranges`."""
         points = self._fitter.points

@@ -88,6 +88,11 @@ class Observations(ABC, Generic[ShareSums]):
     def order(self) -> int:
         """The order of the time derivative that the model explains: 0 for positions alone."""
 
+    @property
+    def guards(self) -> set[str]:
+        """The terms that protect the pair force from bias, and so stay on little evidence."""
+        return {"field"}
+
     @abstractmethod
     def candidate_sums(self, reach: Reach) -> CandidateSums:
         """The sample's equations for every candidate term, on a coarse basis out to `reach`."""

@@ -64,22 +64,23 @@ def make_plan(observations: Observations[Any]) -> Plan:
         # nothing of whether a term is there.
         if observations.exact:
             return Plan(observations, choice, gains)
-        useless = _worst_on_held_out_data(optional, gains) or _unconfirmed(optional, solution)
+        useless = _worst_on_held_out_data(optional, gains)
+        useless = useless or _unconfirmed(optional, solution, observations.guards)
         if useless is None:
             return Plan(observations, choice, gains)
         reach = choice.reach
         ruled_out.add(useless)
 
 
-def _unconfirmed(optional: list[str], solution: Solution) -> str | None:
+def _unconfirmed(optional: list[str], solution: Solution, guards: set[str]) -> str | None:
     """An `optional` term that lacks evidence in the full fit; None if none does.
 
     The selection's coarse basis can let such a term in, to make up for its own misfit. A term needs
     half a level, at which its effect is suggested. A rare term needs a whole one, because its
-    harmonics are the best of several. A field is spared, since it guards the pair force; and so is
-    a term that another `completes`.
+    harmonics are the best of several. The `guards` of the pair force are spared, and so is a term
+    that another `completes`.
     """
-    spared = {"field", *_parts_of_others(optional)}
+    spared = {*guards, *_parts_of_others(optional)}
     for part in solution.parts:
         needed = LEVEL if part.term.rare else LEVEL / 2
         if part.term.name in set(optional) - spared and evidence_for(part) < needed:

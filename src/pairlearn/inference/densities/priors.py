@@ -36,7 +36,9 @@ class BlurredPair(Pair):
         r = self.edges / self.cutoff
         further = [_stationary(r, length, width) for length in _LENGTHS for width in _ENVELOPES]
         half = len(further) // 2
-        return [*further[:half], *super().priors(), *further[half:]]
+        importance = r**2 * np.gradient(r)  # in the integral of the squared drift, r φ
+        priors = [*further[:half], *super().priors(), *further[half:]]
+        return [prior._replace(importance=importance) for prior in priors]
 
 
 def _stationary(r: Floats, length: float, width: float) -> Prior:

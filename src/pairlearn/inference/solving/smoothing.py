@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
-from scipy.special import expit
+from scipy.special import expit, softmax
 
 from pairlearn.inference.statistics import LEVEL
 from pairlearn.model.checks import Floats, InputError
@@ -39,6 +39,8 @@ _LOG_VARIANCE_SD = 4.0
 _RIDGE = 1e-3
 # An amplitude is practically unconstrained if its prior variance is so many times its error's.
 _FREE_VARIANCE = 1e6
+# The power of a fit's variance by which its weight is divided, if the term is seen through a blur.
+_CAUTION = 5.0
 
 
 class Smooth(NamedTuple):
@@ -134,14 +136,21 @@ def smooth(information: Floats, score: Floats, priors: list[Prior]) -> Smooth:
     The data give the coefficients a the log-likelihood aᵀ score − aᵀ information a / 2. Each prior
     is Gaussian, with variances that are fitted too (empirical Bayes), and each fit is weighted by
     its evidence, or marginal likelihood. The result holds the estimate, and the centre and
-    covariance of its error band. Its other fields are those of the prior with the most evidence.
+    covariance of its error band. Its other fields are those of the prior with the most weight.
+
+    A blur hides large ripples, which can then fit any slight error of the equations. So if the
+    priors give an `importance`, each weight is also divided by a power of the fit's variance. The
+    band spans the fits under both sets of weights.
     """
     if not (np.isfinite(information).all() and np.isfinite(score).all()):
         raise InputError("the sums overflow: rescale the positions or the times")
     fits, log_evidence = zip(*(_fit(information, score, prior) for prior in priors), strict=True)
-    weights = np.exp(np.array(log_evidence) - max(log_evidence))
-    weights /= weights.sum()
-    centre, covariance = _mixture_moments([(fit.centre, fit.covariance) for fit in fits], weights)
+    weights = of_band = softmax(log_evidence)
+    if priors[0].importance is not None:
+        variances = [fit.covariance.diagonal() @ priors[0].importance for fit in fits]
+        weights = softmax(log_evidence - _CAUTION * np.log(np.maximum(variances, 1e-300)))
+        of_band = (of_band + weights) / 2
+    centre, covariance = _mixture_moments([(fit.centre, fit.covariance) for fit in fits], of_band)
     best = fits[int(np.argmax(weights))]
     # The estimate, but not the band, is also averaged with "no such term", whose prior odds are
     # exp(LEVEL) to 1.

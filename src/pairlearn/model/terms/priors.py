@@ -37,6 +37,9 @@ class Prior(NamedTuple):
     levels: Floats  # the common log-variances from which the search may start
     # Whether the estimate, though not its band, holds the `free` amplitudes at zero.
     pinned: bool = False
+    # (size,) For a term that the data see only through a blur: each coefficient's weight in its
+    # mean square. The estimate then favours those of the term's priors that leave little unknown.
+    importance: Floats | None = None
 
     def only(self, kept: np.ndarray) -> "Prior":
         """Restrict this Gaussian prior to those of its shapes (`modes`) that are flagged in `kept`.

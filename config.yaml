@@ -180,7 +180,7 @@ measured: { trials: 3, batch: reported, frames: { sizes: 2000, headings: 4000 } 
 partial:
   labelled: { worlds: 16, first: 4000, batch: reported, particles: 150, positions: 120000, fractions: [0.9, 0.5, 0.25] }
   fractions: { systems: [opinion, lennard_jones], runs: 256, trials: 2 }
-  random: { worlds: [90, 24], first: 1000, batch: reported }
+  random: { worlds: [90, 24], first: 2000, batch: reported }
   sizes: { systems: [opinion, lennard_jones], particles: [1000, 10000, 100000, 1000000], frames: 51, trials: 2 }
   refinement: 10
   costs: { cells: 256, frames: 100, particles: 1000000, crowd_frames: 50 }

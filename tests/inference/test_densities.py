@@ -19,7 +19,10 @@ from scipy.special import ndtr
 
 import pairlearn as pl
 from pairlearn.fitting import learn
+from pairlearn.inference.densities.layout import _CandidateField
 from pairlearn.inference.densities.mesh import Axis, Convolution
+from pairlearn.inference.solving.smoothing import smooth
+from pairlearn.model.terms.priors import independent, together
 from pairlearn.studies.partial import mean_field
 from pairlearn.studies.partial.scores import drawn_distances, scored
 
@@ -128,6 +131,34 @@ def test_diffusion_alone_gives_sigma_and_no_force():
     estimate = fitted(counts(line(strength=0.0)))
     assert estimate.sigma == pytest.approx(SIGMA, rel=0.02)
     assert np.abs(estimate(np.linspace(0.3, 2, 9))).max() < 0.02
+    assert "shorter than the density's features" in estimate.warnings[0].message
+
+
+def test_a_force_that_is_finer_than_the_film_is_said_to_be_blurred():
+    def short(r):
+        return -30 * r * np.exp(-((r / 0.25) ** 2))
+
+    start, times = two_clumps(1, 512, width=0.9), np.linspace(0, DURATION, 80)
+    masses = mean_field.periodic_solution(start, SIDE, short, SIGMA, times)
+    film = counts(mean_field.averaged_over_cells(masses, 128), 1e5)
+    assert "blurred" in fitted(film, sigma=SIGMA).warnings[0].message
+
+
+def test_a_ripple_that_the_data_hardly_see_stays_out_of_the_estimate():
+    """The second coefficient is 3.5 standard errors from zero, but that error is huge."""
+    information = np.diag([1.0, 1e-4])
+    score = information @ [10, 350]
+    priors = [independent(1)._replace(modes=np.array([[1.0], [0.0]]))]
+    priors.append(together([independent(1), independent(1)]))
+    assert smooth(information, score, priors).mean[1] > 100
+    cautious = smooth(information, score, [p._replace(importance=np.ones(2)) for p in priors])
+    assert cautious.mean == pytest.approx([10, 0], abs=0.2)
+    assert cautious.centre[1] + 2 * cautious.covariance[1, 1] ** 0.5 > 350
+
+
+def test_a_field_that_the_full_fit_does_not_show_is_dropped(monkeypatch):
+    monkeypatch.setattr(_CandidateField, "levels", -100.0)  # so the selection always keeps it
+    assert fitted(counts(line()), sigma=SIGMA).terms == ("pair",)
 
 
 def test_films_are_replicates_with_strengths_of_their_own():

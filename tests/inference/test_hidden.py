@@ -9,7 +9,12 @@ from experiments import brownian, codes, force, force_error, pulls
 from fits import command
 
 import pairlearn as pl
+from pairlearn.checks.tracks import hidden_neighbours
 from pairlearn.fitting import learn
+from pairlearn.inference.equations.groups import Group, Grouped
+from pairlearn.inference.equations.normal import NormalEquations
+from pairlearn.inference.equations.schemes import EULER
+from pairlearn.inference.solving import resampling
 
 SIDE, PARTICLES = 7, 40
 CODE = "hidden-neighbours"
@@ -50,8 +55,40 @@ def coverage(estimate):
 def test_the_given_fraction_restores_the_force():
     assert force_error(half()) > 0.3 and coverage(half()) < 0.6
     assert force_error(half(0.5)) < 0.9 * force_error(half())
-    assert coverage(half(0.5)) > coverage(half())
+    assert coverage(half(0.5)) > 0.6
     assert not codes(half(0.5))
+
+
+def test_the_band_holds_the_scatter_of_the_correction(monkeypatch):
+    wide = half(0.5).table("pair")
+    monkeypatch.setattr(resampling, "reweighted", lambda grouped, weights: grouped)
+    fit = learn(labelled(0.5), seen=0.5).table("pair")
+    np.testing.assert_array_equal(fit.drift, wide.drift)
+    assert np.median((wide.upper - wide.lower) / (fit.upper - fit.lower)) > 1.1
+
+
+def test_reweighting_changes_the_totals_and_keeps_the_scatter():
+    rng, weights = np.random.default_rng(0), np.array([0.2, 0.7, 2.1])
+    matrices, same = rng.normal(size=(2, 3, 1, 2, 2))
+    vectors = rng.normal(size=(3, 1, 2))
+    groups = {k: Group(matrices[k], vectors[k], 0, same_neighbour=same[k]) for k in range(3)}
+    total = NormalEquations((), EULER, matrices.sum(0), same[0], vectors.sum(0), (), 1, 1)
+    new = resampling.reweighted(Grouped(total, groups), weights)
+    for name, old in {"matrix": matrices, "vector": vectors, "same_neighbour": same}.items():
+        by_group = np.array([getattr(group, name) for group in new.groups.values()])
+        np.testing.assert_allclose(by_group.sum(0), np.tensordot(weights, old, 1))
+        np.testing.assert_allclose(by_group.std(0), old.std(0))
+    np.testing.assert_allclose(new.total.matrix, np.tensordot(weights, matrices, 1))
+    np.testing.assert_allclose(new.total.vector, np.tensordot(weights, vectors, 1))
+
+
+@pytest.mark.parametrize(("z", "is_named"), [(3.0, True), (2.0, False), (-9.0, False)])
+def test_a_whole_crowd_is_tested_on_one_side(monkeypatch, z, is_named):
+    real = hidden_neighbours.hidden_force
+    monkeypatch.setattr(hidden_neighbours, "hidden_force", lambda pilot: real(pilot)._replace(z=z))
+    estimate = learn(pl.Trajectories(crowd()[:3, :, :20], 0.01, box=SIDE), terms=["pair"])
+    failed = {check.code for check in estimate.checks if check.verdict == "failed"}
+    assert (CODE in failed) == is_named
 
 
 def test_the_kernel_is_that_of_the_whole_crowd():

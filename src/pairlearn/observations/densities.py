@@ -197,6 +197,8 @@ class DensityFilms(Observations[Grouped[Sums]]):
             return Examination(answer, findings, None, solving.shown(first.form, masses))
         pull = pilot.fitter.elimination(sums).reduction @ sums.total.pulls[:, FROM_OUTSIDE]
         findings += suite.of_open_edges(pilot, pull, solution)
+        if answer.pair:
+            findings.append(suite.shape_is_resolved(parts["pair"]))
         findings.append(suite.equation_fits(pilot, unknowns, solution))
         if solution.population and solution.population.differs:
             findings.append(Finding(code, "replicates differ", severity=skipped))

@@ -42,6 +42,7 @@ from pairlearn.inference.tracks.contributions import Contribution, faults_in_sha
 from pairlearn.inference.tracks.hidden import with_same_neighbour
 from pairlearn.inference.tracks.order import first_pilot, is_exact
 from pairlearn.inference.tracks.pilots import Pilot, Specification
+from pairlearn.inference.tracks.probing import shows_finer_field
 from pairlearn.inference.tracks.revising import Reviser
 from pairlearn.inference.tracks.windows import residuals_by_window
 from pairlearn.inference.visibility import visibility_in
@@ -129,11 +130,15 @@ class Tracks(Observations[Contribution]):
         If the residuals ask for more terms, a longer range or a very different noise, the model
         must be chosen again, and the radius within which to seek forces is returned. Otherwise this
         goes on until the model of the noise settles or repeats itself. It then stores the
-        `specification` under which all the data are to be summed, and returns None.
+        `specification` under which all the data are to be summed, and returns None. A field that was
+        taken to be smooth gets its fine grid if the residuals need it.
         """
         selected_under, self._pair_range = self._noise, choice.ranges.get("pair")
         while True:
             fitted = self._fit_pilot(choice)
+            if "field" in choice.smooth_terms and shows_finer_field(self.pilot):
+                choice = choice._replace(smooth_terms=choice.smooth_terms - {"field"})
+                continue
             revised = self._noise.specification
             if self._forms_tried.count((revised.noise_form, revised.scheme.form)) >= _REPEATS:
                 break

@@ -172,6 +172,7 @@ _HELD_BACK = (
     "The particles are held back more than their visible neighbours explain, as if others were "
     "hidden."
 )
+_SHARPER_FILM = "Record more particles, or a crowd that starts with finer features."
 _IF_HIDDEN = (
     "The fitted force is then a mean force, and is too weak. Obstacles, motion in depth and an "
     "elastic medium can do the same. If particles are missed or unlabelled, give --seen."
@@ -270,6 +271,16 @@ MESSAGES: dict[str, dict[str, Message]] = {
             "The film is uniform or steady, so it cannot determine the kernel.",
             "Any force leaves a uniform crowd as it is, and a field can hold any steady one. "
             "Record a crowd that starts far from its steady state.",
+        ),
+        "blurred force": Message(
+            "The film determines only about {freedom:.1f} numbers of the force, so the curve is a "
+            "blurred one. The true force may be shorter and stronger, beyond the band.",
+            _SHARPER_FILM,
+        ),
+        "no force in film": Message(
+            "The film shows no pair force. But a force that is shorter than the density's features "
+            "would hardly show, and the band does not allow for it.",
+            _SHARPER_FILM,
         ),
         "few noisy frames": Message(
             "A noisy film has only {count:.0f} frames, too few to keep its noise out of the force.",

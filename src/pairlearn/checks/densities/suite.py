@@ -8,8 +8,10 @@ from pairlearn.inference.densities.misfit import misfit_of
 from pairlearn.inference.densities.noise import shell_means, shells_of
 from pairlearn.inference.densities.pilots import FEWEST_TO_INTERLEAVE, Pilot, has_fresh_noise
 from pairlearn.inference.densities.weak_form import Moments
+from pairlearn.inference.solving.fitted import Fitted
 from pairlearn.inference.solving.likelihood import whitening, whitening_of_instruments
 from pairlearn.inference.solving.solvers import Solution
+from pairlearn.inference.statistics import LEVEL
 from pairlearn.model.checks import Floats
 
 _MOST_GROWTH = 0.05  # a smaller gain of mass changes the force by less than this
@@ -18,6 +20,8 @@ _LEAST_CHANGE = 2.0  # times the noise: a film whose waves all vary less is stea
 _LEAST_RELATIVE_CHANGE = 1e-4  # of the largest moment, for films without noise
 _LEAST_INSIDE = 1 / 3  # of the mass must be far enough from the open edges to be fitted
 _MOST_MISFIT = 0.03  # of the film's change
+_RIPPLE = 0.15  # of the force at a knot
+_LEAST_FREEDOM = 3.0  # a strength, a range, and one number for the shape
 
 
 def of_the_film(pilot: Pilot) -> list[Finding]:
@@ -57,6 +61,23 @@ def _changes(moments: Moments) -> bool:
     least = _LEAST_RELATIVE_CHANGE * np.abs(moments.values).max()
     noise = np.sqrt(np.mean(np.diff(moments.values, 2, axis=0) ** 2) / 6)
     return bool(np.sqrt(variances.max()) > max(_LEAST_CHANGE * noise, least))
+
+
+def shape_is_resolved(pair: Fitted) -> Finding:
+    """Check that the films determine more of the fitted `pair` force than its strength and range.
+
+    The measure is the effective degrees of freedom: the sum of λ / (1 + λ), over the eigenvalues λ
+    of the information in units of the prior. A simple force has few, however good the film is. So
+    the prior is given a small ripple at each knot, which a good film could show.
+    """
+    assert pair.information is not None
+    root = np.column_stack([pair.roots[0], _RIPPLE * np.diag(pair.coefficients[0])])
+    ratios = np.linalg.eigvalsh(root.T @ pair.information[0] @ root).clip(0)
+    freedom = float(np.sum(ratios / (1 + ratios)))
+    if freedom >= _LEAST_FREEDOM:
+        return Finding("ill-conditioned", "film changes")
+    case = "blurred force" if pair.log_bayes_factor > LEVEL else "no force in film"
+    return Finding("ill-conditioned", case, {"freedom": freedom}, severity=Severity.FAILS)
 
 
 def equation_fits(pilot: Pilot, unknowns: Floats, solution: Solution) -> Finding:

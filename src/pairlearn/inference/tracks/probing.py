@@ -5,8 +5,10 @@ term is absent, s has the mean zero, and sᵀC⁻¹s has a χ² distribution. Th
 from the scatter of the score between blocks of steps, so no model of the noise is needed.
 
 The test takes one pass over the data and assembles no matrix. It only decides whether the term
-becomes a candidate for the selection.
+becomes a candidate for the selection, or gets a finer basis.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from pairlearn.inference.tracks.pilots import Pilot
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.neighbours import axes_of, batches
 from pairlearn.model.state import State
+from pairlearn.model.terms.field import Field
 from pairlearn.model.terms.radial import Radial
 from pairlearn.model.terms.term import Features, Term
 from pairlearn.runtime.compiling import compiled
@@ -33,6 +36,8 @@ _BLOCK_FRAMES = 24
 _N_SUMS = 509
 # Neighbouring triangular blocks share steps, so their squares hold only 2/3 of the variance.
 _OVERLAP_FACTOR = 1.5
+# Along one axis, the scores of two neighbouring hat functions have the correlation 1/4.
+_SHARED_BY_NODES = 1 + 2 / 4**2
 # Features are computed for about so many rows at a time, which bounds the memory.
 _BATCH_ROWS = 2048
 
@@ -58,6 +63,24 @@ def wanted_details(pilot: Pilot, term: Term) -> tuple[int, ...]:
         z = np.maximum(z, _z_of_details(summed_over_knots, term.details[::knots]))
     labels = np.unique(term.details)
     return tuple(labels[z > _COMPANION_Z].tolist()) if z.max() > _CANDIDATE_Z else ()
+
+
+def shows_finer_field(pilot: Pilot) -> bool:
+    """Whether the residuals of the trial fit `pilot` hold a field that its own grid cannot follow.
+
+    This is a score test on a grid that is twice as fine. That has too many coefficients for their
+    covariance to be estimated, so the squares of their own scores, each over its variance, are
+    summed. Neighbouring nodes share steps, which leaves the sum fewer degrees of freedom.
+    """
+    part, residuals = pilot.part("field"), pilot.residuals
+    assert part is not None and isinstance(part.term, Field)
+    grid = part.term.grid.with_intervals(2 * (len(part.term.grid.knots[0]) - 1))
+    finer = replace(part.term, grid=grid, wall=None)
+    sums = _scores(finer, residuals.steps, residuals.innovations, pilot.equations.types)
+    variances = _OVERLAP_FACTOR * np.sum(sums**2, axis=1)
+    squares = sums.sum(axis=1)[variances > 0] ** 2 / variances[variances > 0]
+    redundancy = _SHARED_BY_NODES**grid.dim
+    return z_of(squares.sum() / redundancy, round(len(squares) / redundancy)) > _CANDIDATE_Z
 
 
 def _z_of_details(sums: Floats, details: Integers) -> Floats:

@@ -1,7 +1,7 @@
 """Random worlds of densities: a few clumps that evolve under a random smooth kernel.
 
 The batch `practice` has kernels that are sums of Gaussians. The batch `reported` has three other
-families, and other seeds. Its worlds below the number 100 were looked at during development.
+families, and other seeds. Its worlds below the number 2000 were looked at during development.
 """
 
 from typing import NamedTuple

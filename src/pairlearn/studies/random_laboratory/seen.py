@@ -98,12 +98,16 @@ def seen_summary(trials: pd.DataFrame) -> Tables:
         default = own[own["fit"] == "default"]
         given = own[own["fit"] == "given"] if fraction < 1 else default
         made_wrong = default["wrong"] & ~whole["wrong"]
+        of_wrong = default[made_wrong].fillna({"failed": ""})
+        is_listed, has_failed = of_wrong["failed"].str.contains(_CODE), of_wrong["failed"] != ""
         is_doubted = given["warnings"].fillna("") != ""
         columns[f"{fraction:.0%} seen"] = {
             "no option: force's error, median": f"{default['force_error'].median():.1%}",
             "no option: force's coverage, mean": f"{default['force_coverage'].mean():.0%}",
             f"no option: warned of by `{_CODE}`": so_many_of(default["named"]),
-            "no option: the same, of those made wrong": so_many_of(default["named"][made_wrong]),
+            "no option: the same, of those made wrong": so_many_of(of_wrong["named"]),
+            "no option: the same, or as a candidate under `misfit`": so_many_of(is_listed),
+            "no option: any warning, of those made wrong": so_many_of(has_failed),
             "given: force's error, median": f"{given['force_error'].median():.1%}",
             "given: force's coverage, mean": f"{given['force_coverage'].mean():.0%}",
             "given: potential's coverage, mean": f"{given['potential_coverage'].mean():.0%}",

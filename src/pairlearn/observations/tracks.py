@@ -130,8 +130,8 @@ class Tracks(Observations[Contribution]):
         If the residuals ask for more terms, a longer range or a very different noise, the model
         must be chosen again, and the radius within which to seek forces is returned. Otherwise this
         goes on until the model of the noise settles or repeats itself. It then stores the
-        `specification` under which all the data are to be summed, and returns None. A field that was
-        taken to be smooth gets its fine grid if the residuals need it.
+        `specification` under which all the data are to be summed, and returns None. A field that
+        was taken to be smooth gets its fine grid if the residuals need it.
         """
         selected_under, self._pair_range = self._noise, choice.ranges.get("pair")
         while True:

@@ -63,10 +63,8 @@ def reweighted(grouped: GroupedEquations, weights: Floats) -> GroupedEquations:
     vector = np.tensordot(shares, np.array([group.vector for group in groups]), 1)
     same_neighbour = np.tensordot(shares, np.array([group.same_neighbour for group in groups]), 1)
     moved = {
-        number: group._replace(
-            matrix=group.matrix + matrix,
-            vector=group.vector + vector,
-            same_neighbour=group.same_neighbour + same_neighbour,
+        number: group.joined_with(
+            group._replace(matrix=matrix, vector=vector, same_neighbour=same_neighbour)
         )
         for number, group in grouped.groups.items()
     }

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from pairlearn.inference.kinds.traits import Likelihoods
-from pairlearn.model.checks import Floats
+from pairlearn.model.checks import Floats, Integers
 
 # This is added to each track's information, so that a track without any has a finite error. The
 # traits are scaled so that the tracks differ by about 1.
@@ -37,6 +37,22 @@ class Points(NamedTuple):
         vague = _VAGUE * np.eye(likelihoods.scores.shape[1])
         errors = _inverse(likelihoods.information + vague)
         return cls(np.einsum("tab,tb->ta", errors, likelihoods.scores), errors)
+
+    def only(self, tracks: Integers) -> "Points":
+        """The points of the `tracks` with these indices."""
+        return Points(self.values[tracks], self.errors[tracks])
+
+    def less_means(self, members: Floats) -> "Points":
+        """The departures from the means of some sets, in which the tracks have shares `members`."""
+        means = _means(self.values, _inverse(self.errors), members + _LEAST_MEMBERSHIP)
+        return Points(self.values - members @ means, self.errors)
+
+    def beside(self, other: "Points") -> "Points":
+        """The same tracks with the `other` traits too, whose errors are independent of these."""
+        values, size = np.hstack([self.values, other.values]), self.values.shape[1]
+        errors = np.zeros((*values.shape, values.shape[1]))
+        errors[:, :size, :size], errors[:, size:, size:] = self.errors, other.errors
+        return Points(values, errors)
 
 
 class Mixture(NamedTuple):

@@ -7,6 +7,9 @@
 
 The last step is needed because any distribution is nearly a mixture of enough bell-shaped ones. If
 one kind is left although the tracks differ, they have a continuous spread.
+
+A track's distance from its neighbours may join its factors (`spacing.py`). In data without noise
+the labels are then made sure (`regressions.py`).
 """
 
 from dataclasses import dataclass, replace
@@ -16,6 +19,8 @@ import numpy as np
 
 from pairlearn.inference.kinds.factors import factors_of, points_of
 from pairlearn.inference.kinds.mixture import Mixture, Points, growing_mixtures
+from pairlearn.inference.kinds.regressions import resorted, unweighted
+from pairlearn.inference.kinds.spacing import move_differently, spacing_of_tracks
 from pairlearn.inference.kinds.traits import Traits
 from pairlearn.inference.noise.faults import Faults
 from pairlearn.inference.tracks.pilots import Pilot
@@ -23,6 +28,7 @@ from pairlearn.inference.tracks.windows import residuals_by_window
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames
 from pairlearn.model.recordings import MAX_TYPES
+from pairlearn.model.terms.radial import Radial
 
 _MOST_TRACKS = 2000  # the longest, to which the mixture is fitted. It then sorts all of them
 # The distance between two kinds, in standard deviations of the true spread within each. Cutting a
@@ -58,6 +64,8 @@ def sorted_into_kinds(
     `faults` are the steps that it leaves out.
     """
     lengths = np.bincount(frames.columns["track"], minlength=tracks)
+    if pilot.specification.exact:
+        pilot, faults = unweighted(pilot), Faults()
     kinds = _sorted(frames, faults, pilot, lengths, None)
     if count in (None, kinds.count):
         return kinds
@@ -82,12 +90,40 @@ def _sorted(
         return Kinds(np.ones((tracks, 1)))
     points = points_of(likelihoods.along(factors), sorting)
     mixture, kind_of_component = _best_mixture(points, film[longest], count)
+    members = mixture.memberships(points)[0] @ kind_of_component
+    spacing = _telling_spacing(frames, pilot, points.less_means(members), longest, film)
+    if spacing:
+        points = points.beside(spacing.only(longest))
+        mixture, kind_of_component = _best_mixture(points, film[longest], count)
     if kind_of_component.shape[1] == 1:
         return Kinds(np.ones((tracks, 1)), has_spread=True)
     if tracks > len(longest):
         windows = residuals_by_window(frames, faults, pilot)
         points = points_of(traits.likelihoods(windows, np.arange(tracks), factors), sorting)
-    return _by_abundance(mixture.memberships(points)[0] @ kind_of_component)
+        points = points.beside(spacing) if spacing else points
+    probabilities = mixture.memberships(points)[0] @ kind_of_component
+    if pilot.specification.exact:
+        labels = probabilities.argmax(axis=1)
+        probabilities = resorted(frames, pilot, labels, may_merge=count is None)
+    return _by_abundance(probabilities)
+
+
+def _telling_spacing(
+    frames: Frames, pilot: Pilot, points: Points, longest: Integers, film: Integers
+) -> Points | None:
+    """Every track's spacing, if by itself it divides the tracks into sets that move differently.
+
+    `points` are what the kinds so far leave of the factors of the `longest` tracks, and `film` is
+    that of every track.
+    """
+    pair = pilot.part("pair")
+    if pair is None:
+        return None
+    assert isinstance(pair.term, Radial)
+    spacing = spacing_of_tracks(frames, len(film), pair.term.cutoff)
+    mixture, set_of_component = _best_mixture(spacing.only(longest), film[longest], None)
+    members = mixture.memberships(spacing.only(longest))[0] @ set_of_component
+    return spacing if move_differently(points, members) else None
 
 
 def _best_mixture(points: Points, film: Integers, count: int | None) -> tuple[Mixture, Floats]:

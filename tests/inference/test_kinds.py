@@ -1,6 +1,7 @@
 """Hidden types and each track's strength, against crowds whose particles are known to differ."""
 
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -8,16 +9,23 @@ import pytest
 from experiments import brownian, codes, force, inertial, pulls
 from fits import command
 from scipy.signal import lfilter
+from scipy.stats import zscore
 
 import pairlearn as pl
-from pairlearn.fitting import learn
-from pairlearn.inference.equations.schemes import EULER
+from pairlearn.fitting import learn, planned, surveyed
+from pairlearn.inference.equations.schemes import EULER, NUMEROV
 from pairlearn.inference.equations.steps import Steps
 from pairlearn.inference.kinds import sorting
 from pairlearn.inference.kinds.mixture import Points
+from pairlearn.inference.kinds.regressions import resorted, unweighted
+from pairlearn.inference.kinds.surroundings import surroundings_of
 from pairlearn.inference.noise.prediction import PredictionFilter
 from pairlearn.inference.noise.residuals import Forces, Residuals
+from pairlearn.inference.selection.request import Request
+from pairlearn.inference.selection.shares import Share
 from pairlearn.inference.tracks import windows
+from pairlearn.inference.tracks.pilots import Specification
+from pairlearn.model.terms.pair import Pair
 from pairlearn.studies.labels import hidden_types, matched
 
 SEED, SIDE, SHAPE = 0, 8, (3, 24, 2)
@@ -203,3 +211,65 @@ def test_types_that_are_known_are_not_overwritten():
     data = pl.Trajectories(crowd("alike", frames=60).positions, 0.01, SIDE, types=IS_ODD)
     with pytest.raises(pl.InputError, match="type=none"):
         pl.fit(data, types="auto")
+
+
+def without_noise(attractions):
+    """Particles that each feel a soft core, and an attraction of their own strength."""
+
+    def drift(x):
+        pull = pulls(x, None, lambda r, e: (r * np.exp(-(r**2) / 4))[..., None] * e)
+        core = pulls(x, None, lambda r, e: (r * np.exp(-(r**2)))[..., None] * e)
+        return 0.1 * (attractions[:, None] * pull - 3 * core)
+
+    rng, paths = np.random.default_rng(SEED), []
+    x = rng.uniform(-3, 3, (6, len(attractions), 2))
+    for _ in range(150):
+        x = x + 0.02 * drift(x + 0.01 * drift(x))
+        paths.append(x)
+    return pl.Trajectories(np.stack(paths, axis=1), 0.02)
+
+
+def pooled_fit(truth):
+    data = without_noise(0.5 + truth[:18])
+    share, request = Share.of(data, data.frames), Request.of(order=1, terms=["pair"])
+    return share, planned([lambda: share], surveyed([lambda: share], request), request).observations
+
+
+def test_without_noise_every_label_is_right_and_sure():
+    truth = np.arange(6 * 18) % 2
+    share, fit = pooled_fit(truth)
+    kinds = fit.kinds(share, 2)
+    assert share_right(kinds.labels, truth) == 1
+    assert kinds.probabilities.max(axis=1).min() > 0.9999
+
+
+@pytest.mark.parametrize("kinds", [1, 2])
+def test_clusterwise_regression_mends_labels_and_merges_false_kinds(kinds):
+    truth = np.arange(6 * 18) % kinds
+    _, fit = pooled_fit(truth)
+    guess = np.where(np.random.default_rng(SEED).random(len(truth)) < 0.3, kinds, truth)
+    found = resorted(fit.sample, unweighted(fit.pilot), guess, may_merge=True)
+    assert found.shape[1] == kinds and share_right(found.argmax(axis=1), truth) == 1
+
+
+def test_surroundings_show_who_keeps_apart_and_who_follows():
+    times = np.arange(50.0)[:, None, None]
+    places = np.array([[0, 0], [1, 0], [0.5, 8]])  # a follower, its leader, and one at their side
+    frames = pl.Trajectories((places + times * [0.1, 0])[None], 1.0).frames
+    frames = frames.with_columns(track=np.tile(np.arange(3), 50))
+    specification = Specification((Pair(np.array([0.0, 4.0])),), NUMEROV)
+    spacing, bearing = surroundings_of(frames, 3, SimpleNamespace(specification=specification))
+    np.testing.assert_allclose(spacing.values.ravel(), zscore(np.log([1, 1, 4])))
+    np.testing.assert_allclose(bearing.values.ravel(), zscore([1, -1, 0]), atol=1e-12)
+
+
+@pytest.mark.parametrize(("difference", "kinds"), [(0.0, 1), (1.0, 2)])
+def test_surroundings_count_only_if_the_motion_differs_too(monkeypatch, difference, kinds):
+    """The factor alone is a spread either way, since its two halves overlap."""
+    rng, is_apart = np.random.default_rng(SEED), np.arange(SHAPE[0] * SHAPE[1]) % 2
+    errors = np.full((len(is_apart), 1, 1), 0.01)
+    factor = np.repeat(rng.normal(0, 0.7, len(is_apart) // 2), 2) + difference * is_apart
+    spacing = Points((2 * is_apart + rng.normal(0, 0.1, len(is_apart)))[:, None], errors)
+    monkeypatch.setattr(sorting, "points_of", lambda *_: Points(factor[:, None], errors))
+    monkeypatch.setattr(sorting, "surroundings_of", lambda *_: [spacing])
+    assert hidden_types(crowd("response")).max() + 1 == kinds

@@ -79,7 +79,7 @@ class Assembler:
         self._tallies: list[Any] = [0] * len(terms)
         self._rows = self._frames = 0
         # A pair force alone has a faster loop, with sums of its own, where neighbours are few.
-        self._lone_pair = _lone_pair_force(terms) if couples.suits(scheme) else None
+        self._lone_pair = _lone_pair_force(terms, types) if couples.suits(scheme) else None
         self._couples: couples.Sums | None = None
 
     @property
@@ -276,10 +276,10 @@ class Assembler:
         self._vector[on] += products[:, -1]
 
 
-def _lone_pair_force(terms: Sequence[Term]) -> Pair | None:
-    """The pair force, if it is the only term and its mobility is the same everywhere."""
+def _lone_pair_force(terms: Sequence[Term], types: int) -> Pair | None:
+    """The pair force, if it is the only term, knows of all the `types`, and has one mobility."""
     first = terms[0]
-    if len(terms) == 1 and type(first) is Pair and first.mobility is None:
+    if len(terms) == 1 and type(first) is Pair and first.mobility is None and first.types == types:
         return first
     return None
 

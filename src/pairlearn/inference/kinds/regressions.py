@@ -16,7 +16,7 @@ from pairlearn.inference.tracks.windows import residuals_by_window
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames
 
-_MOST_ROUNDS = 8
+_MOST_ROUNDS = 5  # for each number of kinds
 # A residual is a smooth misfit, and not a sum of independent errors. So a kind's probability falls
 # only as this power of the squared residual.
 _POWER = 2.0
@@ -42,19 +42,20 @@ def resorted(frames: Frames, pilot: Pilot, labels: Integers, may_merge: bool) ->
     sample. If they `may_merge`, a kind that is not distinct gives up its tracks to the others.
     """
     part = subsample_of(pilot.sample)
-    present = np.unique(part.columns["track"])
-    for _ in range(_MOST_ROUNDS):
-        kinds, labels = np.unique(labels, return_inverse=True)
-        typed = part._replace(kind=labels.astype(np.int8)[part.columns["track"]])
-        by_kind = Pilot.fit(typed, pilot.specification, len(kinds), rough=True)
-        squares = _squares_under_each_kind(part, by_kind, len(labels))[present]
-        if (squares.argmin(axis=1) == labels[present]).all():
-            leads = _leads(squares)
-            if not may_merge or leads.min() > _DISTINCT:
+    present, labels = np.unique(part.columns["track"]), np.unique(labels, return_inverse=True)[1]
+    while True:
+        for _ in range(_MOST_ROUNDS):
+            typed = part._replace(kind=labels.astype(np.int8)[part.columns["track"]])
+            by_kind = Pilot.fit(typed, pilot.specification, labels.max() + 1, rough=True)
+            squares = _squares_under_each_kind(part, by_kind, len(labels))[present]
+            has_settled = (squares.argmin(axis=1) == labels[present]).all()
+            labels = _with_best_kinds(labels, present, squares)
+            if has_settled:
                 break
-            squares[:, leads.argmin()] = np.inf
-        labels = np.full_like(labels, squares[0].argmin())  # the absent tracks do not matter yet
-        labels[present] = squares.argmin(axis=1)
+        leads = _leads(squares)
+        if not may_merge or leads.min() > _DISTINCT:
+            break
+        labels = _with_best_kinds(labels, present, np.delete(squares, leads.argmin(), axis=1))
     squares = _squares_under_each_kind(frames, by_kind, len(labels))
     odds = (squares.min(axis=1, keepdims=True) / squares) ** _POWER
     return odds / odds.sum(axis=1, keepdims=True)
@@ -69,6 +70,13 @@ def _squares_under_each_kind(frames: Frames, by_kind: Pilot, tracks: int) -> Flo
             track = residuals.steps.frames.columns["track"][residuals.steps.instrument]
             squares[:, kind] += np.bincount(track, np.sum(residuals.values**2, axis=1), tracks)
     return squares
+
+
+def _with_best_kinds(labels: Integers, present: Integers, squares: Floats) -> Integers:
+    """New `labels`, in which the `present` tracks have the kinds of their least `squares`."""
+    best = np.zeros_like(labels)  # the other tracks are in no fit, so their labels do not matter
+    best[present] = np.unique(squares.argmin(axis=1), return_inverse=True)[1]
+    return best
 
 
 def _leads(squares: Floats) -> Floats:

@@ -8,11 +8,12 @@
 The last step is needed because any distribution is nearly a mixture of enough bell-shaped ones. If
 one kind is left although the tracks differ, they have a continuous spread.
 
-A track's distance from its neighbours may join its factors (`spacing.py`). In data without noise
+Where a track keeps its neighbours may join its factors (`surroundings.py`). In data without noise
 the labels are then made sure (`regressions.py`).
 """
 
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import combinations, islice
 
 import numpy as np
@@ -20,7 +21,7 @@ import numpy as np
 from pairlearn.inference.kinds.factors import factors_of, points_of
 from pairlearn.inference.kinds.mixture import Mixture, Points, growing_mixtures
 from pairlearn.inference.kinds.regressions import resorted, unweighted
-from pairlearn.inference.kinds.spacing import move_differently, spacing_of_tracks
+from pairlearn.inference.kinds.surroundings import move_differently, surroundings_of
 from pairlearn.inference.kinds.traits import Traits
 from pairlearn.inference.noise.faults import Faults
 from pairlearn.inference.tracks.pilots import Pilot
@@ -28,7 +29,6 @@ from pairlearn.inference.tracks.windows import residuals_by_window
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames
 from pairlearn.model.recordings import MAX_TYPES
-from pairlearn.model.terms.radial import Radial
 
 _MOST_TRACKS = 2000  # the longest, to which the mixture is fitted. It then sorts all of them
 # The distance between two kinds, in standard deviations of the true spread within each. Cutting a
@@ -90,17 +90,21 @@ def _sorted(
         return Kinds(np.ones((tracks, 1)))
     points = points_of(likelihoods.along(factors), sorting)
     mixture, kind_of_component = _best_mixture(points, film[longest], count)
-    members = mixture.memberships(points)[0] @ kind_of_component
-    spacing = _telling_spacing(frames, pilot, points.less_means(members), longest, film)
-    if spacing:
-        points = points.beside(spacing.only(longest))
+    unexplained = points.less_means(mixture.memberships(points)[0] @ kind_of_component)
+    telling = [
+        trait
+        for trait in surroundings_of(frames, tracks, pilot)
+        if move_differently(unexplained, _sets_by(trait.only(longest), film[longest], count))
+    ]
+    if telling:
+        points = reduce(Points.beside, (trait.only(longest) for trait in telling), points)
         mixture, kind_of_component = _best_mixture(points, film[longest], count)
     if kind_of_component.shape[1] == 1:
         return Kinds(np.ones((tracks, 1)), has_spread=True)
     if tracks > len(longest):
         windows = residuals_by_window(frames, faults, pilot)
         points = points_of(traits.likelihoods(windows, np.arange(tracks), factors), sorting)
-        points = points.beside(spacing) if spacing else points
+        points = reduce(Points.beside, telling, points)
     probabilities = mixture.memberships(points)[0] @ kind_of_component
     if pilot.specification.exact:
         labels = probabilities.argmax(axis=1)
@@ -108,22 +112,10 @@ def _sorted(
     return _by_abundance(probabilities)
 
 
-def _telling_spacing(
-    frames: Frames, pilot: Pilot, points: Points, longest: Integers, film: Integers
-) -> Points | None:
-    """Every track's spacing, if by itself it divides the tracks into sets that move differently.
-
-    `points` are what the kinds so far leave of the factors of the `longest` tracks, and `film` is
-    that of every track.
-    """
-    pair = pilot.part("pair")
-    if pair is None:
-        return None
-    assert isinstance(pair.term, Radial)
-    spacing = spacing_of_tracks(frames, len(film), pair.term.cutoff)
-    mixture, set_of_component = _best_mixture(spacing.only(longest), film[longest], None)
-    members = mixture.memberships(spacing.only(longest))[0] @ set_of_component
-    return spacing if move_differently(points, members) else None
+def _sets_by(trait: Points, film: Integers, count: int | None) -> Floats:
+    """Each track's share in the sets into which one `trait` alone would sort the tracks."""
+    mixture, set_of_component = _best_mixture(trait, film, count)
+    return mixture.memberships(trait)[0] @ set_of_component
 
 
 def _best_mixture(points: Points, film: Integers, count: int | None) -> tuple[Mixture, Floats]:

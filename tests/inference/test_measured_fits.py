@@ -8,6 +8,7 @@ import pytest
 import pairlearn as pl
 from pairlearn.cli import main
 from pairlearn.fitting import learn
+from pairlearn.planning import sizes as planning
 from pairlearn.studies.bearing.worlds import WORLDS as SHOALS
 from pairlearn.studies.experiments.camera import Camera, record
 from pairlearn.studies.experiments.measurements import (
@@ -23,11 +24,11 @@ WELL = sizes.WORLDS["practice"]["well, ratio"]._replace(dt=0.01)
 CELLS = headings.WORLDS["practice"]["chasing cells, 15°"]
 
 
-def colloids(world, frames=500, seed=SEED):
+def colloids(world, frames=500, seed=SEED, gauge=sizes.GAUGES["each frame"]):
     experiment, true_sizes = sizes.experiment_of(world, frames, seed)
     positions, angles = film_with_angles(experiment, seed, of_velocity=False)
     sized = replace(experiment, particles=replace(experiment.particles, sizes=true_sizes))
-    measured = readings(sized, sizes.GAUGES["each frame"], angles, seed)
+    measured = readings(sized, gauge, angles, seed)
     return record(experiment, Camera(), positions, seed, measured)
 
 
@@ -51,6 +52,28 @@ def test_the_law_of_the_sizes_is_found(sized):
     assert sized.sizing.mobility == pytest.approx(-1, abs=0.4)
     assert sized.profile.power == pytest.approx(-1, abs=0.15)
     assert sizes.judged(sized, WELL)["error"] < 0.08
+
+
+@pytest.mark.parametrize("form", ["ratio", "gap"])
+def test_errors_of_the_sizes_that_last_are_found_from_the_motion(form, tmp_path, monkeypatch):
+    found, find = [], planning.size_errors_in
+    monkeypatch.setattr(planning, "size_errors_in", lambda *a: found.append(find(*a)) or found[-1])
+    world = WELL._replace(form=form, stokes=False)
+    data = colloids(world, 1000, gauge=Gauge(sizes=True, lasting_size_error=0.08))
+    estimate = learn(data, cutoff=3.2, terms=["pair"])
+    true_sizes = sizes.experiment_of(world, 1000, SEED)[1]
+    errors = np.log(true_sizes / estimate.start.columns["size"])
+    assert np.std(errors - found[-1].logarithms) < 0.5 * errors.std()
+    assert any("lasting errors in their sizes" in note for note in estimate.notes)
+
+    estimate.save(tmp_path / "kernel.npz")
+    fits = estimate, pl.load(tmp_path / "kernel.npz")
+    first, second = (pl.simulate(one, 1, duration=0.1, dt=0.01) for one in fits)
+    assert np.array_equal(first.positions, second.positions)
+
+
+def test_sizes_without_lasting_errors_are_left_alone(sized):
+    assert not any("lasting errors" in note for note in sized.notes)
 
 
 @pytest.mark.parametrize("form", ["gap", "none"])

@@ -15,6 +15,7 @@ of r, so the terms, the checks and the simulator need no other knowledge of it.
 """
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,24 @@ _HALF_WINDOW = 12
 _LEAST_FRACTION = 0.01
 
 
+@dataclass(frozen=True, eq=False)
+class SizeErrors:
+    """For some tracks, the logarithm of the size that their motion shows over the measured one."""
+
+    keys: Integers  # of the tracks, in rising order: see `track_keys`
+    logarithms: Floats
+
+    def of(self, keys: Integers) -> Floats:
+        """The errors of the tracks with these `keys`. A track that is not listed has none."""
+        place = np.minimum(self.keys.searchsorted(keys), len(self.keys) - 1)
+        return np.where(self.keys[place] == keys, self.logarithms[place], 0.0)
+
+
+def track_keys(frames: Frames) -> Integers:
+    """For each row, a number that only the rows of its track have, in any part of the data."""
+    return frames.columns["film"].astype(np.int64) * 2**32 + frames.columns["track"]
+
+
 class Sizing(NamedTuple):
     """The law of the module's formula."""
 
@@ -37,6 +56,7 @@ class Sizing(NamedTuple):
     contact: float = 0.0  # for the gap: the distance at which two particles of the mean size touch
     strength: float = 0.0
     mobility: float = 0.0
+    errors: SizeErrors | None = None  # of the tracks that were fitted. They are not saved
 
     @property
     def form(self) -> str:
@@ -48,6 +68,8 @@ class Sizing(NamedTuple):
     def applied_to(self, frames: Frames) -> Frames:
         """The `frames`, which have the column "size", with the columns that express this law."""
         relative = frames.columns["size"] / self.mean
+        if self.errors:
+            relative = relative * np.exp(self.errors.of(track_keys(frames)))
         return frames.with_columns(
             relative_size=relative,
             mobility=relative**self.mobility,
@@ -65,9 +87,10 @@ class Sizing(NamedTuple):
     def restored(cls, stored: Mapping[str, Any]) -> "Sizing":
         """Make the law from what `stored` gave. Raise a ValueError if that is not valid."""
         mean, *others = (float(stored[key]) for key in ("mean", "contact", "strength", "mobility"))
+        contact, strength, mobility = others
         if stored["form"] not in _STRETCHES or not mean > 0 or not np.isfinite(others).all():
             raise ValueError("the law of the sizes is not known")
-        return cls(mean, _STRETCHES[stored["form"]], *others)
+        return cls(mean, _STRETCHES[stored["form"]], contact, strength, mobility)
 
 
 def is_sized(frames: Frames) -> bool:

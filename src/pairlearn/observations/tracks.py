@@ -359,6 +359,8 @@ class Tracks(Observations[Contribution]):
         noise, types, screen = self.pilot.noise, self.survey.types, self.specification.screen
         swimmers = {name: swims for name, swims in zip(types, noise.swimming, strict=True) if swims}
         start, start_velocities = _fullest_frame(self.pilot.residuals.steps)
+        if self.survey.sizing:  # a simulation takes the sizes as they were measured
+            start = self.survey.sizing._replace(errors=None).applied_to(start)
         excerpt_frames = max(int(self.sample.start.searchsorted(_EXCERPT_ROWS)), 2)
         fields = {
             "parts": parts,

@@ -12,6 +12,7 @@ from functools import partial
 from pairlearn.inference.selection.request import Request
 from pairlearn.inference.selection.survey import Survey
 from pairlearn.inference.tracks.pilots import Pilot
+from pairlearn.inference.tracks.size_errors import size_errors_in
 from pairlearn.inference.tracks.size_law import better_sizing
 from pairlearn.model.frames import Frames
 from pairlearn.model.sizes import Sizing
@@ -19,6 +20,7 @@ from pairlearn.observations.tracks import Tracks
 from pairlearn.planning.plan import Plan, make_plan
 
 _LEAST_SPREAD = 1e-6  # relative. Sizes that differ less than this are all the same
+_ROUNDS = 2  # of correcting the sizes. Each sharpens the force, which then shows them better
 
 
 def plan_with_sizes(survey: Survey, request: Request, larger_sample: Callable[[], Frames]) -> Plan:
@@ -32,15 +34,23 @@ def plan_with_sizes(survey: Survey, request: Request, larger_sample: Callable[[]
     first = Sizing(float(sizes.mean()), stretch=1.0)
     if sizes.std() < _LEAST_SPREAD * first.mean:
         return planned(Sizing(first.mean))[0]
-    plan, pilot = planned(first)
-    second = better_sizing(pilot, first)
-    if second == first:
-        return plan
-    plan, pilot = planned(second)
-    if second.form == first.form:
-        return plan
-    third = better_sizing(pilot, second, other_forms=False)
-    return plan if third == second else planned(third)[0]
+    sizing = first
+    plan, pilot = planned(sizing)
+    # The law's parameters are refined once more if its form has changed.
+    for other_forms in (True, False):
+        better = better_sizing(pilot, sizing, other_forms)
+        if better != sizing:
+            plan, pilot = planned(better)
+        sizing = better
+        if sizing.form == first.form:
+            break
+    for _ in range(_ROUNDS):
+        errors = size_errors_in(pilot, sizing)
+        if errors is None:
+            break
+        sizing = sizing._replace(errors=errors)
+        plan, pilot = planned(sizing)
+    return plan
 
 
 def _sized(larger_sample: Callable[[], Frames], sizing: Sizing) -> Frames:

@@ -91,6 +91,11 @@ def on_sizing(sizing: Sizing, profile: Profile | None = None) -> str:
         sentences.append(
             f"A particle's response to it goes as its own size to the power {sizing.mobility:.2f}."
         )
+    if sizing.errors:
+        sentences.append(
+            "The motion of the tracks showed lasting errors in their sizes, which were corrected "
+            f"by {sizing.errors.logarithms.std():.1%} (rms)."
+        )
     if isinstance(profile, BySize):
         sentences.append(
             f"Its diffusion coefficient goes as its size to the power {profile.power:.2f}, and σ "

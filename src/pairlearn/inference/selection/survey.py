@@ -80,7 +80,7 @@ class Survey(NamedTuple):
             "dim": self.sample.dim,
             "length_unit": self.units[0],
             "time_unit": self.units[1],
-            "sizing": self.sizing,
+            "sizing": self.sizing and self.sizing._replace(errors=None),
             "turning": turning_rate(self.sample) if angle_column(self.sample) else None,
         }
 

@@ -195,7 +195,8 @@ def _price(sizing: Sizing) -> float:
     more natural account.
     """
     is_strength_alone = sizing.form == "none" and sizing.strength != 0
-    return _PRICE * (np.count_nonzero(sizing[1:]) + is_strength_alone)
+    parameters = sizing.stretch, sizing.contact, sizing.strength, sizing.mobility
+    return _PRICE * (np.count_nonzero(parameters) + is_strength_alone)
 
 
 def _significant(information: Floats, score: Floats) -> Floats:

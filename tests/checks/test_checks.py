@@ -51,7 +51,12 @@ def test_what_the_model_lacks_is_named(code, law, kicks):
         lambda x: pulls(x, 8, *[law] if law else []), (2, 20, 2), 2400, kicks=kicks, substeps=2
     )
     terms = ["pair"] if code == "non-central-force" else None  # or the bearing would be fitted
-    assert codes(periodic(x, terms=terms)) - {"simulation-differs"} == {code}
+    checks = periodic(x, terms=terms).checks
+    failed = {check.code: check.shift or 0 for check in checks if check.verdict == "failed"}
+    # A model that lacks something also holds the particles back less than it should.
+    symptoms = {"simulation-differs", "hidden-neighbours", "misfit"}
+    assert failed.keys() - symptoms == {code}
+    assert failed[code] >= failed.get("hidden-neighbours", 0)
 
 
 def test_a_force_that_changes_halfway_fails_the_halves():

@@ -44,7 +44,9 @@ def test_a_world_that_is_wrong_when_all_is_seen_was_not_made_wrong_by_hiding():
     rest = dict.fromkeys(["force_error", "force_coverage", "potential_coverage"], 0.5)
     trials = pd.DataFrame(rows, columns=columns)
     trials = trials.assign(**rest, potential_miss=0.0, right_order=True, warnings="")
+    trials["failed"] = np.where(trials["named"], "misfit geometry hidden-neighbours", None)
     half = seen_summary(trials)[1].set_index("measure")["50% seen"]
     assert half["no option: warned of by `hidden-neighbours`"] == "1 of 2"
     assert half["no option: the same, of those made wrong"] == "1 of 1"
+    assert half["no option: the same, or as a candidate under `misfit`"] == "1 of 1"
     assert half["given: wrong, with no warning"] == "1 of 2"

@@ -98,8 +98,9 @@ def seen_summary(trials: pd.DataFrame) -> Tables:
         default = own[own["fit"] == "default"]
         given = own[own["fit"] == "given"] if fraction < 1 else default
         made_wrong = default["wrong"] & ~whole["wrong"]
-        of_wrong = default[made_wrong].fillna({"failed": ""})
-        is_listed, has_failed = of_wrong["failed"].str.contains(_CODE), of_wrong["failed"] != ""
+        of_wrong = default[made_wrong]
+        failed = of_wrong["failed"].astype("string").fillna("")
+        is_listed, has_failed = failed.str.contains(_CODE), failed != ""
         is_doubted = given["warnings"].fillna("") != ""
         columns[f"{fraction:.0%} seen"] = {
             "no option: force's error, median": f"{default['force_error'].median():.1%}",

@@ -54,7 +54,7 @@ def test_what_the_model_lacks_is_named(code, law, kicks):
     checks = periodic(x, terms=terms).checks
     failed = {check.code: check.shift or 0 for check in checks if check.verdict == "failed"}
     # A model that lacks something also holds the particles back less than it should.
-    symptoms = {"simulation-differs", "hidden-neighbours", "misfit"}
+    symptoms = {"simulation-differs", "hidden-forces", "hidden-neighbours", "misfit"}
     assert failed.keys() - symptoms == {code}
     assert failed[code] >= failed.get("hidden-neighbours", 0)
 

@@ -42,6 +42,11 @@ def test_smooth_terms_get_fewer_knots_than_those_asked_for_and_lose_nothing():
     assert len(default.table("field")) == len(asked.table("field"))
 
 
+def test_small_data_get_the_full_bases():
+    data = pl.Trajectories(between_walls(0).positions[:, :800], 0.01)
+    assert (sizes(learn(data)) == sizes(learn(data, terms=["pair", "field"]))).all()
+
+
 def test_a_field_that_fills_the_coarse_grid_gets_the_fine_one(monkeypatch):
     monkeypatch.setattr(tracks, "shows_finer_field", lambda pilot: False)
     assert field_error(learn(between_walls(4)), 4) < 0.6

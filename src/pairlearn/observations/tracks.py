@@ -138,6 +138,7 @@ class Tracks(Observations[Contribution]):
             fitted = self._fit_pilot(choice)
             if "field" in choice.smooth_terms and shows_finer_field(self.pilot):
                 choice = choice._replace(smooth_terms=choice.smooth_terms - {"field"})
+                self._forms_tried.pop()  # that trial was of the grid, and not of the noise
                 continue
             revised = self._noise.specification
             if self._forms_tried.count((revised.noise_form, revised.scheme.form)) >= _REPEATS:

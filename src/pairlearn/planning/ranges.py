@@ -17,6 +17,7 @@ from pairlearn.observations.interface import ModelChoice, Observations
 _GROWTH = 0.25  # the power of the data's size in the formula above
 _RARE_GROWTH = 3.0  # the factor by which the reach of the rare terms grows
 _SMOOTH = 0.25  # the most degrees of freedom that a smooth term has, for each coefficient
+_FEW_ROWS = 25_000  # in the sample: a fit on the full bases then takes a second or two
 
 
 def choose_model(
@@ -52,10 +53,11 @@ def _smooth_terms(observations: Observations[Any], selection: Selection) -> froz
 
     A much finer basis would add only coefficients that the prior sets, and the time of a fit grows
     as their square. All the data show more features than the sample does: at most in proportion to
-    the square root of their size. No term counts as smooth if it is the only one, since it then
-    costs little; if the user asked for it; or if the data have no noise.
+    the square root of their size. No term counts as smooth if the fit costs little anyway, because
+    there is one term or few rows; if the user asked for the term; or if the data have no noise.
     """
-    if observations.exact or len(selection.best.ranges) == 1:
+    is_cheap = len(selection.best.ranges) == 1 or observations.sample.n_rows < _FEW_ROWS
+    if observations.exact or is_cheap:
         return frozenset()
     most = _SMOOTH * observations.sampled_fraction**0.5
     smooth = {name for name, used in selection.used_fraction.items() if used < most}

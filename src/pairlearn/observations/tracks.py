@@ -138,7 +138,8 @@ class Tracks(Observations[Contribution]):
             fitted = self._fit_pilot(choice)
             if "field" in choice.smooth_terms and shows_finer_field(self.pilot):
                 choice = choice._replace(smooth_terms=choice.smooth_terms - {"field"})
-                self._forms_tried.pop()  # that trial was of the grid, and not of the noise
+                # The fit on the coarse grid must not use up one of the noise model's few trials.
+                self._forms_tried.pop()
                 continue
             revised = self._noise.specification
             if self._forms_tried.count((revised.noise_form, revised.scheme.form)) >= _REPEATS:
@@ -263,7 +264,7 @@ class Tracks(Observations[Contribution]):
         terms were chosen by the forces between those that are seen, and are corrected only now.
         """
         if sums.equations.terms[0].name == "pair":
-            supported_intervals(sums.equations, tail=0)  # which raises that error
+            supported_intervals(sums.equations, tail=0)  # It raises an error if there are no pairs.
         if self.survey.is_whole and not self.visibility:
             return self.sample_solution()
         factors = _noise_factors(sums.noise, sums.grouped)

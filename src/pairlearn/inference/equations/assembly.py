@@ -277,7 +277,11 @@ class Assembler:
 
 
 def _lone_pair_force(terms: Sequence[Term], types: int) -> Pair | None:
-    """The pair force, if it is the only term, knows of all the `types`, and has one mobility."""
+    """The pair force, if the fast loop can sum it; otherwise None.
+
+    It must be the only term, have the same mobility everywhere, and have a curve for each of the
+    `types` of neighbour.
+    """
     first = terms[0]
     if len(terms) == 1 and type(first) is Pair and first.mobility is None and first.types == types:
         return first

@@ -8,8 +8,9 @@
 The last step is needed because any distribution is nearly a mixture of enough bell-shaped ones. If
 one kind is left although the tracks differ, they have a continuous spread.
 
-Where a track keeps its neighbours may join its factors (`surroundings.py`). In data without noise
-the labels are then made sure (`regressions.py`).
+The distance and the direction of a track's nearest neighbour may be added to its factors
+(`surroundings.py`). In data without noise, clusterwise regression then corrects the labels
+(`regressions.py`).
 """
 
 from dataclasses import dataclass, replace

@@ -21,7 +21,9 @@ from pairlearn.model.spacing import nearest_of
 from pairlearn.model.state import State
 from pairlearn.model.terms.radial import Radial
 
-_ERROR = 0.1  # of a track's mean, over the sd between the tracks. It keeps the mixture regular
+# The error that a track's mean is taken to have, in standard deviations between the tracks. Without
+# one, a component of the mixture could shrink onto a single track.
+_ERROR = 0.1
 _CLOSEST = 1e-3  # of the cutoff: particles that are closer have this distance
 
 

@@ -35,7 +35,8 @@ class Solution(NamedTuple):
     robust: NormalEquations  # what was solved: the replicates' mean, with the cluster-robust V
     inflation: dict[str, float]  # for each term, the factor by which that V raised its variance
     population: Population | None = None  # None if there is only one replicate
-    # Independent errors that the bands of `parts` lack: one sd of the coefficients, by term.
+    # Independent errors that are still to be added to the bands of `parts`. Each gives, by the name
+    # of the term, the change of its coefficients for one standard deviation.
     errors: tuple[dict[str, Floats], ...] = ()
 
     @property

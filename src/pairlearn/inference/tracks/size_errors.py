@@ -28,7 +28,9 @@ from pairlearn.model.terms.pair import Pair
 from pairlearn.model.terms.priors import independent
 
 _MOST_TRACKS = 600  # the longest. The time grows as the cube of their number
-_FAINT = 0.1  # of the mean squared slope: pairs below this cost most of the time, and say little
+# A pair is left out if the square of its force's slope is under this fraction of the mean square.
+# Such pairs are the majority, and say little about the sizes.
+_FAINT = 0.1
 
 
 def size_errors_in(pilot: Pilot, sizing: Sizing) -> SizeErrors | None:

@@ -1,9 +1,11 @@
 """What a band holds beside the noise: the spline's error, the replicates' spread, and a tail."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from pairlearn.checks.finding import Move, scaled_move
 from pairlearn.checks.judging import widen
 from pairlearn.inference.selection.rule import Selection
 from pairlearn.inference.solving.fitted import Fitted
@@ -29,6 +31,17 @@ def with_interpolation_error(part: Fitted) -> Fitted:
     return replace(part, covariance=part.covariance + errors**2 * np.eye(term.size))
 
 
+def with_errors(parts: dict[str, Fitted], errors: Sequence[Move]) -> dict[str, Fitted]:
+    """Add independent `errors` of one standard deviation to the bands of `parts`, and of laws."""
+    if not errors:
+        return parts
+    parts = widen(parts, (scaled_move(error, Z_95) for error in errors))
+    return {
+        name: part.with_more_spread(np.dstack([error[name] for error in errors]))
+        for name, part in parts.items()
+    }
+
+
 def with_spread(parts: dict[str, Fitted], solution: Solution) -> dict[str, Fitted]:
     """Widen the bands of the fitted terms `parts`, from the replicates' mean to the population's.
 
@@ -44,8 +57,8 @@ def with_spread(parts: dict[str, Fitted], solution: Solution) -> dict[str, Fitte
     for name, at in slices.items():
         departures = population.departures[..., at]
         if departures.any():
-            spread = population.spread[:, at]
-            parts[name] = replace(parts[name], departures=departures, spread=spread)
+            part = parts[name].with_more_spread(population.spread[:, at])
+            parts[name] = replace(part, departures=departures)
     return parts
 
 

@@ -10,10 +10,14 @@ from typing import Any
 import numpy as np
 
 from pairlearn.checks.files import given_the_files
-from pairlearn.checks.finding import scaled_move
 from pairlearn.checks.groups import parts_of_data_differ
-from pairlearn.checks.judging import Checked, check_fit, widen
-from pairlearn.concluding.bands import force_beyond, with_interpolation_error, with_spread
+from pairlearn.checks.judging import Checked, check_fit
+from pairlearn.concluding.bands import (
+    force_beyond,
+    with_errors,
+    with_interpolation_error,
+    with_spread,
+)
 from pairlearn.concluding.replicates import replicate_columns
 from pairlearn.estimate import Estimate
 from pairlearn.inference.selection.evidence import level_of
@@ -21,7 +25,6 @@ from pairlearn.inference.solving.fitted import Fitted
 from pairlearn.inference.solving.solvers import Solution
 from pairlearn.inference.statistics import LEVEL
 from pairlearn.model.terms.pair import Pair
-from pairlearn.model.terms.wording import Z_95
 from pairlearn.planning.plan import Plan
 from pairlearn.report import notes
 from pairlearn.report.causes import with_one_warning
@@ -42,7 +45,7 @@ def solved(plan: Plan, sums: Any) -> Solution:
         expected = np.tile(parts[0].term.expected(), (len(parts[0].coefficients), 1))
         parts[0] = replace(parts[0], coefficients=expected)
     by_name = {part.term.name: with_interpolation_error(part) for part in parts}
-    by_name = widen(by_name, (scaled_move(error, Z_95) for error in solution.errors))
+    by_name = with_errors(by_name, solution.errors)
     return solution._replace(parts=tuple(by_name.values()))
 
 

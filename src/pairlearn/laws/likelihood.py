@@ -31,9 +31,7 @@ class Likelihood(NamedTuple):
     measured: Floats
     waves: Floats  # what ever finer ripples in the force would do to the measurements
     span: tuple[float, float]  # of the distances that count
-    spread: (
-        Floats  # columns whose random sum takes `measured` from the replicates to the population
-    )
+    spread: Floats  # columns whose random sum is a further error of `measured`: see `Fitted`
 
 
 def likelihoods(result: Result) -> Iterator[tuple[int, int, Likelihood]]:

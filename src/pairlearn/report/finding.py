@@ -140,7 +140,7 @@ def _suggestions(contents: Contents, effects: list[Effect]) -> list[str]:
         effect
         for effect in effects
         if effect.evidence_at_hand >= LEVEL > effect.evidence
-        and contents.result.parts[effect.term].spread is not None
+        and contents.result.parts[effect.term].departures is not None
     ]
     weak = [effect for effect in effects if effect not in varied]
     sentences = []

@@ -23,6 +23,9 @@ from pairlearn.model.checks import Floats, Integers
 _VAGUE = 1e-4
 _FREEDOM = 12  # of Student's t. Normal tails are so thin that every odd track would be a kind
 _TRIAL_ROUNDS, _MOST_ROUNDS = 6, 100  # of EM, from each start and then from the best
+# The share of an error's variance that counts as true spread. Two kinds without any spread then
+# have a gap of 4 when they are two errors apart, which is where their histogram gets two peaks.
+_UNRESOLVED = 0.25
 _LEAST_MEMBERSHIP = 1e-12  # so that a component without any track still has a mean
 _SETTLED = 0.01  # EM stops when the log-likelihood changes by less
 
@@ -77,7 +80,8 @@ class Mixture(NamedTuple):
         """The distance between two sets of tracks, over the mean of their true standard deviations.
 
         `members` (2, tracks) holds each track's share in the two sets. The distance is measured
-        along Fisher's discriminant for a typical track.
+        along Fisher's discriminant for a typical track. A share of the tracks' errors counts as
+        true spread, because a gap that is narrower than they are cannot be seen.
         """
         precisions = _inverse(points.errors + self.spread)
         members = members + _LEAST_MEMBERSHIP
@@ -87,6 +91,7 @@ class Mixture(NamedTuple):
         excess = (points.values @ direction - (means @ direction)[:, None]) ** 2 - errors
         weights = members / (errors + direction @ self.spread @ direction + 1e-100) ** 2
         variances = np.maximum(np.average(excess, axis=1, weights=weights), 1e-300)
+        variances += _UNRESOLVED * (weights @ errors) / weights.sum(axis=1)
         return float(direction @ (means[0] - means[1]) / np.sqrt(variances).mean())
 
 

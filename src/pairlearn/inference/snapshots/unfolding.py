@@ -69,8 +69,9 @@ def _mapped(part: Fitted, term: Term, maps: Floats, tally: Floats) -> Fitted:
     their error band along. `tally` is the count of the data that the result keeps.
     """
     departures = spread = None
-    if part.departures is not None and part.spread is not None:
+    if part.departures is not None:
         departures = np.einsum("tpq,uq->utp", maps, part.departures[:, 0])
+    if part.spread is not None:
         spread = maps @ part.spread[0]
     return Fitted(
         term,

@@ -38,10 +38,16 @@ class Fitted:
     joint: bool = True  # False if the covariance between intervals was not kept
     total: Total | None = None
     # If replicates differ in this term: each one's predicted departure from the coefficients,
-    # (replicates, types, size), and a root of the part of `covariance` that their spread causes,
-    # (types, size, columns). The likelihood above is that of their mean, and lacks this part.
+    # (replicates, types, size).
     departures: Floats | None = None
+    # A root of the part of `covariance` that the likelihood above lacks, (types, size, columns). It
+    # comes from the replicates' spread, and from the correction for hidden particles.
     spread: Floats | None = None
+
+    def with_more_spread(self, columns: Floats) -> "Fitted":
+        """Record further independent errors, (types, size, columns), that the likelihood lacks."""
+        earlier = [] if self.spread is None else [self.spread]
+        return replace(self, spread=np.dstack([*earlier, columns]))
 
     def with_noise_times(self, ratios: Floats) -> "Fitted":
         """Rescale the fit's errors, for noise with `ratios` times the variance that was assumed.

@@ -74,11 +74,20 @@ class WholeCrowd:
         )
         return Residuals.of(self.steps, replace(dynamics, coefficients=coefficients))
 
-    @cached_property
-    def noise(self) -> Noise:
-        """The model of the true noise, without what the hidden neighbours add to the residuals."""
+    def noise(self, of_plain_fit: Noise) -> Noise:
+        """The model of the true noise, without what the hidden neighbours add to the residuals.
+
+        The error of the corrected force changes slowly along a track, as a swimmer's velocity does.
+        The fit without the correction has little such error. So a type swims only if it does so in
+        the noise `of_plain_fit` too.
+        """
         types = self.grouped.total.types
-        return Noise.of(self.residuals.values, self.steps, types, background=self._sampling_errors)
+        noise = Noise.of(self.residuals.values, self.steps, types, background=self._sampling_errors)
+        by_type = [
+            own if swims else own._replace(velocity=0.0, time=np.inf)
+            for own, swims in zip(noise.types, of_plain_fit.swimming, strict=True)
+        ]
+        return replace(noise, types=tuple(by_type))
 
     @property
     def _sampling_errors(self) -> Floats | None:

@@ -167,9 +167,9 @@ class Pilot:
     def noise(self) -> Noise:
         """The model of the noise, fitted to the residuals."""
         residuals, exact = self.residuals, self.specification.exact
-        if self.whole_crowd and not exact:
-            return self.whole_crowd.noise
         noise = Noise.of(residuals.values, residuals.steps, len(self.assumed), exact)
+        if self.whole_crowd and not exact:
+            return self.whole_crowd.noise(of_plain_fit=noise)
         if self.rough:
             return noise
         noise = settled_noise(residuals, noise)

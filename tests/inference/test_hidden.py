@@ -1,6 +1,8 @@
 """Crowds of which a part is seen, against the force that moved all of their particles."""
 
+from dataclasses import replace
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,10 +12,12 @@ from fits import command
 
 import pairlearn as pl
 from pairlearn.checks.tracks import hidden_neighbours
-from pairlearn.fitting import learn
+from pairlearn.fitting import learn, planned, surveyed
 from pairlearn.inference.equations.groups import Group, Grouped
 from pairlearn.inference.equations.normal import NormalEquations
 from pairlearn.inference.equations.schemes import EULER
+from pairlearn.inference.selection.request import Request
+from pairlearn.inference.selection.shares import Share
 from pairlearn.inference.solving import resampling
 
 SIDE, PARTICLES = 7, 40
@@ -62,7 +66,10 @@ def test_the_given_fraction_restores_the_force():
 def test_the_band_holds_the_scatter_of_the_correction(monkeypatch):
     wide = half(0.5).table("pair")
     monkeypatch.setattr(resampling, "reweighted", lambda grouped, weights: grouped)
-    fit = learn(labelled(0.5), seen=0.5).table("pair")
+    narrow = learn(labelled(0.5), seen=0.5)
+    laws = half(0.5).laws().merge(narrow.laws(), on=["law", "parameter"])
+    assert np.median((laws.se_x / laws.se_y).dropna()) > 1.01
+    fit = narrow.table("pair")
     np.testing.assert_array_equal(fit.drift, wide.drift)
     assert np.median((wide.upper - wide.lower) / (fit.upper - fit.lower)) > 1.1
 
@@ -101,6 +108,19 @@ def test_hidden_neighbours_are_not_taken_for_errors_in_the_positions():
     for estimate in (half(), half(0.5)):
         assert "localisation-noise" not in codes(estimate)
     assert half(0.5).localisation_noise < 0.01 and half(0.5).sigma == pytest.approx(1, abs=0.025)
+
+
+def test_the_error_of_the_corrected_force_is_not_taken_for_swimming():
+    data = labelled(0.5)
+    share = Share.of(data, data.frames)
+    request = Request.of(terms=["pair"], seen=0.5)
+    pilot = planned([lambda: share], surveyed([lambda: share], request), request).observations.pilot
+    wrong, residuals = replace(pilot.whole_crowd), pilot.whole_crowd.residuals
+    track = residuals.steps.chains[0]
+    lasting_error = 0.1 * np.random.default_rng(0).normal(size=(track.max() + 1, 2))[track]
+    vars(wrong)["residuals"] = SimpleNamespace(values=residuals.values + lasting_error)
+    assert any(wrong.noise(SimpleNamespace(swimming=[True])).swimming)
+    assert not any(replace(pilot, whole_crowd=wrong).noise.swimming)
 
 
 def test_without_the_fraction_they_are_named_and_counted():

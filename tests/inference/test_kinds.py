@@ -174,6 +174,14 @@ def test_a_uniform_spread_needs_several_components_but_is_one_kind():
     assert components > 1 and kinds == 1
 
 
+def test_a_gap_that_is_narrower_than_the_errors_makes_no_kinds():
+    rng = np.random.default_rng(SEED)
+    values = 0.8 * (rng.random(20_000) < 0.35) + 0.5 * rng.normal(size=20_000)
+    points = Points(values[:, None], np.full((20_000, 1, 1), 0.5**2))
+    components, kinds = sorting._best_mixture(points, np.zeros(20_000, int), None)[1].shape
+    assert components > 1 and kinds == 1
+
+
 def test_the_filter_whitens_a_moving_average():
     kicks = np.random.default_rng(SEED).normal(size=(1, 2000, 10, 2))
     frames = pl.Trajectories(lfilter([1, -0.7], 1, kicks, axis=1).cumsum(axis=1), 1.0).frames
@@ -248,8 +256,15 @@ def test_clusterwise_regression_mends_labels_and_merges_false_kinds(kinds):
     truth = np.arange(6 * 18) % kinds
     _, fit = pooled_fit(truth)
     guess = np.where(np.random.default_rng(SEED).random(len(truth)) < 0.3, kinds, truth)
-    found = resorted(fit.sample, unweighted(fit.pilot), guess, may_merge=True)
+    found = resorted(fit.sample, unweighted(fit.pilot), guess, may_recount=True)
     assert found.shape[1] == kinds and share_right(found.argmax(axis=1), truth) == 1
+
+
+def test_clusterwise_regression_divides_two_kinds_that_were_taken_for_one():
+    truth = np.arange(6 * 18) % 3
+    _, fit = pooled_fit(truth)
+    found = resorted(fit.sample, unweighted(fit.pilot), truth // 2, may_recount=True)
+    assert found.shape[1] == 3 and share_right(found.argmax(axis=1), truth) == 1
 
 
 def test_surroundings_show_who_keeps_apart_and_who_follows():

@@ -5,18 +5,24 @@ other kind by far. So a first sorting can be made sure in two steps, which are r
 terms to each kind, and move each track to the kind that leaves it the least squared residual.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from pairlearn.inference.noise.faults import Faults
 from pairlearn.inference.selection.survey import subsample_of
+from pairlearn.inference.statistics import dots
 from pairlearn.inference.tracks.pilots import Pilot
 from pairlearn.inference.tracks.windows import residuals_by_window
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames
+from pairlearn.model.recordings import MAX_TYPES
+from pairlearn.model.terms.term import Term
 
 _MOST_ROUNDS = 5  # for each number of kinds
+_LEAST_GAIN = 0.05  # the rounds end when a typical squared residual falls by a smaller fraction
 # A residual is a smooth misfit, and not a sum of independent errors. So a kind's probability falls
 # only as this power of the squared residual.
 _POWER = 2.0
@@ -25,40 +31,99 @@ _POWER = 2.0
 _DISTINCT = 30.0
 
 
-def unweighted(pilot: Pilot) -> Pilot:
-    """The `pilot`'s terms, roughly fitted to all its steps alike.
+def unweighted(pilot: Pilot, dropped: Sequence[Term] = ()) -> Pilot:
+    """The `pilot`'s terms and the `dropped` ones, roughly fitted to all its steps alike.
 
     A fit without noise gives little weight to strong accelerations, and leaves out the steps that
-    it misses by far. In a mixture, those are the steps that show a track's kind.
+    it misses by far. In a mixture, those are the steps that show a track's kind. Its misfit can
+    also hide a weak term from the selection, and the kinds fit exactly only with that term.
     """
-    screen = replace(pilot.specification.screen, unit=None, test=None)
-    return Pilot.fit(pilot.sample, replace(pilot.specification, screen=screen), 1, rough=True)
+    given = pilot.specification
+    screen = replace(given.screen, unit=None, test=None)
+    specification = replace(given, terms=(*given.terms, *dropped), screen=screen)
+    return Pilot.fit(pilot.sample, specification, 1, rough=True)
 
 
-def resorted(frames: Frames, pilot: Pilot, labels: Integers, may_merge: bool) -> Floats:
+class _Clusters(NamedTuple):
+    """A sorting of the tracks that appear in a part of the sample."""
+
+    by_kind: Pilot  # a fit with a type for each kind
+    squares: Floats  # (tracks, kinds): each track's sum of squared residuals under each kind
+
+    @property
+    def count(self) -> int:
+        return self.squares.shape[1]
+
+    @property
+    def labels(self) -> Integers:
+        return self.squares.argmin(axis=1)
+
+    @property
+    def are_distinct(self) -> bool:
+        return bool(_leads(self.squares).min() > _DISTINCT)
+
+
+def resorted(frames: Frames, pilot: Pilot, labels: Integers, may_recount: bool) -> Floats:
     """Improve the `labels` of the tracks in `frames`, and return (tracks, kinds) probabilities.
 
     The kinds are fitted with the terms of the `unweighted` trial fit `pilot`, to a part of its
-    sample. If they `may_merge`, a kind that is not distinct gives up its tracks to the others.
+    sample. If their number may change (`may_recount`), the kind that fits worst is divided, if
+    all the kinds then prove distinct. Otherwise a kind that is not distinct gives up its tracks.
     """
     part = subsample_of(pilot.sample)
-    present, labels = np.unique(part.columns["track"]), np.unique(labels, return_inverse=True)[1]
-    while True:
-        for _ in range(_MOST_ROUNDS):
-            typed = part._replace(kind=labels.astype(np.int8)[part.columns["track"]])
-            by_kind = Pilot.fit(typed, pilot.specification, labels.max() + 1, rough=True)
-            squares = _squares_under_each_kind(part, by_kind, len(labels))[present]
-            has_settled = (squares.argmin(axis=1) == labels[present]).all()
-            labels = _with_best_kinds(labels, present, squares)
-            if has_settled:
-                break
-        leads = _leads(squares)
-        if not may_merge or leads.min() > _DISTINCT:
+    present, track = np.unique(part.columns["track"], return_inverse=True)
+    part = part.with_columns(track=track)
+    clusters = _settled(part, pilot, labels[present])
+    while may_recount:
+        divided = _settled(part, pilot, _with_worst_kind_divided(clusters))
+        if clusters.count < divided.count <= MAX_TYPES and divided.are_distinct:
+            clusters = divided
+        elif clusters.are_distinct:
             break
-        labels = _with_best_kinds(labels, present, np.delete(squares, leads.argmin(), axis=1))
-    squares = _squares_under_each_kind(frames, by_kind, len(labels))
+        else:
+            others = np.delete(clusters.squares, _leads(clusters.squares).argmin(), axis=1)
+            clusters = _settled(part, pilot, others.argmin(axis=1))
+    squares = _squares_under_each_kind(frames, clusters.by_kind, len(labels))
     odds = (squares.min(axis=1, keepdims=True) / squares) ** _POWER
     return odds / odds.sum(axis=1, keepdims=True)
+
+
+def _settled(part: Frames, pilot: Pilot, labels: Integers) -> _Clusters:
+    """Fit the kinds and move the tracks of `part` in turn, from these `labels` until they stay."""
+    misfit = np.inf
+    for _ in range(_MOST_ROUNDS):
+        labels = np.unique(labels, return_inverse=True)[1]  # a kind may have lost all its tracks
+        typed = part._replace(kind=labels.astype(np.int8)[part.columns["track"]])
+        by_kind = Pilot.fit(typed, pilot.specification, labels.max() + 1, rough=True)
+        clusters = _Clusters(by_kind, _squares_under_each_kind(part, by_kind, len(labels)))
+        previous, misfit = misfit, np.log(clusters.squares.min(axis=1)).mean()
+        if (clusters.labels == labels).all() or previous - misfit < _LEAST_GAIN:
+            break
+        labels = clusters.labels
+    return clusters
+
+
+def _with_worst_kind_divided(clusters: _Clusters) -> Integers:
+    """New labels, in which a part of the kind with the largest residuals is a new kind.
+
+    If that kind is a mixture, some of its tracks feel a term more strongly than the fit says, and
+    the rest less. So it is divided by the sign of each track's correlation between its residuals
+    and one term's drift. The term is the one for which those correlations are strongest.
+    """
+    labels, residuals = clusters.labels, clusters.by_kind.residuals
+    is_worst = labels == np.bincount(labels, clusters.squares.min(axis=1)).argmax()
+    track = residuals.steps.frames.columns["track"][residuals.steps.instrument]
+
+    def product(first: Floats, second: Floats) -> Floats:
+        return np.bincount(track, dots(first, second), len(labels))
+
+    values, correlations = residuals.values, []
+    for term in range(len(clusters.by_kind.parts)):
+        drift = residuals.explained_by([term])
+        sizes = np.sqrt(product(drift, drift) * product(values, values))
+        correlations.append(is_worst * product(drift, values) / (sizes + 1e-300))
+    strongest = max(correlations, key=lambda of_tracks: of_tracks @ of_tracks)
+    return np.where(strongest > 0, labels.max() + 1, labels)
 
 
 def _squares_under_each_kind(frames: Frames, by_kind: Pilot, tracks: int) -> Floats:
@@ -70,13 +135,6 @@ def _squares_under_each_kind(frames: Frames, by_kind: Pilot, tracks: int) -> Flo
             track = residuals.steps.frames.columns["track"][residuals.steps.instrument]
             squares[:, kind] += np.bincount(track, np.sum(residuals.values**2, axis=1), tracks)
     return squares
-
-
-def _with_best_kinds(labels: Integers, present: Integers, squares: Floats) -> Integers:
-    """New `labels`, in which the `present` tracks have the kinds of their least `squares`."""
-    best = np.zeros_like(labels)  # the other tracks are in no fit, so their labels do not matter
-    best[present] = np.unique(squares.argmin(axis=1), return_inverse=True)[1]
-    return best
 
 
 def _leads(squares: Floats) -> Floats:

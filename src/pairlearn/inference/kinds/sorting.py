@@ -21,7 +21,7 @@ import numpy as np
 
 from pairlearn.inference.kinds.factors import factors_of, points_of
 from pairlearn.inference.kinds.mixture import Mixture, Points, growing_mixtures
-from pairlearn.inference.kinds.regressions import resorted, unweighted
+from pairlearn.inference.kinds.regressions import resorted
 from pairlearn.inference.kinds.surroundings import move_differently, surroundings_of
 from pairlearn.inference.kinds.traits import Traits
 from pairlearn.inference.noise.faults import Faults
@@ -62,11 +62,9 @@ def sorted_into_kinds(
     """Sort the tracks of `frames` into so many kinds, or as many as there are if `count` is None.
 
     The frames' column "track" numbers the `tracks`. `pilot` is a fit with one type of particle, and
-    `faults` are the steps that it leaves out.
+    `faults` are the steps that it leaves out. For data without noise it should be `unweighted`.
     """
     lengths = np.bincount(frames.columns["track"], minlength=tracks)
-    if pilot.specification.exact:
-        pilot, faults = unweighted(pilot), Faults()
     kinds = _sorted(frames, faults, pilot, lengths, None)
     if count in (None, kinds.count):
         return kinds
@@ -109,7 +107,7 @@ def _sorted(
     probabilities = mixture.memberships(points)[0] @ kind_of_component
     if pilot.specification.exact:
         labels = probabilities.argmax(axis=1)
-        probabilities = resorted(frames, pilot, labels, may_merge=count is None)
+        probabilities = resorted(frames, pilot, labels, may_recount=count is None)
     return _by_abundance(probabilities)
 
 

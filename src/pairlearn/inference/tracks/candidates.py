@@ -4,7 +4,7 @@ A term that is `rare`, such as the bearing, is costly to assemble. It becomes a 
 the user asks for it, or if a score test finds that a pilot's residuals follow it.
 """
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -118,6 +118,18 @@ class Candidates:
             for name, summary in self._summaries(ranges, details, noise, coarse=False)
         )
         return *terms, *self.request.others
+
+    def dropped_from(self, kept: Sequence[Term], noise: NoiseAssumptions) -> list[Term]:
+        """The candidates that are not among the `kept` terms, on fine bases of the same range.
+
+        The field and the rare terms are left out, since they have enough freedom to mimic others.
+        """
+        cutoff = max((term.cutoff for term in kept if isinstance(term, Radial)), default=0.0)
+        left_out = {"field", *(term.name for term in kept)}
+        names = [name for name in self.names if not (name in left_out or TERMS[name].rare)]
+        ranges = dict.fromkeys(names, Reach(cutoff, Limit.GIVEN))
+        summaries = self._summaries(ranges, {}, noise, coarse=False)
+        return [TERMS[name].candidate(summary) for name, summary in summaries]
 
     def probes(self, reach: Reach, noise: NoiseAssumptions) -> list[Term]:
         """A few columns of each waiting term, for the score test."""

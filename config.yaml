@@ -188,4 +188,4 @@ partial:
 # The target `benchmark`. `release` is the commit that this one is timed beside.
 benchmark:
   { size: 1024, small_size: 32, repeats: 9, rows: 1000000, crowd: [10000, 200], neighbours: 1000,
-    release: 41a8595 }
+    release: ca0d7fe }

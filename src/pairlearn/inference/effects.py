@@ -130,7 +130,7 @@ def _evidence(result: Result, part: Fitted, on: int, by: int | None) -> tuple[fl
         evidence = min(evidence, _evidence_of_strength(fitted, own, part.spread[on, is_own]))
     # Cross-validation is the stricter judge where the replicates differ, or where the term loses.
     gain = result.held_out.get(term.name, np.inf)
-    if (part.spread is not None or gain < -LEVEL) and not lacks_noise(result):
+    if (part.departures is not None or gain < -LEVEL) and not lacks_noise(result):
         evidence = min(evidence, gain)
     if term.name == "pair":
         covariance = part.covariance[on][np.ix_(is_own, is_own)]

@@ -50,7 +50,7 @@ def sums_of_earlier(
     index = np.arange(len(values))
     start = index - np.minimum(last, age)
     stop = np.maximum(index - first + 1, start)
-    return running[stop] - running[start], stop - start
+    return running.take(stop, axis=0) - running.take(start, axis=0), stop - start
 
 
 def effective_count(sizes: np.ndarray) -> float:

@@ -139,9 +139,8 @@ class Tracks(Observations[Contribution]):
             fitted = self._fit_pilot(choice)
             if "field" in choice.smooth_terms and shows_finer_field(self.pilot):
                 choice = choice._replace(smooth_terms=choice.smooth_terms - {"field"})
-                # The fit on the coarse grid must not use up one of the noise model's few trials.
-                self._forms_tried.pop()
                 continue
+            self._forms_tried.append((fitted.noise_form, fitted.scheme.form))
             revised = self._noise.specification
             if self._forms_tried.count((revised.noise_form, revised.scheme.form)) >= _REPEATS:
                 break
@@ -174,7 +173,6 @@ class Tracks(Observations[Contribution]):
         types = len(self.survey.types)
         self.pilot = Pilot.fit(self.sample, specification, types, noise.faults, noise.variances)
         self._sample_solution = self._sample_noise = None
-        self._forms_tried.append((specification.noise_form, specification.scheme.form))
         self._noise = self._reviser.after(self.pilot)
         return specification
 

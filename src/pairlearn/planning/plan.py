@@ -51,11 +51,12 @@ def make_plan(observations: Observations[Any]) -> Plan:
     """
     reach = observations.first_guess()
     ruled_out: set[str] = set()
+    sums = None
     while True:
-        choice = choose_model(observations, reach, ruled_out)
+        choice, sums = choose_model(observations, reach, ruled_out, sums)
         new_reach = observations.fit_sample(choice)
         if new_reach is not None:
-            reach = new_reach
+            reach, sums = new_reach, None
             continue
         solution = observations.sample_solution()
         gains = held_out_gains(solution)

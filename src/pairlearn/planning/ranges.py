@@ -9,7 +9,7 @@ from typing import Any
 
 from pairlearn.inference.equations.groups import only_terms
 from pairlearn.inference.selection.reach import Limit, Reach, is_small, nearby, taking_in
-from pairlearn.inference.selection.rule import Model, Selection, select
+from pairlearn.inference.selection.rule import CandidateSums, Model, Selection, select
 from pairlearn.model.frames import Frames
 from pairlearn.model.terms.catalogue import TERMS
 from pairlearn.observations.interface import ModelChoice, Observations
@@ -21,31 +21,37 @@ _FEW_ROWS = 25_000  # in the sample: a fit on the full bases then takes a second
 
 
 def choose_model(
-    observations: Observations[Any], reach: Reach, ruled_out: Collection[str] = ()
-) -> ModelChoice:
+    observations: Observations[Any],
+    reach: Reach,
+    ruled_out: Collection[str] = (),
+    sums: CandidateSums | None = None,
+) -> tuple[ModelChoice, CandidateSums | None]:
     """Select the model's terms and their cutoffs, among the candidates that are not `ruled_out`.
 
     Forces are sought within the radius `reach`, which grows for as long as the best model's forces
     extend to it. Nothing is selected if the user fixed the cutoff, and no term is optional or has
     optional sets of coefficients (details), as the `rare` terms do.
+
+    The candidates' equations are returned too. They can be given back as `sums` to choose again,
+    if nothing but `ruled_out` has changed.
     """
     names = [name for name in observations.candidate_names if name not in ruled_out]
     has_choices = observations.request.optional(names) or any(TERMS[name].rare for name in names)
     if reach.limit is Limit.GIVEN and not has_choices:
-        return ModelChoice(dict.fromkeys(names, reach), {}, reach)
+        return ModelChoice(dict.fromkeys(names, reach), {}, reach), None
     while True:
-        sums = observations.candidate_sums(reach)
+        sums = sums or observations.candidate_sums(reach)
         allowed = [name for name in sums.grouped.total.slices if name not in ruled_out]
         selection = select(sums._replace(grouped=only_terms(sums.grouped, allowed)))
         wider = _wider_reach(observations.sample, reach, selection.best, sums.exact)
         if wider is None:
             break
-        reach = wider
+        reach, sums = wider, None
     cutoffs = _cutoffs_of(observations, selection.best, reach)
     ranges = {name: cutoffs[name] for name in names if name in cutoffs}
     details = {name: extent.details for name, extent in selection.best.ranges.items()}
     smooth_terms = _smooth_terms(observations, selection)
-    return ModelChoice(ranges, details, reach, selection, smooth_terms=smooth_terms)
+    return ModelChoice(ranges, details, reach, selection, smooth_terms=smooth_terms), sums
 
 
 def _smooth_terms(observations: Observations[Any], selection: Selection) -> frozenset[str]:

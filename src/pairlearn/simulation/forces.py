@@ -1,12 +1,19 @@
 """Kernels in compiled form: closed forms for the paper's own, a table for any other."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from pairlearn.model.checks import Floats
-from pairlearn.model.kernels import Kernel, LennardJonesKernel, OpinionKernel, Polyline
+from pairlearn.model.kernels import (
+    FormulaKernel,
+    Kernel,
+    LennardJonesKernel,
+    OpinionKernel,
+    Polyline,
+)
 from pairlearn.runtime.compiling import compiled
 from pairlearn.runtime.intrinsics import fma, uint64
 from pairlearn.simulation import elementary
@@ -34,7 +41,14 @@ def compile_kernel(kernel: Kernel) -> CompiledKernel:
         if np.ptp(widths) < 1e-9 * widths[0]:
             numbers = [kernel.knots[0], 1 / widths.mean(), kernel.end, *kernel.values, 0.0]
             return CompiledKernel(_POLYLINE, np.array([numbers]))
-    return CompiledKernel(_TABLE, tabulate(kernel))
+    table = _table_of_formula(kernel) if type(kernel) is FormulaKernel else tabulate(kernel)
+    return CompiledKernel(_TABLE, table)
+
+
+@lru_cache(maxsize=4)
+def _table_of_formula(kernel: FormulaKernel) -> Floats:
+    """A formula's table, which is kept. That of a function is not, since a function can change."""
+    return tabulate(kernel)
 
 
 @compiled

@@ -48,7 +48,8 @@ def hidden_neighbours(pilot: Pilot) -> tuple[Finding, Pilot | None]:
     """Check that the trial fit `pilot` accounts for all the neighbours that hold a particle back.
 
     If it does not, the finding holds the change of the forces under the fraction that the data
-    show, and the second result is the pilot under that fraction.
+    show, and the second result is the pilot under that fraction. No fraction is sought for a model
+    with a bearing, whose forces are then taken to be too weak by the measured ratio.
     """
     assumed = pilot.whole_crowd.visibility.fraction if pilot.whole_crowd else 1.0
     hidden = hidden_force(pilot)
@@ -59,6 +60,11 @@ def hidden_neighbours(pilot: Pilot) -> tuple[Finding, Pilot | None]:
     if z <= level:
         return Finding(CODE, "accounted for"), None
 
+    if assumed == 1 and any(part.term.rare for part in pilot.parts):
+        # With so many coefficients, the search for a fraction would take as long as the fit.
+        radial = [part for part in pilot.parts if isinstance(part.term, Radial)]
+        move = {part.term.name: hidden.ratio * part.coefficients for part in radial}
+        return Finding(CODE, "fraction unknown", moves=(move,), z=z, level=level), None
     refit, is_explained = _with_best_fraction(pilot, assumed, hidden.ratio)
     assert refit.whole_crowd is not None
     before = (pilot.whole_crowd or pilot).parts

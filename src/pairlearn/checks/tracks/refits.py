@@ -28,6 +28,7 @@ from pairlearn.inference.equations.schemes import Scheme
 from pairlearn.inference.equations.steps import Steps
 from pairlearn.inference.noise.faults import Faults
 from pairlearn.inference.noise.screening import Screened
+from pairlearn.inference.selection.survey import enough_without_noise
 from pairlearn.inference.statistics import SIGNIFICANT
 from pairlearn.inference.tracks.pilots import Pilot
 from pairlearn.model.frames import Frames
@@ -66,6 +67,8 @@ class Refitter:
     def frames(self) -> Frames:
         """The sample without its bad steps; or, if it is large, half of it, from all over."""
         frames = self.pilot.faults.removed_from(self.pilot.sample)
+        if self.pilot.specification.exact:
+            frames = enough_without_noise(frames)
         if len(frames.kind) <= _MOST_ROWS:
             return frames
         stretch_length = max(frames.n_frames // _STRETCHES, _SHORTEST_STRETCH)

@@ -18,6 +18,9 @@ from pairlearn.runtime.intrinsics import uint64
 _BLAS_ADVANTAGE = 20
 # Up to so many columns, sparse rows are not worth their bookkeeping.
 _NARROW = 32
+# Dense rows are searched for empty columns if they have more than so many, and those are removed
+# unless this fraction of the columns is in use.
+_WIDE, _MOSTLY = 200, 0.8
 
 Rows = Features | Floats  # sparse, or dense with the shape (rows, d, size)
 
@@ -64,9 +67,31 @@ def add_product(out: Floats, left: Rows, right: Rows) -> None:
     elif isinstance(right, Features):
         out += _by_dense(right, left, out.shape[1]).T
     else:
-        flat = left.reshape(-1, left.shape[2])
-        # Given one array twice, NumPy computes only half of the product.
-        out += flat.T @ (flat if right is left else right.reshape(len(flat), -1))
+        _add_dense_product(out, left, right)
+
+
+def _add_dense_product(out: Floats, left: Floats, right: Floats) -> None:
+    """Add leftᵀ right to `out`, without the work of the columns that are zero.
+
+    In a few frames, a handful of animals visit only a small part of a large basis.
+    """
+    rows, first = _used_columns(left)
+    # Given one array twice, NumPy computes only half of the product.
+    columns, second = (rows, first) if right is left else _used_columns(right)
+    if first.shape[1] == left.shape[2] and second.shape[1] == right.shape[2]:
+        out += first.T @ second
+    else:
+        out[np.ix_(rows, columns)] += first.T @ second
+
+
+def _used_columns(rows: Floats) -> tuple[Integers, Floats]:
+    """The indices of the columns of dense `rows` to multiply, and those columns as a matrix."""
+    flat = rows.reshape(-1, rows.shape[2])
+    if flat.shape[1] > _WIDE:
+        used = np.flatnonzero(flat.any(axis=0))
+        if len(used) < _MOSTLY * flat.shape[1]:
+            return used, flat.take(used, axis=1)
+    return np.arange(flat.shape[1]), flat
 
 
 def _by_dense(left: Features, right: Rows, size: int) -> Floats:

@@ -13,6 +13,7 @@ from pairlearn.inference.selection.evidence import (
     FittedPrior,
     Likelihood,
     fit_priors,
+    gains_of_amplitudes,
     level_of,
     log_evidence,
 )
@@ -81,10 +82,16 @@ def _weakest(
     of a prior's root is one shape (mode), whose label is in `label_of_mode`. Each of the `labels`
     is left out in turn, without fitting the priors' variances again.
     """
+    used = np.isin(label_of_mode, list(labels))
+    pairs = zip(by_type, priors, strict=True)
+    of_modes = [data.of_amplitudes(prior.root[:, used]) for data, prior in pairs]
 
     def evidence_of(kept: set[int]) -> float:
-        modes = np.isin(label_of_mode, list(kept))
-        return log_evidence(by_type, [FittedPrior(prior.root[:, modes]) for prior in priors])
+        modes = np.isin(label_of_mode[used], list(kept))
+        return sum(
+            gains_of_amplitudes(Likelihood(information[np.ix_(modes, modes)], score[modes])).sum()
+            for information, score in of_modes
+        )
 
     with_all = evidence_of(labels)
     losses = {label: with_all - evidence_of(labels - {label}) for label in sorted(labels)}

@@ -13,8 +13,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
-from pairlearn.inference.solving.likelihood import factorised
+from pairlearn.inference.solving.likelihood import precision_factor
 from pairlearn.inference.solving.smoothing import most_probable
 from pairlearn.inference.statistics import LEVEL
 from pairlearn.model.checks import Floats
@@ -30,6 +31,10 @@ class Likelihood(NamedTuple):
 
     information: Floats
     score: Floats
+
+    def of_amplitudes(self, root: Floats) -> "Likelihood":
+        """The likelihood of the amplitudes w, if the coefficients are `root` @ w."""
+        return Likelihood(root.T @ self.information @ root, self.score @ root)
 
 
 class FittedPrior(NamedTuple):
@@ -49,8 +54,18 @@ def level_of(evidence: float, exact: bool) -> float:
 
 def gains_by_mode(data: Likelihood, root: Floats) -> Floats:
     """What each column of the prior's `root` adds to the log evidence of the columns before it."""
-    whiten, diagonal = factorised(data.information, root)
-    return (whiten @ data.score) ** 2 / 2 - np.log(diagonal)
+    gains, is_used = np.zeros(root.shape[1]), root.any(axis=0)
+    gains[is_used] = gains_of_amplitudes(data.of_amplitudes(root[:, is_used]))
+    return gains
+
+
+def gains_of_amplitudes(data: Likelihood) -> Floats:
+    """What each amplitude, with a standard normal prior, adds to the evidence of those before."""
+    if not len(data.score):
+        return np.zeros(0)
+    cholesky = precision_factor(data.information)
+    whitened = lapack.dtrtrs(cholesky, data.score, lower=True)[0]
+    return whitened**2 / 2 - np.log(cholesky.diagonal())
 
 
 def log_evidence(by_type: Sequence[Likelihood], priors: Sequence[FittedPrior]) -> float:

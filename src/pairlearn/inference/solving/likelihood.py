@@ -12,7 +12,7 @@ independent standard normal variables.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import block_diag, lapack
+from scipy.linalg import lapack
 
 from pairlearn.inference.equations.normal import NormalEquations
 from pairlearn.model.checks import Floats, InputError
@@ -102,16 +102,17 @@ def marginal(
     is the same two arrays for those kept: a Schur complement. Each of the `others` is a slice of a,
     with a root R of its prior covariance R Rᵀ. Coefficients in neither are held at zero.
     """
-    if not any(root.any() for _, root in others):
+    blocks = [(at, root[:, root.any(axis=0)]) for at, root in others if root.any()]
+    if not blocks:
         return information[kept, kept], score[kept]
-    removed = np.r_[*(at for at, _ in others)]
-    root = block_diag(*(root for _, root in others))
-    whiten = whitening(information[np.ix_(removed, removed)], root[:, root.any(axis=0)])
-    shared = whiten @ information[removed, kept]
-    return (
-        information[kept, kept] - shared.T @ shared,
-        score[kept] - shared.T @ (whiten @ score[removed]),
-    )
+    # R is block diagonal, so its products are taken a block at a time.
+    projected = np.vstack([root.T @ information[at] for at, root in blocks])
+    cholesky = precision_factor(np.hstack([projected[:, at] @ root for at, root in blocks]))
+    projected_score = np.concatenate([score[at] @ root for at, root in blocks])
+    both = np.column_stack([projected[:, kept], projected_score])
+    shared = lapack.dtrtrs(cholesky, both, lower=True)[0]
+    removed = shared.T @ shared
+    return information[kept, kept] - removed[:-1, :-1], score[kept] - removed[:-1, -1]
 
 
 def whitening(information: Floats, root: Floats) -> Floats:
@@ -124,16 +125,23 @@ def factorised(information: Floats, root: Floats) -> tuple[Floats, Floats]:
 
     R is the `root` of the prior's covariance, and H, the `information`, is the likelihood's
     precision matrix for a. The posterior precision of w is I + Rᵀ H R = L Lᵀ. Returns W = L⁻¹ Rᵀ,
-    for which Wᵀ W is the posterior covariance of a, and the diagonal of L. If rounding has spoiled
-    the matrix, its diagonal is raised until it can be factorised.
+    for which Wᵀ W is the posterior covariance of a, and the diagonal of L.
     """
-    gram = root.T @ information @ root
+    cholesky = precision_factor(root.T @ information @ root)
+    return lapack.dtrtrs(cholesky, root.T, lower=True)[0], cholesky.diagonal()
+
+
+def precision_factor(information: Floats) -> Floats:
+    """The lower Cholesky factor of I + `information`, the posterior precision of some amplitudes.
+
+    If rounding has spoiled the matrix, its diagonal is raised until it can be factorised.
+    """
     ridge = 0.0
     while True:
-        precision = gram + np.diag(1 + ridge * np.abs(gram.diagonal()))
+        precision = information + np.diag(1 + ridge * np.abs(information.diagonal()))
         cholesky, failed = lapack.dpotrf(precision, lower=True)
         if not failed:
-            return lapack.dtrtrs(cholesky, root.T, lower=True)[0], cholesky.diagonal()
+            return cholesky
         if ridge > 1:
             raise InputError("the sums overflow: rescale the positions or the times")
         ridge = max(100 * ridge, 1e-13)

@@ -90,8 +90,9 @@ class _Suite:
         larger = {"ten times M": {"size": 10 * size}, "ten times T": {"steps": 10 * STEPS}}
         threaded = {"two threads": {"threads": 2}}
         changes: dict[str, Any] = {
-            "simulate": larger | threaded,
+            "simulate": larger | threaded | {"a formula": {"task": "simulate a formula"}},
             "fit": larger | threaded | {"the default estimator": {"task": "default fit"}},
+            "default fit": larger | threaded,
             "sweep": {"none": {}} | larger,  # its threads go to its trials
             "arithmetic": threaded,
         }

@@ -16,6 +16,7 @@ import numpy as np
 from pairlearn.fitting import learn
 from pairlearn.inference.solving.bases import PiecewisePolynomial
 from pairlearn.model.checks import Floats
+from pairlearn.model.kernels import FormulaKernel
 from pairlearn.model.pieces import Pieces
 from pairlearn.model.systems import System, lennard_jones, opinion_dynamics
 from pairlearn.model.trajectories import Trajectories
@@ -68,6 +69,12 @@ def our_simulation(problem: Problem) -> Task:
     return problem.simulate, lambda _: problem.without_noise().simulate().positions[:, -1]
 
 
+def formula_simulation(problem: Problem) -> Task:
+    """The same simulation under a kernel that is given as a formula."""
+    system = replace(problem.system, kernel=FormulaKernel("2 / (1 + r**2)**1.5"))
+    return our_simulation(problem._replace(system=system))
+
+
 def jax_simulation(problem: Problem) -> Task:
     def prepared(own: Problem) -> Callable[[], Floats]:
         starts = own._replace(steps=1).simulate().positions[:, 0].transpose(1, 2, 0).copy()
@@ -112,6 +119,7 @@ def arithmetic(problem: Problem) -> Task:
 
 TASKS: dict[str, Callable[[Problem], Task]] = {
     "simulate": our_simulation,
+    "simulate a formula": formula_simulation,
     "JAX": jax_simulation,
     "fit": paper_fit,
     "default fit": default_fit,

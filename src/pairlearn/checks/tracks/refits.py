@@ -28,7 +28,7 @@ from pairlearn.inference.equations.schemes import Scheme
 from pairlearn.inference.equations.steps import Steps
 from pairlearn.inference.noise.faults import Faults
 from pairlearn.inference.noise.screening import Screened
-from pairlearn.inference.selection.survey import enough_without_noise
+from pairlearn.inference.selection.survey import subsample_of
 from pairlearn.inference.statistics import SIGNIFICANT
 from pairlearn.inference.tracks.pilots import Pilot
 from pairlearn.model.frames import Frames
@@ -40,6 +40,7 @@ from pairlearn.model.terms.term import Term
 _FEWEST_STEPS = 200  # A refit to fewer steps can detect nothing.
 _PLENTY_OF_LINKS = 10 * _FEWEST_STEPS  # For each frame that a scheme spans. Counting is then idle.
 _MOST_ROWS = 130_000  # A larger sample is halved for the costly refits, to save time.
+_MOST_EXACT_PAIRS = 2e7  # Data without noise need no averaging, so a larger sample is cut further.
 _STRETCHES = 12  # The sample is then cut into so many stretches, and every second one is kept.
 _SHORTEST_STRETCH = 16  # In frames. Each stretch loses a few steps at its ends.
 # The code of the check that each omitted term serves, by the term's name.
@@ -67,8 +68,8 @@ class Refitter:
     def frames(self) -> Frames:
         """The sample without its bad steps; or, if it is large, half of it, from all over."""
         frames = self.pilot.faults.removed_from(self.pilot.sample)
-        if self.pilot.specification.exact:
-            frames = enough_without_noise(frames)
+        if self.pilot.specification.exact and np.sum(frames.sizes**2.0) > _MOST_EXACT_PAIRS:
+            return subsample_of(frames)
         if len(frames.kind) <= _MOST_ROWS:
             return frames
         stretch_length = max(frames.n_frames // _STRETCHES, _SHORTEST_STRETCH)

@@ -22,7 +22,6 @@ from pairlearn.model.sizes import Sizing
 from pairlearn.model.trajectories import origins_of
 
 SAMPLE_ROWS = 160_000
-AFFORDABLE_PAIRS = 2e7  # that a look at every pair of a crowd may cost
 _RUN_FRAMES = 256  # the usual length of a run, which must outlast the memory of the noise
 _FEWEST_FRAMES = 16  # in a sample, however large the frames are
 _LARGEST_POSITION = 1e60  # the sums hold fourth powers, which must not overflow
@@ -231,15 +230,6 @@ def subsample_of(sample: Frames) -> Frames:
         return sample
     subsample, _ = sample.take(numbers)
     return subsample if (subsample.successor >= 0).any() else sample
-
-
-def enough_without_noise(sample: Frames) -> Frames:
-    """The part of a `sample` without noise on which to choose and to check a model.
-
-    Such data need no averaging. So the subsample serves for a large crowd, whose pairs are costly.
-    """
-    pairs = np.sum(sample.sizes.astype(float) ** 2)
-    return subsample_of(sample) if pairs > AFFORDABLE_PAIRS else sample
 
 
 def _common_types(shares: list[_Inventory]) -> tuple[str, ...]:

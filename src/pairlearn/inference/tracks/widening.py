@@ -22,7 +22,6 @@ from pairlearn.inference.selection.reach import (
     taking_in,
 )
 from pairlearn.inference.selection.rule import CandidateSums, select
-from pairlearn.inference.selection.survey import AFFORDABLE_PAIRS, enough_without_noise
 from pairlearn.inference.statistics import LEVEL
 from pairlearn.inference.tracks.candidates import Candidates
 from pairlearn.inference.tracks.far_pull import acts_from_afar
@@ -34,6 +33,7 @@ from pairlearn.model.terms.radial import Radial
 # A rare term is first sought out to the larger of two distances:
 _TIMES_NEARBY = 3.0  # this multiple of the distance within which most forces act,
 _TIMES_SHORTEST = 1.25  # and this multiple of the shortest range of the other terms.
+_AFFORDABLE_PAIRS = 2e7  # that a look at every pair of a crowd may cost
 
 
 def coarse_sums(
@@ -69,14 +69,11 @@ def with_arenas_weighed(
     there. So the arenas are given up if the best model with them has no field, or if one field for
     all has a clearly higher merit (penalised log marginal likelihood).
     """
-    frames, faults = candidates.sample, noise.faults
-    if candidates.exact:
-        frames, faults = enough_without_noise(faults.removed_from(frames)), Faults()
-    sums = coarse_sums(candidates, reach, noise, frames, faults)
+    sums = coarse_sums(candidates, reach, noise, candidates.sample, noise.faults)
     if candidates.arena_centres is None:
         return candidates, sums
     in_one_arena = replace(candidates, arena_centres=None)
-    other_sums = coarse_sums(in_one_arena, reach, noise, frames, faults)
+    other_sums = coarse_sums(in_one_arena, reach, noise, candidates.sample, noise.faults)
     separate, shared = select(sums).best, select(other_sums).best
     if "field" not in separate.ranges or shared.merit > separate.merit + LEVEL:
         return in_one_arena, other_sums
@@ -123,7 +120,7 @@ def _field_is_far_pull(
     if not (is_optional and pilot.part("field") and everyone.limit is Limit.ALL):
         return False
     sample = pilot.sample
-    count = int(np.clip(AFFORDABLE_PAIRS / sample.sizes.max() ** 2, 4, sample.n_frames))
+    count = int(np.clip(_AFFORDABLE_PAIRS / sample.sizes.max() ** 2, 4, sample.n_frames))
     frames = noise.faults.removed_from(sample).window(0, count)
     best = select(coarse_sums(candidates, everyone, noise, frames, Faults())).best
     return best.cutoff > reach.distance

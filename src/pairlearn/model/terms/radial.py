@@ -31,6 +31,7 @@ from pairlearn.runtime.intrinsics import uint64
 # The two hat functions that overlap an interval, as Legendre series on it: (1 − t)/2 and (1 + t)/2.
 _HATS = np.array([[0.5, -0.5], [0.5, 0.5]])
 _INTERVALS = 20  # by default, which is enough for a curve without a hard core
+_EXACT_INTERVALS = 80  # without noise, the spline's own error is all that a fit leaves
 # The mean t of an interval's pairs, from −1 to 1, beyond which they only graze one end of it.
 _GRAZING = 0.7
 _STRETCHES = 5  # of distance, in each of which a replicate may have a strength of its own
@@ -57,7 +58,8 @@ class Radial(Term):
     @classmethod
     def candidate(cls, summary: DataSummary) -> Self:
         """A spline on the default number of intervals, up to the cutoff that `summary` implies."""
-        return cls(summary.knots(_INTERVALS), summary.types, fades=summary.fades)
+        intervals = _EXACT_INTERVALS if summary.exact else _INTERVALS
+        return cls(summary.knots(intervals), summary.types, fades=summary.fades)
 
     def vectors(self, state: State, near: Neighbours) -> Floats:
         """The vector u for each entry of `near`, of shape (entries, d)."""

@@ -1,6 +1,5 @@
 """The package's files that a script imports, so that editing one reruns just its users."""
 
-import ast
 import functools
 import os
 import re
@@ -11,6 +10,9 @@ from snakemake.io import local
 ROOT = Path(__file__).parents[2]
 SOURCE = ROOT / "src"
 PAGES = SOURCE / "pairlearn" / "report"  # the templates of the pages, which any module may use
+# Patterns are used because parsing every module would take a third of Snakemake's start.
+_IMPORT = re.compile(r"^ *from (pairlearn[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_RESOURCE = re.compile(r"([\w./-]+\.(?:mplstyle|jinja))[\"']")
 
 
 @functools.cache
@@ -27,18 +29,16 @@ def imported_by(script):
 @functools.cache
 def _imports(path):
     """The modules that a file imports, and the styles and templates that it names."""
+    text = path.read_text(encoding="utf-8")
     if path.suffix == ".jinja":
-        names = re.findall(r'{%-? include "(.+?)"', path.read_text(encoding="utf-8"))
+        names = re.findall(r'{%-? include "(.+?)"', text)
         return frozenset(filter(Path.is_file, (path.parent / name for name in names)))
     candidates = set()
-    for node in ast.walk(ast.parse(path.read_bytes())):
-        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("pairlearn"):
-            module = SOURCE / node.module.replace(".", "/")
-            candidates |= {
-                module.with_suffix(".py"),
-                module / "__init__.py",
-                *(module / f"{n.name}.py" for n in node.names),
-            }
-        elif isinstance(node, ast.Constant) and str(node.value).endswith((".mplstyle", ".jinja")):
-            candidates |= {path.parent / node.value, PAGES / node.value}
+    for module, names in _IMPORT.findall(text):
+        folder = SOURCE / module.replace(".", "/")
+        candidates |= {folder.with_suffix(".py"), folder / "__init__.py"}
+        if folder.is_dir():
+            candidates |= {folder / f"{name}.py" for name in re.findall(r"\w+", names)}
+    for name in _RESOURCE.findall(text):
+        candidates |= {path.parent / name, PAGES / name}
     return frozenset(filter(Path.is_file, candidates))

@@ -35,7 +35,7 @@ from pairlearn.inference.selection.survey import SAMPLE_ROWS, Survey, subsample_
 from pairlearn.inference.solving.fitted import Fitted
 from pairlearn.inference.solving.least_squares import supported_intervals
 from pairlearn.inference.solving.resampling import solved_for_whole_crowd
-from pairlearn.inference.solving.solvers import Solution, solve
+from pairlearn.inference.solving.solvers import Solution, solve, with_uniform_inflation
 from pairlearn.inference.tracks import widening
 from pairlearn.inference.tracks.arenas import arena_centres_of
 from pairlearn.inference.tracks.candidates import Candidates
@@ -269,9 +269,11 @@ class Tracks(Observations[Contribution]):
         if sums.equations.terms[0].name == "pair":
             supported_intervals(sums.equations, tail=0)  # It raises an error if there are no pairs.
         if self.survey.is_whole and not self.visibility:
-            return self.sample_solution()
-        factors = _noise_factors(sums.noise, sums.grouped)
-        return solved_for_whole_crowd(sums.grouped, self.visibility, self.pilot.variances, factors)
+            solution = self.sample_solution()
+        else:
+            factors, variances = _noise_factors(sums.noise, sums.grouped), self.pilot.variances
+            solution = solved_for_whole_crowd(sums.grouped, self.visibility, variances, factors)
+        return with_uniform_inflation(solution) if self.exact else solution
 
     def sigma_of_units(self, sums: Contribution, strengths: Floats) -> Floats:
         """The noise amplitude σ of each replicate in `sums`, whose forces have `strengths`."""

@@ -6,6 +6,7 @@ the equations' covariance by the scatter between groups, and smooths again if th
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -73,6 +74,22 @@ def solve(
         parts = smoothed(robust, variances, rough)
     same_field = with_own_fields_removed(grouped, population)
     return Solution(parts, same_field, variances, robust, inflation, population)
+
+
+def with_uniform_inflation(solution: Solution) -> Solution:
+    """Fit again, with the variance of every equation raised by the largest factor that was found.
+
+    This is for data without noise, whose residuals are errors that last along a track. They last as
+    long in a shape that only one close pair sees. But the fit absorbs them there, so the scatter of
+    the groups cannot show them.
+    """
+    factor = max(solution.inflation.values())
+    if factor == 1:
+        return solution
+    robust = replace(solution.robust, covariance=factor * solution.grouped.total.covariance)
+    inflation = dict.fromkeys(solution.inflation, factor)
+    parts = smoothed(robust, solution.variances)
+    return solution._replace(parts=parts, robust=robust, inflation=inflation)
 
 
 class _FitOfType(NamedTuple):

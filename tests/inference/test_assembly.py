@@ -92,3 +92,13 @@ def test_many_neighbours_and_a_field_give_the_same_bits_on_two_threads(threads):
         estimate = learn(pl.Trajectories(x, 0.01))
         results.append([estimate.table(term).to_numpy().ravel() for term in ("pair", "field")])
     np.testing.assert_array_equal(np.concatenate(results[0]), np.concatenate(results[1]))
+
+
+@pytest.mark.parametrize("empty", [0.0, 0.6])
+def test_a_product_of_wide_rows_is_right_whichever_columns_are_empty(empty):
+    rng = np.random.default_rng(0)
+    left, right = rng.normal(size=(2, 30, 2, 300)) * (rng.random((2, 1, 1, 300)) >= empty)
+    for other in (right, left):
+        out = np.ones((300, 300))
+        products.add_product(out, left, other)
+        np.testing.assert_allclose(out, 1 + np.einsum("kap,kaq->pq", left, other), atol=1e-12)

@@ -8,6 +8,7 @@ from scipy.linalg import solve_discrete_are, solve_triangular, toeplitz
 from scipy.signal import lfilter
 
 import pairlearn as pl
+from pairlearn.fitting import planned, surveyed
 from pairlearn.inference.equations.assembly import assemble
 from pairlearn.inference.equations.filtering import Whitener, steady_filter
 from pairlearn.inference.equations.normal import NormalEquations
@@ -15,6 +16,8 @@ from pairlearn.inference.equations.schemes import EULER, LAGGED, TRAPEZOID
 from pairlearn.inference.equations.steps import Steps
 from pairlearn.inference.noise.model import Noise
 from pairlearn.inference.noise.residuals import Residuals
+from pairlearn.inference.selection.request import Request
+from pairlearn.inference.selection.shares import Share
 from pairlearn.inference.solving.likelihood import likelihood
 from pairlearn.model.dynamics import Dynamics
 from pairlearn.model.terms.pair import Pair
@@ -112,3 +115,14 @@ def test_the_innovations_of_swimmers_are_white_with_the_variance_of_the_model(rn
     Whitener(replace(steps, scheme=scheme), 2)(np.arange(len(steps)), values)
     assert values.var() == pytest.approx(noise.variances_under(scheme)[0], rel=0.02)
     assert np.mean(values[20:] * values[:-20]) == pytest.approx(0, abs=0.015)
+
+
+def test_without_noise_the_largest_scatter_counts_for_every_equation():
+    data = pl.simulate(pl.opinion_dynamics(sigma=0), 16, duration=3, dt=0.002, gap=10, seed=SEED)
+    share, request = Share.of(data, data.frames), Request.of(terms=["pair"])
+    tracks = planned([lambda: share], surveyed([lambda: share], request), request).observations
+    by_mode, final = tracks.sample_solution(), tracks.solve(tracks.sums(share))
+    uniform = by_mode.inflation["pair"] * by_mode.grouped.total.covariance
+    assert tracks.exact and by_mode.inflation["pair"] > 1
+    np.testing.assert_allclose(final.robust.covariance, uniform)
+    assert final.parts[0].information.trace(0, 1, 2) < by_mode.parts[0].information.trace(0, 1, 2)

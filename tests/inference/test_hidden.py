@@ -98,6 +98,15 @@ def test_a_whole_crowd_is_tested_on_one_side(monkeypatch, z, is_named):
     assert (CODE in failed) == is_named
 
 
+def test_no_fraction_is_sought_beside_a_bearing(monkeypatch):
+    found = hidden_neighbours.HiddenForce(ratio=1.0, z=9.0)
+    monkeypatch.setattr(hidden_neighbours, "hidden_force", lambda pilot: found)
+    data = pl.Trajectories(crowd()[:2, :300, :20], 0.01, box=SIDE)
+    checks = learn(data, terms=["pair", "bearing"]).checks
+    (check,) = (check for check in checks if check.code == CODE)
+    assert check.verdict == "failed" and "do not show how many" in check.finding
+
+
 def test_the_kernel_is_that_of_the_whole_crowd():
     estimate = half(0.5)
     assert estimate.particles == PARTICLES

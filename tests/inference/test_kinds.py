@@ -267,6 +267,18 @@ def test_clusterwise_regression_divides_two_kinds_that_were_taken_for_one():
     assert found.shape[1] == 3 and share_right(found.argmax(axis=1), truth) == 1
 
 
+def test_without_noise_the_kinds_get_the_terms_that_the_pooled_fit_dropped():
+    x = inertial(lambda x, v: pulls(x, SIDE) - v, (2, 10, 2), 200, seed=SEED)
+    data, request = pl.Trajectories(x, 0.04, box=SIDE), Request.of(order=2)
+    share = Share.of(data, data.frames)
+    fit = planned([lambda: share], surveyed([lambda: share], request), request).observations
+    pair = fit.specification.terms[0]
+    alignment, propulsion = fit._candidates.dropped_from([pair], fit._noise)
+    assert (alignment.name, propulsion.name) == ("alignment", "propulsion")
+    assert alignment.cutoff == pair.cutoff
+    assert unweighted(fit.pilot, [alignment]).parts[-1].term is alignment
+
+
 def test_surroundings_show_who_keeps_apart_and_who_follows():
     times = np.arange(50.0)[:, None, None]
     places = np.array([[0, 0], [1, 0], [0.5, 8]])  # a follower, its leader, and one at their side

@@ -38,6 +38,8 @@ def test_lennard_jones_core_joins_in_value_and_slope():
         lambda r: np.where(r < 1.2345, 1.0, -0.5),
         lambda r: np.abs(r - 1.1) * np.sin(3 * r),
         lambda r: 2.5,
+        FormulaKernel("exp(-r)"),
+        FormulaKernel("exp(-2 * r)"),
     ],
 )
 def test_compiled_kernel_equals_the_numpy_one(kernel):

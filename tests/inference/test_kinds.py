@@ -16,7 +16,7 @@ from pairlearn.fitting import learn, planned, surveyed
 from pairlearn.inference.equations.schemes import EULER, NUMEROV
 from pairlearn.inference.equations.steps import Steps
 from pairlearn.inference.kinds import sorting
-from pairlearn.inference.kinds.mixture import Points
+from pairlearn.inference.kinds.mixture import Mixture, Points
 from pairlearn.inference.kinds.regressions import resorted, unweighted
 from pairlearn.inference.kinds.surroundings import surroundings_of
 from pairlearn.inference.noise.prediction import PredictionFilter
@@ -174,12 +174,13 @@ def test_a_uniform_spread_needs_several_components_but_is_one_kind():
     assert components > 1 and kinds == 1
 
 
-def test_a_gap_that_is_narrower_than_the_errors_makes_no_kinds():
+@pytest.mark.parametrize(("distance", "kinds"), [(1.8, 1), (4.0, 2)])
+def test_a_gap_that_is_narrower_than_the_errors_makes_no_kinds(distance, kinds):
     rng = np.random.default_rng(SEED)
-    values = 0.8 * (rng.random(20_000) < 0.35) + 0.5 * rng.normal(size=20_000)
-    points = Points(values[:, None], np.full((20_000, 1, 1), 0.5**2))
-    components, kinds = sorting._best_mixture(points, np.zeros(20_000, int), None)[1].shape
-    assert components > 1 and kinds == 1
+    values = distance * (rng.random(20_000) < 0.5) + rng.normal(size=20_000)
+    points = Points(values[:, None], np.ones((20_000, 1, 1)))
+    truth = Mixture(np.full(2, 0.5), np.array([[0], [distance]]), np.zeros((1, 1)))
+    assert sorting._merged(truth, points, np.zeros(20_000, int)).shape[1] == kinds
 
 
 def test_the_filter_whitens_a_moving_average():

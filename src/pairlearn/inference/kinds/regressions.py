@@ -51,7 +51,7 @@ class _Clusters(NamedTuple):
     squares: Floats  # (tracks, kinds): each track's sum of squared residuals under each kind
 
     @property
-    def count(self) -> int:
+    def kinds(self) -> int:
         return self.squares.shape[1]
 
     @property
@@ -76,7 +76,7 @@ def resorted(frames: Frames, pilot: Pilot, labels: Integers, may_recount: bool) 
     clusters = _settled(part, pilot, labels[present])
     while may_recount:
         divided = _settled(part, pilot, _with_worst_kind_divided(clusters))
-        if clusters.count < divided.count <= MAX_TYPES and divided.are_distinct:
+        if clusters.kinds < divided.kinds <= MAX_TYPES and divided.are_distinct:
             clusters = divided
         elif clusters.are_distinct:
             break
@@ -115,7 +115,7 @@ def _with_worst_kind_divided(clusters: _Clusters) -> Integers:
     track = residuals.steps.frames.columns["track"][residuals.steps.instrument]
 
     def product(first: Floats, second: Floats) -> Floats:
-        return np.bincount(track, dots(first, second), len(labels))
+        return np.bincount(track, dots(first, second), len(labels)).astype(float)
 
     values, correlations = residuals.values, []
     for term in range(len(clusters.by_kind.parts)):

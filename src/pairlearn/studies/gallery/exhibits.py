@@ -69,7 +69,8 @@ def fish(figure: Paths) -> pd.DataFrame:
 
 def bearing(figure: Paths) -> pd.DataFrame:
     """The same fish, by where the neighbour is. Far pairs say little, so this fit has options."""
-    estimate = learn(sources.fish(), cutoff=_NEAR, terms=list(TERMS))
+    terms = [name for name, term in TERMS.items() if not term.needs]  # it has no measured columns
+    estimate = learn(sources.fish(), cutoff=_NEAR, terms=terms)
     table = estimate.table("bearing")
     with drawing(figure, 5.6) as canvas:
         charts = estimate.parts["bearing"].term.figure(estimate.order)

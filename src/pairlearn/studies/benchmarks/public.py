@@ -10,6 +10,7 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable
@@ -44,8 +45,9 @@ def file_work(file: str, **options: Any) -> Callable[[], Any]:
     return lambda: pl.fit(data, **options)
 
 
-def command_work(words: list[str]) -> Callable[[], Any]:
-    command = [sys.executable, "-m", "pairlearn", *words]
+def command_work(words: list[str], scratch: str) -> Callable[[], Any]:
+    """Each version writes to a folder of its own, since neither may replace the other's files."""
+    command = [sys.executable, "-m", "pairlearn", *words, "--out", tempfile.mkdtemp(dir=scratch)]
     return lambda: subprocess.run(command, check=True, capture_output=True)
 
 

@@ -60,8 +60,8 @@ def _cases(settings: Mapping[str, Any], scratch: Path) -> Iterator[tuple[str, Ro
         yield f"default fit, 2-D, {name}", {"file": str(file)}
     for name, count, frames in (("small", 50, 200), ("large", 1000, settings["rows"] // 1000)):
         side = write_fluid(file := scratch / "tracks.csv", count, frames)
-        words = ["fit", str(file), "--box", str(side), "--out", str(scratch / "out")]
-        yield f"the command, {name} file", {"words": words}
+        words = ["fit", str(file), "--box", str(side)]
+        yield f"the command, {name} file", {"words": words, "scratch": str(scratch)}
 
 
 def _in_turns(arguments: Row, sources: Mapping[str, Path], scratch: Path, repeats: int) -> Row:

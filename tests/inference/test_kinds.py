@@ -244,6 +244,11 @@ def pooled_fit(truth):
     return share, planned([lambda: share], surveyed([lambda: share], request), request).observations
 
 
+def test_without_noise_the_splines_own_errors_make_no_kinds():
+    share, fit = pooled_fit(np.zeros(6 * 18))
+    assert fit.kinds(share, None).count == 1
+
+
 def test_without_noise_every_label_is_right_and_sure():
     truth = np.arange(6 * 18) % 2
     share, fit = pooled_fit(truth)

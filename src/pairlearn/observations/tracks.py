@@ -20,7 +20,6 @@ from pairlearn.checks.tracks.hidden_neighbours import hidden_neighbours, without
 from pairlearn.inference.equations.assembly import assemble_by_group
 from pairlearn.inference.equations.groups import GroupedEquations
 from pairlearn.inference.equations.steps import Steps
-from pairlearn.inference.kinds.regressions import unweighted
 from pairlearn.inference.kinds.sorting import Kinds, sorted_into_kinds
 from pairlearn.inference.noise.faults import Faults
 from pairlearn.inference.noise.replicates import ReplicateNoise, start_of_each_film
@@ -226,12 +225,9 @@ class Tracks(Observations[Contribution]):
     def kinds(self, share: Share, count: int | None) -> Kinds:
         """Sort the tracks by how they depart from the latest fit to the sample."""
         frames = self.survey.frames_of(share)
-        if self.exact:
-            dropped = self._candidates.dropped_from(self.pilot.specification.terms, self._noise)
-            pilot, faults = unweighted(self.pilot, dropped), Faults()
-        else:
-            pilot, faults = self.pilot, self.specification.screen.faults(frames)
-        return sorted_into_kinds(frames, faults, pilot, share.tracks, count)
+        faults, terms = self.specification.screen.faults(frames), self.specification.terms
+        dropped = self._candidates.dropped_from(terms, self._noise) if self.exact else []
+        return sorted_into_kinds(frames, faults, self.pilot, share.tracks, count, dropped)
 
     def _noise_of_sample(self) -> ReplicateNoise | None:
         """Each replicate's noise in the latest fit to the sample; None if there is only one."""

@@ -83,7 +83,7 @@ def on_visibility(visibility: Visibility) -> str:
 def on_kinds(kinds: Kinds, names: tuple[str, ...], asked: str | None) -> str:
     """Which hidden `kinds` were found, under these `names`, if the user `asked` for so many."""
     fewer = "" if asked in ("auto", str(kinds.count)) else f" They cannot be sorted into {asked}."
-    if kinds.has_spread:
+    if kinds.count == 1 and kinds.has_spread:
         return (
             "The tracks show no hidden types, though they may differ by degrees or by film."
             f"{fewer} tracks.csv has the noise and the strength of each."
@@ -94,6 +94,8 @@ def on_kinds(kinds: Kinds, names: tuple[str, ...], asked: str | None) -> str:
     types = listed(f"{name} ({count})" for name, count in zip(names, members, strict=True))
     wrong = np.mean(1 - kinds.probabilities.max(axis=1))
     doubt = f"About {wrong:.1%} of these labels are expected to be wrong."
+    if kinds.has_spread:
+        doubt += " Without noise, tracks that differ by degrees would be cut into types too."
     if kinds.shown:
         doubt = (
             f"By themselves the data show {kinds.shown}, so the labels and the differences between "

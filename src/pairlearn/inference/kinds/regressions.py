@@ -21,7 +21,7 @@ from pairlearn.model.frames import Frames
 from pairlearn.model.recordings import MAX_TYPES
 from pairlearn.model.terms.term import Term
 
-_MOST_ROUNDS = 5  # for each number of kinds
+_MOST_ROUNDS = 12  # for each number of kinds
 _LEAST_GAIN = 0.05  # the rounds end when a typical squared residual falls by a smaller fraction
 # A residual is a smooth misfit, and not a sum of independent errors. So a kind's probability falls
 # only as this power of the squared residual.
@@ -29,6 +29,9 @@ _POWER = 2.0
 # A kind must fit its typical track so many times better than any other kind does. The two halves
 # of one kind differ by less, through the splines' own errors.
 _DISTINCT = 30.0
+# A division must lower the misfit by this much. Halving one true kind lowers it by up to 0.2.
+_GAIN_OF_DIVISION = 0.5
+SPLINE_ERROR = 1e-4  # a fit that leaves less of the motion's variance hides no further kind
 
 
 def unweighted(pilot: Pilot, dropped: Sequence[Term] = ()) -> Pilot:
@@ -59,6 +62,15 @@ class _Clusters(NamedTuple):
         return self.squares.argmin(axis=1)
 
     @property
+    def misfit(self) -> float:
+        """The mean over the tracks of the logarithm of their squared residuals."""
+        return float(np.log(self.squares.min(axis=1)).mean())
+
+    @property
+    def unexplained(self) -> float:
+        return self.by_kind.residuals.unexplained
+
+    @property
     def are_distinct(self) -> bool:
         return bool(_leads(self.squares).min() > _DISTINCT)
 
@@ -67,22 +79,21 @@ def resorted(frames: Frames, pilot: Pilot, labels: Integers, may_recount: bool) 
     """Improve the `labels` of the tracks in `frames`, and return (tracks, kinds) probabilities.
 
     The kinds are fitted with the terms of the `unweighted` trial fit `pilot`, to a part of its
-    sample. If their number may change (`may_recount`), the kind that fits worst is divided, if
-    all the kinds then prove distinct. Otherwise a kind that is not distinct gives up its tracks.
+    sample. If their number may change (`may_recount`), the kind that fits worst is divided, for as
+    long as that clearly helps. A kind that is not distinct then gives up its tracks to the others.
     """
     part = subsample_of(pilot.sample)
     present, track = np.unique(part.columns["track"], return_inverse=True)
     part = part.with_columns(track=track)
     clusters = _settled(part, pilot, labels[present])
-    while may_recount:
+    while may_recount and clusters.kinds < MAX_TYPES and clusters.unexplained > SPLINE_ERROR:
         divided = _settled(part, pilot, _with_worst_kind_divided(clusters))
-        if clusters.kinds < divided.kinds <= MAX_TYPES and divided.are_distinct:
-            clusters = divided
-        elif clusters.are_distinct:
+        if divided.kinds <= clusters.kinds or divided.misfit > clusters.misfit - _GAIN_OF_DIVISION:
             break
-        else:
-            others = np.delete(clusters.squares, _leads(clusters.squares).argmin(), axis=1)
-            clusters = _settled(part, pilot, others.argmin(axis=1))
+        clusters = divided
+    while may_recount and not clusters.are_distinct:
+        others = np.delete(clusters.squares, _leads(clusters.squares).argmin(), axis=1)
+        clusters = _settled(part, pilot, others.argmin(axis=1))
     squares = _squares_under_each_kind(frames, clusters.by_kind, len(labels))
     odds = (squares.min(axis=1, keepdims=True) / squares) ** _POWER
     return odds / odds.sum(axis=1, keepdims=True)
@@ -96,7 +107,7 @@ def _settled(part: Frames, pilot: Pilot, labels: Integers) -> _Clusters:
         typed = part._replace(kind=labels.astype(np.int8)[part.columns["track"]])
         by_kind = Pilot.fit(typed, pilot.specification, labels.max() + 1, rough=True)
         clusters = _Clusters(by_kind, _squares_under_each_kind(part, by_kind, len(labels)))
-        previous, misfit = misfit, np.log(clusters.squares.min(axis=1)).mean()
+        previous, misfit = misfit, clusters.misfit
         if (clusters.labels == labels).all() or previous - misfit < _LEAST_GAIN:
             break
         labels = clusters.labels

@@ -9,10 +9,11 @@ The last step is needed because any distribution is nearly a mixture of enough b
 one kind is left although the tracks differ, they have a continuous spread.
 
 The distance and the direction of a track's nearest neighbour may be added to its factors
-(`surroundings.py`). In data without noise, clusterwise regression then corrects the labels
+(`surroundings.py`). In data without noise, clusterwise regression then corrects the kinds
 (`regressions.py`).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import combinations, islice
@@ -21,7 +22,7 @@ import numpy as np
 
 from pairlearn.inference.kinds.factors import factors_of, points_of
 from pairlearn.inference.kinds.mixture import Mixture, Points, growing_mixtures
-from pairlearn.inference.kinds.regressions import resorted
+from pairlearn.inference.kinds.regressions import SPLINE_ERROR, resorted, unweighted
 from pairlearn.inference.kinds.surroundings import move_differently, surroundings_of
 from pairlearn.inference.kinds.traits import Traits
 from pairlearn.inference.noise.faults import Faults
@@ -30,6 +31,7 @@ from pairlearn.inference.tracks.windows import residuals_by_window
 from pairlearn.model.checks import Floats, Integers
 from pairlearn.model.frames import Frames
 from pairlearn.model.recordings import MAX_TYPES
+from pairlearn.model.terms.term import Term
 
 _MOST_TRACKS = 2000  # the longest, to which the mixture is fitted. It then sorts all of them
 # The distance between two kinds, in standard deviations of the true spread within each. Cutting a
@@ -43,7 +45,7 @@ _LEAST_MIXING = 0.25
 @dataclass(frozen=True)
 class Kinds:
     probabilities: Floats  # (tracks, kinds), with the commonest kind first
-    has_spread: bool = False  # whether there is one kind, whose tracks differ by degrees
+    has_spread: bool = False  # whether the tracks may differ by degrees, and not in kind
     shown: int | None = None  # the number that the data show, if another was asked for
 
     @property
@@ -57,15 +59,26 @@ class Kinds:
 
 
 def sorted_into_kinds(
-    frames: Frames, faults: Faults, pilot: Pilot, tracks: int, count: int | None = None
+    frames: Frames,
+    faults: Faults,
+    pilot: Pilot,
+    tracks: int,
+    count: int | None = None,
+    dropped: Sequence[Term] = (),
 ) -> Kinds:
     """Sort the tracks of `frames` into so many kinds, or as many as there are if `count` is None.
 
     The frames' column "track" numbers the `tracks`. `pilot` is a fit with one type of particle, and
-    `faults` are the steps that it leaves out. For data without noise it should be `unweighted`.
+    `faults` are the steps that it leaves out. Without noise, the terms that its selection
+    `dropped` are fitted too.
     """
     lengths = np.bincount(frames.columns["track"], minlength=tracks)
-    kinds = _sorted(frames, faults, pilot, lengths, None)
+    if pilot.specification.exact:
+        pilot, faults = unweighted(pilot, dropped), Faults()
+    if pilot.specification.exact and pilot.residuals.unexplained < SPLINE_ERROR:
+        kinds = Kinds(np.ones((tracks, 1)))
+    else:
+        kinds = _sorted(frames, faults, pilot, lengths, None)
     if count in (None, kinds.count):
         return kinds
     return replace(_sorted(frames, faults, pilot, lengths, count), shown=kinds.count)
@@ -98,7 +111,7 @@ def _sorted(
     if telling:
         points = reduce(Points.beside, (trait.only(longest) for trait in telling), points)
         mixture, kind_of_component = _best_mixture(points, film[longest], count)
-    if kind_of_component.shape[1] == 1:
+    if kind_of_component.shape[1] == 1 and not pilot.specification.exact:
         return Kinds(np.ones((tracks, 1)), has_spread=True)
     if tracks > len(longest):
         windows = residuals_by_window(frames, faults, pilot)
@@ -108,6 +121,7 @@ def _sorted(
     if pilot.specification.exact:
         labels = probabilities.argmax(axis=1)
         probabilities = resorted(frames, pilot, labels, may_recount=count is None)
+        return replace(_by_abundance(probabilities), has_spread=True)
     return _by_abundance(probabilities)
 
 

@@ -31,7 +31,9 @@ class Likelihood(NamedTuple):
     measured: Floats
     waves: Floats  # what ever finer ripples in the force would do to the measurements
     span: tuple[float, float]  # of the distances that count
-    spread: Floats  # columns whose random sum is a further error of `measured`: see `Fitted`
+    # A root of the further covariance of `measured` that comes from the replicates' spread, and
+    # from the correction for hidden particles.
+    spread: Floats
 
 
 def likelihoods(result: Result) -> Iterator[tuple[int, int, Likelihood]]:

@@ -47,7 +47,7 @@ def compile_kernel(kernel: Kernel) -> CompiledKernel:
 
 @lru_cache(maxsize=4)
 def _table_of_formula(kernel: FormulaKernel) -> Floats:
-    """A formula's table, which is kept. That of a function is not, since a function can change."""
+    """The table of a formula, cached. A Python function may change, so its table is not cached."""
     return tabulate(kernel)
 
 

@@ -29,9 +29,12 @@ _POWER = 2.0
 # A kind must fit its typical track so many times better than any other kind does. The two halves
 # of one kind differ by less, through the splines' own errors.
 _DISTINCT = 30.0
-# A division must lower the misfit by this much. Halving one true kind lowers it by up to 0.2.
+# Dividing a kind must lower the mean logarithm of the tracks' squared residuals by this much.
+# Dividing a kind whose tracks are truly alike lowers it by up to about 0.3.
 _GAIN_OF_DIVISION = 0.5
-SPLINE_ERROR = 1e-4  # a fit that leaves less of the motion's variance hides no further kind
+# The splines' own errors can leave this fraction of the motion's variance unexplained. If a fit
+# leaves less, no further kinds are sought.
+SPLINE_ERROR = 1e-4
 
 
 def unweighted(pilot: Pilot, dropped: Sequence[Term] = ()) -> Pilot:
@@ -62,12 +65,13 @@ class _Clusters(NamedTuple):
         return self.squares.argmin(axis=1)
 
     @property
-    def misfit(self) -> float:
+    def mean_log_squares(self) -> float:
         """The mean over the tracks of the logarithm of their squared residuals."""
         return float(np.log(self.squares.min(axis=1)).mean())
 
     @property
     def unexplained(self) -> float:
+        """The fraction of the motion's variance that the kinds' fits do not explain."""
         return self.by_kind.residuals.unexplained
 
     @property
@@ -88,7 +92,8 @@ def resorted(frames: Frames, pilot: Pilot, labels: Integers, may_recount: bool) 
     clusters = _settled(part, pilot, labels[present])
     while may_recount and clusters.kinds < MAX_TYPES and clusters.unexplained > SPLINE_ERROR:
         divided = _settled(part, pilot, _with_worst_kind_divided(clusters))
-        if divided.kinds <= clusters.kinds or divided.misfit > clusters.misfit - _GAIN_OF_DIVISION:
+        needed = clusters.mean_log_squares - _GAIN_OF_DIVISION
+        if divided.kinds <= clusters.kinds or divided.mean_log_squares > needed:
             break
         clusters = divided
     while may_recount and not clusters.are_distinct:
@@ -100,14 +105,17 @@ def resorted(frames: Frames, pilot: Pilot, labels: Integers, may_recount: bool) 
 
 
 def _settled(part: Frames, pilot: Pilot, labels: Integers) -> _Clusters:
-    """Fit the kinds and move the tracks of `part` in turn, from these `labels` until they stay."""
+    """Clusterwise regression of the tracks in the frames `part`, starting from these `labels`.
+
+    It ends when no track changes its kind, or when the residuals hardly fall any more.
+    """
     misfit = np.inf
     for _ in range(_MOST_ROUNDS):
         labels = np.unique(labels, return_inverse=True)[1]  # a kind may have lost all its tracks
         typed = part._replace(kind=labels.astype(np.int8)[part.columns["track"]])
         by_kind = Pilot.fit(typed, pilot.specification, labels.max() + 1, rough=True)
         clusters = _Clusters(by_kind, _squares_under_each_kind(part, by_kind, len(labels)))
-        previous, misfit = misfit, clusters.misfit
+        previous, misfit = misfit, clusters.mean_log_squares
         if (clusters.labels == labels).all() or previous - misfit < _LEAST_GAIN:
             break
         labels = clusters.labels

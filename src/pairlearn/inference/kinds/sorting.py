@@ -45,7 +45,9 @@ _LEAST_MIXING = 0.25
 @dataclass(frozen=True)
 class Kinds:
     probabilities: Floats  # (tracks, kinds), with the commonest kind first
-    has_spread: bool = False  # whether the tracks may differ by degrees, and not in kind
+    # Whether the tracks may form a continuous spread. With several kinds this is true only for data
+    # without noise, in which a spread cannot be told from kinds.
+    has_spread: bool = False
     shown: int | None = None  # the number that the data show, if another was asked for
 
     @property

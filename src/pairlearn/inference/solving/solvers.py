@@ -79,9 +79,10 @@ def solve(
 def with_uniform_inflation(solution: Solution) -> Solution:
     """Fit again, with the variance of every equation raised by the largest factor that was found.
 
-    This is for data without noise, whose residuals are errors that last along a track. They last as
-    long in a shape that only one close pair sees. But the fit absorbs them there, so the scatter of
-    the groups cannot show them.
+    In data without noise, the residuals are the model's own errors, which are correlated along a
+    track. The scatter between groups measures that correlation only for coefficients that many
+    pairs determine. Where one close pair determines a coefficient, the fit absorbs its error, and
+    no scatter is left. So the factor of the well determined equations is applied to all of them.
     """
     factor = max(solution.inflation.values())
     if factor == 1:

@@ -78,8 +78,8 @@ class WholeCrowd:
         """The model of the true noise, without what the hidden neighbours add to the residuals.
 
         The error of the corrected force changes slowly along a track, as a swimmer's velocity does.
-        The fit without the correction has little such error. So a type swims only if it does so in
-        the noise `of_plain_fit` too.
+        The fit without the correction has little such error. Its noise is given as `of_plain_fit`,
+        and a type of particle is taken to swim only if it swims there too.
         """
         types = self.grouped.total.types
         noise = Noise.of(self.residuals.values, self.steps, types, background=self._sampling_errors)

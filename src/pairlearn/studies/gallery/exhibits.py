@@ -69,7 +69,8 @@ def fish(figure: Paths) -> pd.DataFrame:
 
 def bearing(figure: Paths) -> pd.DataFrame:
     """The same fish, by where the neighbour is. Far pairs say little, so this fit has options."""
-    terms = [name for name, term in TERMS.items() if not term.needs]  # it has no measured columns
+    # The fish have no measured sizes or headings, so the terms that need those are left out.
+    terms = [name for name, term in TERMS.items() if not term.needs]
     estimate = learn(sources.fish(), cutoff=_NEAR, terms=terms)
     table = estimate.table("bearing")
     with drawing(figure, 5.6) as canvas:
